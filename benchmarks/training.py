@@ -23,7 +23,7 @@ from semodem.data import open_dataset
 from semodem.files import check_output_file
 from semodem.link.examples import Examples
 from semodem.link.model import Model
-from semodem.networks.winograd import Conv3x3
+from semodem.networks.fast import Conv3x3
 from semodem.recipes import read_recipe
 from semodem.tasks import Batch
 from semodem.training.loop import Trainer

@@ -8,8 +8,8 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from semodem.networks.base import Autoencoder, Decoded, Layout, Size, with_reliability
+from semodem.networks.fast import Conv3x3
 from semodem.networks.layers import Layers, dense_layers, normed_conv
-from semodem.networks.winograd import Conv3x3
 from semodem.settings import Settings
 
 _THUMBNAIL = 8

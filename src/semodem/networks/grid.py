@@ -9,8 +9,8 @@ from torch.nn import functional
 
 from semodem.errors import SemodemError
 from semodem.networks.base import Autoencoder, Decoded, Layout, Size
+from semodem.networks.fast import Conv3x3
 from semodem.networks.tiling import tiled
-from semodem.networks.winograd import Conv3x3
 from semodem.settings import Settings
 
 

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from torch import nn
 
-from semodem.networks.winograd import Conv3x3
+from semodem.networks.fast import Conv3x3
 
 Layers = list[nn.Module]
 

@@ -55,6 +55,6 @@ def _filter_at(samples: Complex, instants: Real, table: Real, output: Complex) -
 
 @cache
 def _kernel() -> Callable[..., Any]:
-    from semodem.phy.kernels.runtime import compile_kernel
+    from semodem.compiling import compile_kernel
 
     return compile_kernel(_filter_at, "void(c16[::1], f8[::1], f8[:, ::1], c16[::1])")

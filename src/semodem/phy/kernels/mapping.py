@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from semodem.phy.kernels.runtime import Kernel, compile_kernel, run_in_spans
+from semodem.compiling import Kernel, compile_kernel, run_in_spans
 
 _BITS_PER_SPAN = 2**19
 

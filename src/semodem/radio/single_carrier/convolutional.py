@@ -56,6 +56,6 @@ def _viterbi(output_scores: Real, message: Bits) -> None:
 
 @cache
 def _kernel() -> Callable[..., Any]:
-    from semodem.phy.kernels.runtime import compile_kernel
+    from semodem.compiling import compile_kernel
 
     return compile_kernel(_viterbi, "void(f8[:, ::1], u1[::1])")
