@@ -22,7 +22,7 @@ from semodem.files import atomic_path, check_output_folder
 from semodem.station.decoding import Lost
 from semodem.station.log import FrameLog
 from semodem.station.receiver import receive_images
-from semodem.station.sender import Airtime, Request, send_images
+from semodem.station.sender import Airtime, SendOptions, send_images
 
 SNRS_DB = (-8, -5, -2, 0, 2, 5, 10)
 BATCH = 400
@@ -30,32 +30,32 @@ IDEAL_DRAWS = 4
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 
 
-def ideal_hits(link, images, labels, request: Request, generator: np.random.Generator) -> np.ndarray:
-    sent = link.transmit(images, request.snr_db, symbols=request.symbols).symbols.numpy()
+def ideal_hits(link, images, labels, options: SendOptions, generator: np.random.Generator) -> np.ndarray:
+    sent = link.transmit(images, options.snr_db, symbols=options.symbols).symbols.numpy()
     noise = generator.standard_normal((IDEAL_DRAWS, len(sent), 2 * sent.shape[1])).view(complex)
-    noisy = sent + noise * np.sqrt(10 ** (-request.snr_db / 10) / 2)
-    return np.mean([link.receive(draw, request.snr_db).labels.numpy() == labels for draw in noisy], axis=0)
+    noisy = sent + noise * np.sqrt(10 ** (-options.snr_db / 10) / 2)
+    return np.mean([link.receive(draw, options.snr_db).labels.numpy() == labels for draw in noisy], axis=0)
 
 
-def measure(link, test, request: Request, generator: np.random.Generator) -> dict:
+def measure(link, test, options: SendOptions, generator: np.random.Generator) -> dict:
     ideal, radio, errors_db, airtime, lost = [], [], [], Airtime(), 0
     for start in range(0, len(test), BATCH):
         indices = np.arange(start, min(start + BATCH, len(test)))
         images, labels = test.read(indices), np.asarray(test.labels)[indices]
-        ideal += ideal_hits(link, images, labels, request, generator).tolist()
-        bursts = send_images(link, images, len(images), request, WAVEFORM, airtime)
-        frames, names = WAVEFORM.demodulate(heard(bursts, request.snr_db, generator)), []
+        ideal += ideal_hits(link, images, labels, options, generator).tolist()
+        bursts = send_images(link, images, len(images), options, WAVEFORM, airtime)
+        frames, names = WAVEFORM.demodulate(heard(bursts, options.snr_db, generator)), []
         for outcome in receive_images(link, frames, FrameLog()):
             if isinstance(outcome, Lost):
                 names += [None] * outcome.count
             else:
                 names.append(outcome.label)
-                errors_db.append(outcome.snr_db - request.snr_db)
+                errors_db.append(outcome.snr_db - options.snr_db)
         names = names or [None] * len(images)
         radio += [name == link.classes[label] for name, label in zip(names, labels, strict=True)]
         lost += names.count(None)
     point = {
-        "snr_db": request.snr_db,
+        "snr_db": options.snr_db,
         "images": len(radio),
         "lost": lost,
         "symbols_per_image": airtime.payload_symbols / len(radio),
@@ -107,7 +107,7 @@ if __name__ == "__main__":
     link, generator = semodem.load(arguments.model), np.random.default_rng(arguments.seed)
     test, points = open_dataset(arguments.data).test, []
     for snr_db in SNRS_DB:
-        points.append(measure(link, test, Request(float(snr_db), arguments.symbols), generator))
+        points.append(measure(link, test, SendOptions(float(snr_db), arguments.symbols), generator))
         print({key: np.round(value, 4).tolist() for key, value in points[-1].items()}, flush=True)
     run = {"model": link.name, "fingerprint": f"{link.fingerprint:08x}", "symbols": arguments.symbols}
     save(arguments.out / f"accuracy-{link.name}.json", run | {"seed": arguments.seed, "points": points})

@@ -20,9 +20,9 @@ from radio_trial import WAVEFORM, heard
 from semodem.errors import SemodemError, SemodemNotice
 from semodem.radio.recordings import Annotation, Metadata, open_recording
 from semodem.radio.waveform import Arrival
-from semodem.station.manifest import Entry, Manifest, Transmission
+from semodem.station.manifest import Entry, Manifest, TransmissionHeader
 
-SHARED = Transmission(1, 200, "adaptive", 3, 400)
+SHARED = TransmissionHeader(1, 200, "adaptive", 3, 400)
 MANIFESTS = [
     Manifest(SHARED, 0, (Entry(28, 28, 22),) * 400),
     Manifest(SHARED, 7, (Entry(3000, 4000, 3_000_000),), part=17),

@@ -21,7 +21,7 @@ from semodem.data import fashion_sample
 from semodem.files import check_output_folder
 from semodem.station.log import FrameLog
 from semodem.station.receiver import receive_images
-from semodem.station.sender import Airtime, Request, send_images
+from semodem.station.sender import Airtime, SendOptions, send_images
 
 SNR_DB = 2
 COPIES = (4, 40)
@@ -44,7 +44,7 @@ def commands(model: str, folder: Path, copies: int) -> dict:
 def latency(model: str, image: np.ndarray) -> dict:
     """From the samples of one frame to its label, in a process that is already running."""
     link, airtime, times = semodem.load(model), Airtime(), []
-    bursts = send_images(link, [image], 1, Request(SNR_DB), WAVEFORM, airtime)
+    bursts = send_images(link, [image], 1, SendOptions(SNR_DB), WAVEFORM, airtime)
     samples = heard(bursts, SNR_DB, np.random.default_rng(0))
     for _ in range(41):
         start = time.perf_counter()

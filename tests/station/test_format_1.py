@@ -6,11 +6,11 @@ import numpy as np
 
 from semodem.radio.recordings import open_recording
 from semodem.radio.single_carrier import SingleCarrier
-from semodem.station.manifest import Entry, Manifest, Transmission
+from semodem.station.manifest import Entry, Manifest, TransmissionHeader
 
 RECORDING = Path(__file__).parents[1] / "fixtures" / "recording-1.sigmf-meta"
 SIZES = (Entry(28, 28, 16), Entry(333, 517, 16), Entry(28, 28, 16))
-MANIFEST = Manifest(Transmission(0x12345678, 250, 16, 9, 5), 2, SIZES)
+MANIFEST = Manifest(TransmissionHeader(0x12345678, 250, 16, 9, 5), 2, SIZES)
 LEVELS = np.array([-3, -1, 1, 3]) / np.sqrt(10)
 PAYLOAD = np.tile((LEVELS[:, None] + 1j * LEVELS).ravel(), 3)
 

@@ -9,10 +9,10 @@ from semodem.errors import SemodemError
 from semodem.limits import MAX_PIXELS
 from semodem.radio.single_carrier.layout import NOTE_BYTES_IN_HEADER
 from semodem.radio.waveform import MAX_NOTE_BYTES, MAX_PAYLOAD_SYMBOLS
-from semodem.station.manifest import MAX_IMAGES, MODULATIONS, Entry, Manifest, Transmission
+from semodem.station.manifest import MAX_IMAGES, MODULATIONS, Entry, Manifest, TransmissionHeader
 from semodem.station.packing import pack
 
-SHARED = Transmission(0xDEADBEEF, -512, "adaptive", 5, 400)
+SHARED = TransmissionHeader(0xDEADBEEF, -512, "adaptive", 5, 400)
 SEEDED = settings(derandomize=True, deadline=None, database=None)
 SIDES = st.integers(1, 8000)
 ENTRIES = st.builds(

@@ -13,7 +13,7 @@ from semodem.station.decoding import Delivered, Lost
 from semodem.station.log import FrameLog
 from semodem.station.manifest import Entry, Manifest
 from semodem.station.receiver import receive_images
-from semodem.station.sender import Airtime, Request, send_images
+from semodem.station.sender import Airtime, SendOptions, send_images
 
 RANDOM = np.random.default_rng(0)
 SMALL = RANDOM.integers(256, size=(480, 28, 28, 1), dtype=np.uint8)
@@ -29,7 +29,7 @@ class PerfectWaveform(SingleCarrier):
 
 
 def frames_of(link, images, symbols=None):
-    bursts = send_images(link, images, len(images), Request(20, symbols), PerfectWaveform(), Airtime())
+    bursts = send_images(link, images, len(images), SendOptions(20, symbols), PerfectWaveform(), Airtime())
     return [frame for (frame,) in bursts]
 
 

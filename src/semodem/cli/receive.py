@@ -20,6 +20,14 @@ from semodem.text import printable
 if TYPE_CHECKING:
     from semodem.station.inbox import Record
 
+_CELLS = {
+    "snr_db": "{:5.1f} dB",
+    "confidence": "{:6.1%}",
+    "label": "{:12}",
+    "arrived": "{:.1%} arrived",
+    "file": "{}",
+}
+
 
 def receive(
     model: ModelName,
@@ -71,15 +79,7 @@ def _print_lines(runs: Iterable[tuple["Record", int]]) -> None:
         if "lost" in record:
             cells = ["lost" if count == 1 else f"lost, to {index + count - 1}"]
         else:
-            forms = {
-                "snr_db": "{:5.1f} dB",
-                "confidence": "{:6.1%}",
-                "label": "{:12}",
-                "arrived": "{:.1%} arrived",
-            }
-            cells = [
-                form.format(record[key]) for key, form in (forms | {"file": "{}"}).items() if key in record
-            ]
+            cells = [form.format(record[key]) for key, form in _CELLS.items() if key in record]
         print(printable(f"{index:6}  {'  '.join(cells)}".rstrip()))
         index += count
 

@@ -52,14 +52,17 @@ def send(
     from semodem.link.link import load
     from semodem.radio.recordings import Metadata, choose_destination
     from semodem.radio.single_carrier import SingleCarrier
-    from semodem.station.sender import Airtime, Request, send_images
+    from semodem.station.sender import Airtime, SendOptions, send_images
 
     waveform, metadata = SingleCarrier(samples_per_symbol), Metadata(sample_rate, samples_per_symbol)
     paths = find_images(images)
     destination = choose_destination(out, sample_format, [model_file, *paths])
-    request, airtime = Request(snr, symbols, parse_modulation(modulation) or "adaptive", quality), Airtime()
+    options, airtime = (
+        SendOptions(snr, symbols, parse_modulation(modulation) or "adaptive", quality),
+        Airtime(),
+    )
     bursts = send_images(
-        load(model, device=device), map(read_image, paths), len(paths), request, waveform, airtime
+        load(model, device=device), map(read_image, paths), len(paths), options, waveform, airtime
     )
     destination.write(bursts, lambda: replace(metadata, annotations=tuple(airtime.frames)))
 

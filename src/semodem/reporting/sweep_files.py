@@ -5,6 +5,7 @@ from pathlib import Path
 from semodem.evaluation.results import Results
 from semodem.files import check_output_folder, write_atomically
 from semodem.reporting.plots import Line, Plot, write_figure
+from semodem.reporting.tables import channel_and_modulation
 
 _PLOTTED = ("accuracy", "psnr_db", "map", "symbols_per_image")
 
@@ -17,8 +18,7 @@ def write_sweep(results: Results, folder: Path) -> None:
     first, rows = results.points[0], [point.model_dump() for point in results.points]
     # The uniform channel has no SNR to sweep, so its point is placed by its airtime.
     x = "symbols_per_image" if first.snr_db is None else "snr_db"
-    modulation = "adaptive modulation" if first.modulation == "adaptive" else f"{first.modulation}-QAM"
-    line = Line(f"{first.channel} channel, {modulation}", rows)
+    line = Line(channel_and_modulation(first), rows)
     plots = [Plot("", x, y, [line]) for y in _PLOTTED if y != x and rows[0][y] is not None]
     note = f"{first.images:,} test images, seed {results.seed}. Bars are 95 % intervals."
     columns = 2 if len(plots) == len(_PLOTTED) else len(plots)

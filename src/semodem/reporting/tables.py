@@ -17,6 +17,11 @@ def estimate(point: Point, name: str, scale: float = 1, digits: int = 2) -> str 
     )
 
 
+def channel_and_modulation(point: Point) -> str:
+    modulation = "adaptive modulation" if point.modulation == "adaptive" else f"{point.modulation}-QAM"
+    return f"{point.channel} channel, {modulation}"
+
+
 def _plain(value: float | None, digits: int, scale: float = 1) -> str | None:
     return None if value is None else f"{scale * value:.{digits}f}"
 
@@ -50,10 +55,9 @@ def aligned(columns: dict[str, Sequence[str | None]]) -> str:
 
 def print_results(results: Results) -> None:
     first = results.points[0]
-    modulation = "adaptive modulation" if first.modulation == "adaptive" else f"{first.modulation}-QAM"
     print(
         printable(f"{results.model} on {first.images:,} images of {results.data}: ")
-        + f"{first.channel} channel, {modulation}, seed {results.seed}, [95 % intervals]"
+        + f"{channel_and_modulation(first)}, seed {results.seed}, [95 % intervals]"
     )
     print(aligned({title: [cell(point) for point in results.points] for title, cell in _COLUMNS.items()}))
     if any(point.out_of_range and point.snr_db is not None for point in results.points):

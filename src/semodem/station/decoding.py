@@ -11,7 +11,7 @@ from PIL import Image
 from semodem.data.image_set import Pixels
 from semodem.link.link import Link
 from semodem.radio.waveform import NOT_RECEIVED_DB, Complex, Real
-from semodem.station.manifest import Entry, Transmission
+from semodem.station.manifest import Entry, TransmissionHeader
 
 # A small image is lost unless most of it arrived; a large one is worth seeing even in part.
 _LEAST_SHARE = 0.75
@@ -47,7 +47,7 @@ Outcome = Lost | Delivered
 
 
 def decode_images(
-    link: Link, transmission: Transmission, entries: tuple[Entry, ...], symbols: Complex, snr_db: Real
+    link: Link, transmission: TransmissionHeader, entries: tuple[Entry, ...], symbols: Complex, snr_db: Real
 ) -> Iterator[Outcome]:
     """`symbols` and their `snr_db` are those of all `entries`, end to end."""
     start, any_size = 0, link.any_size
@@ -60,7 +60,11 @@ def decode_images(
 
 
 def _decode_alike(
-    link: Link, transmission: Transmission, entries: list[Entry], symbols: np.ndarray, snr_db: np.ndarray
+    link: Link,
+    transmission: TransmissionHeader,
+    entries: list[Entry],
+    symbols: np.ndarray,
+    snr_db: np.ndarray,
 ) -> Iterator[Outcome]:
     arrived = snr_db > NOT_RECEIVED_DB
     counts = arrived.sum(axis=1)

@@ -23,7 +23,7 @@ _MIXED = 0x10
 
 
 @dataclass(frozen=True)
-class Transmission:
+class TransmissionHeader:
     """What the frames of one `send` share. `tag` comes from the content and tells like ones apart."""
 
     fingerprint: int
@@ -55,7 +55,7 @@ class Entry:
 class Manifest:
     """A frame holds whole images from index `first` on, or one `part` of a large one."""
 
-    transmission: Transmission
+    transmission: TransmissionHeader
     first: int
     entries: tuple[Entry, ...]
     part: int = 0
@@ -100,7 +100,7 @@ class Manifest:
         else:
             entries = (entry,) * (payload_symbols // entry.symbols)
         _require(0 < len(entries) <= images - first and part < entries[0].parts and not bytes(rest))
-        shared = Transmission(fingerprint, centi_db, MODULATIONS[flags >> 5], flags % TAGS, images)
+        shared = TransmissionHeader(fingerprint, centi_db, MODULATIONS[flags >> 5], flags % TAGS, images)
         manifest = Manifest(shared, first, entries, part)
         _require(manifest.payload_symbols == payload_symbols)
         return manifest

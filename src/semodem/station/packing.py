@@ -7,12 +7,12 @@ from itertools import accumulate
 import numpy as np
 
 from semodem.radio.waveform import MAX_NOTE_BYTES, MAX_PAYLOAD_SYMBOLS, Complex
-from semodem.station.manifest import Entry, Manifest, Transmission
+from semodem.station.manifest import Entry, Manifest, TransmissionHeader
 
 Encoded = tuple[Entry, Complex]
 
 
-def pack(transmission: Transmission, images: Iterable[Encoded]) -> Iterator[tuple[Manifest, Complex]]:
+def pack(transmission: TransmissionHeader, images: Iterable[Encoded]) -> Iterator[tuple[Manifest, Complex]]:
     """Each frame's manifest and payload, in order. Two frames' worth wait, so that the last is not tiny."""
     waiting: list[Encoded] = []
     first = symbols = 0
@@ -42,7 +42,7 @@ def pack(transmission: Transmission, images: Iterable[Encoded]) -> Iterator[tupl
     yield from drain(keep_symbols=0)
 
 
-def _fill(transmission: Transmission, first: int, waiting: list[Encoded], target: float) -> Manifest:
+def _fill(transmission: TransmissionHeader, first: int, waiting: list[Encoded], target: float) -> Manifest:
     """The first images that reach `target` symbols, or as many as the payload and the note can hold."""
     ends = list(accumulate(entry.symbols for entry, _ in waiting))
     most = min(bisect_right(ends, MAX_PAYLOAD_SYMBOLS), bisect_right(ends, target - 1) + 1)

@@ -10,7 +10,7 @@ from semodem.link.link import Link
 from semodem.radio.waveform import NOT_RECEIVED_DB, Arrival, Complex, Miss, Real
 from semodem.station.decoding import Lost, Outcome, decode_images
 from semodem.station.log import FrameLog
-from semodem.station.manifest import Entry, Manifest, Transmission
+from semodem.station.manifest import Entry, Manifest, TransmissionHeader
 
 
 def receive_images(link: Link, frames: Iterable[Arrival | Miss], log: FrameLog) -> Iterator[Outcome]:
@@ -73,7 +73,7 @@ class _LargeImage:
 class _Assembly:
     """Follows one transmission."""
 
-    def __init__(self, link: Link, transmission: Transmission) -> None:
+    def __init__(self, link: Link, transmission: TransmissionHeader) -> None:
         self._link = link
         self._transmission = transmission
         self._next = 0

@@ -13,7 +13,14 @@ from semodem.errors import SemodemError, notice
 from semodem.link.link import Link
 from semodem.radio.recordings import Annotation
 from semodem.radio.waveform import Complex, Waveform
-from semodem.station.manifest import MAX_IMAGE_SYMBOLS, MAX_IMAGES, TAGS, Entry, Modulation, Transmission
+from semodem.station.manifest import (
+    MAX_IMAGE_SYMBOLS,
+    MAX_IMAGES,
+    TAGS,
+    Entry,
+    Modulation,
+    TransmissionHeader,
+)
 from semodem.station.packing import Encoded, pack
 from semodem.text import printable
 
@@ -21,7 +28,7 @@ _BATCH_PIXELS = 1 << 18
 
 
 @dataclass(frozen=True)
-class Request:
+class SendOptions:
     """The arguments of `Link.transmit`. `symbols` is the airtime of each image."""
 
     snr_db: float
@@ -45,17 +52,24 @@ class Airtime:
 
 
 def send_images(
-    link: Link, images: Iterable[Pixels], count: int, request: Request, waveform: Waveform, airtime: Airtime
+    link: Link,
+    images: Iterable[Pixels],
+    count: int,
+    options: SendOptions,
+    waveform: Waveform,
+    airtime: Airtime,
 ) -> Iterator[Complex]:
     """The samples of each frame for `count` images of uint8 [H, W, C]. `airtime` is kept up to date."""
     if not 0 < count <= MAX_IMAGES:
         raise SemodemError(f"Cannot send {count:,} images at once. Send from 1 to {MAX_IMAGES:,}.")
-    encoded = _encode(link, images, request)
+    encoded = _encode(link, images, options)
     leading = next(encoded)
     tag = zlib.crc32(leading[1].tobytes()) % TAGS
-    transmission = Transmission(link.fingerprint, round(request.snr_db * 100), request.modulation, tag, count)
+    transmission = TransmissionHeader(
+        link.fingerprint, round(options.snr_db * 100), options.modulation, tag, count
+    )
     for manifest, payload in pack(transmission, chain([leading], encoded)):
-        burst = waveform.modulate(manifest.to_bytes(), payload, request.snr_db)
+        burst = waveform.modulate(manifest.to_bytes(), payload, options.snr_db)
         label = f"frame {len(airtime.frames)}"
         airtime.frames.append(Annotation(airtime.samples, len(burst.samples), label, manifest.describe()))
         airtime.payload_symbols += burst.payload_symbols
@@ -64,30 +78,30 @@ def send_images(
         yield burst.samples
 
 
-def _encode(link: Link, images: Iterable[Pixels], request: Request) -> Iterator[Encoded]:
+def _encode(link: Link, images: Iterable[Pixels], options: SendOptions) -> Iterator[Encoded]:
     def prepare(image: Pixels) -> tuple[tuple[int, ...], Pixels]:
         if link.any_size:
             return image.shape[:2], conform_colours(image, link.image_shape[2])
         return image.shape[:2], conform(image, link.image_shape)
 
     for (height, width, _), alike in groupby(map(prepare, images), key=lambda prepared: prepared[1].shape):
-        _check_airtime(link, request, (height, width))
+        _check_airtime(link, options, (height, width))
         while batch := list(islice(alike, max(1, _BATCH_PIXELS // (height * width)))):
             sent = link.transmit(
                 np.stack([pixels for _, pixels in batch]),
-                request.snr_db,
-                symbols=request.symbols,
-                modulation=request.modulation,
-                quality=request.quality,
+                options.snr_db,
+                symbols=options.symbols,
+                modulation=options.modulation,
+                quality=options.quality,
             )
             if not sent.in_range:
-                notice(f"{request.snr_db:g} dB is outside the range that the model was trained for.")
+                notice(f"{options.snr_db:g} dB is outside the range that the model was trained for.")
             for (size, _), symbols in zip(batch, sent.symbols.cpu().numpy(), strict=True):
                 yield Entry(size[0], size[1], len(symbols)), symbols
 
 
-def _check_airtime(link: Link, request: Request, size: tuple[int, int]) -> None:
-    symbols = link.symbol_count(request.snr_db, request.symbols, request.modulation, size)
+def _check_airtime(link: Link, options: SendOptions, size: tuple[int, int]) -> None:
+    symbols = link.symbol_count(options.snr_db, options.symbols, options.modulation, size)
     if symbols is None:
         raise SemodemError(
             f"{printable(link.name)} gives each image a length of its own, which frames cannot carry. "
