@@ -2,12 +2,13 @@
 
     python benchmarks/training.py --data PATH --out results/speed/training.json
 
-The plain loop has its scaled images in memory, and uses nn.Conv2d and torch.optim.Adam as they come. Ours
+The plain loop has its scaled images in memory, and uses PyTorch's layers and Adam as they come. Ours
 also validates after each epoch and writes checkpoints within its time. The two take turns, so that a busy
 moment of the machine hits them alike, and each run has a fresh process.
 """
 
 import argparse
+import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -17,31 +18,29 @@ from pathlib import Path
 
 import torch
 from timing import save
-from torch import nn
 
 from semodem.data import open_dataset
 from semodem.files import check_output_file
 from semodem.link.examples import Examples
 from semodem.link.model import Model
-from semodem.networks.fast import Conv3x3
+from semodem.networks import fast
 from semodem.recipes import read_recipe
 from semodem.tasks import Batch
 from semodem.training.loop import Trainer
 from semodem.training.preparation import describe, split_for_training
 from semodem.training.processor import pick_precision, tuned_for_training
+from semodem.training.validation import validation_quality
 from semodem.workers import Workers
 
 # Shortened, so that the whole benchmark takes minutes.
 RECIPES = {
-    "mnist-paper": {"training.epochs": 3},
-    "cifar10-paper": {"training.epochs": 1, "data.limit": 1024, "data.validation": 25},
+    "mnist-paper": {"training.epochs": 7},
+    "cifar10-paper": {"training.epochs": 1, "data.limit": 3072, "data.validation": 250},
 }
 
 
 def plain_loop(model: Model, training: Examples, validation: Examples) -> float:
-    for layer in model.modules():
-        if isinstance(layer, Conv3x3):
-            layer.__class__ = nn.Conv2d
+    fast.MIN_VALUES = sys.maxsize  # No map is large enough for our kernels, so PyTorch's own layers run.
     model.to(memory_format=torch.contiguous_format).train()
     settings, (inputs, labels) = model.recipe.training, training.batch(torch.arange(len(training)))
     inputs, optimiser = inputs.contiguous(), torch.optim.Adam(model.parameters(), settings.learning_rate)
@@ -66,7 +65,7 @@ def our_loop(model: Model, training: Examples, validation: Examples) -> float:
 
 @torch.no_grad()
 def clean_loss(model: Model, validation: Examples) -> float:
-    """Without channel errors, as in the warm-up that these short runs stay in."""
+    """Without channel errors, as in the warm-up."""
     return float(model.eval()(validation.batch(torch.arange(len(validation))), 0.0))
 
 
@@ -87,6 +86,7 @@ def measure(loop, name: str, data: Path, seed: int) -> dict:
         "seconds_an_epoch": seconds / recipe.training.epochs,
         "seed": seed,
         "validation_loss": clean_loss(model, validation),
+        "validation_accuracy": validation_quality(model, validation),
     }
 
 

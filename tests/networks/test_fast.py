@@ -82,7 +82,7 @@ def test_a_rectified_norm_its_gradients_and_its_statistics_equal_pytorchs(
 
 
 def test_the_papers_network_draws_the_same_picture_in_float64_where_no_kernel_runs(monkeypatch):
-    monkeypatch.setattr(fast, "_MIN_VALUES", 1)
+    monkeypatch.setattr(fast, "MIN_VALUES", 1)
     torch.manual_seed(0)
     network, images = Residual(ResidualSettings(), Layout((3, 16, 16), 32)), torch.randn(8, 3, 16, 16)
     plain = copy.deepcopy(network).double()

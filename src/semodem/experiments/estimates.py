@@ -11,6 +11,7 @@ from semodem.experiments.store import Store
 from semodem.experiments.work import Work
 from semodem.link.description import Description
 from semodem.link.model import Model
+from semodem.networks.fast import Conv3x3
 from semodem.recipes import Recipe
 from semodem.recipes.schema import ImageShape
 from semodem.tasks import Batch
@@ -26,6 +27,7 @@ _TEST_IMAGES = 10_000
 # product's speed, and each value that a layer puts out costs as much as so many more operations.
 _SHARE_OF_PEAK = 0.7
 _OPERATIONS_A_VALUE = 500
+_WINOGRAD_SHARE = 1 / 4
 # A point of a sweep runs the receiver's half of the networks, and forward only.
 _POINT_OVER_STEP = 1 / 6
 
@@ -50,10 +52,11 @@ def step_operations(recipe: Recipe) -> float:
     """The work of training on one image once: two operations a weight forward, and twice that backward."""
     (height, width, colours), operations = _size(recipe)[1], 0.0
 
-    def count(layer: nn.Module, _inputs: object, output: Tensor) -> None:
+    def count(layer: nn.Module, inputs: tuple[Tensor, ...], output: Tensor) -> None:
         nonlocal operations
         if isinstance(layer, nn.Linear | nn.Conv2d):
-            operations += output.numel() * (6 * layer.weight[0].numel() + _OPERATIONS_A_VALUE)
+            share = _WINOGRAD_SHARE if isinstance(layer, Conv3x3) and layer.fits_kernel(inputs[0]) else 1
+            operations += output.numel() * (6 * share * layer.weight[0].numel() + _OPERATIONS_A_VALUE)
 
     description = Description(
         recipe=recipe.to_table(),

@@ -6,14 +6,14 @@ Anywhere else, and on maps too small to repay a kernel's start, they run PyTorch
 import torch
 from torch import Tensor, nn
 
-_MIN_VALUES = 2**16
+MIN_VALUES = 2**16
 _CHANNEL_STEP = 16
 _TILE = 4
 
 
 def _kernels_apply(layer: nn.Module, features: Tensor) -> bool:
     in_float32 = features.is_cpu and features.dtype == torch.float32 and not torch.is_autocast_enabled("cpu")
-    fits = features.dim() == 4 and features.shape[1] % _CHANNEL_STEP == 0 and features.numel() >= _MIN_VALUES
+    fits = features.dim() == 4 and features.shape[1] % _CHANNEL_STEP == 0 and features.numel() >= MIN_VALUES
     return layer.training and in_float32 and fits
 
 
@@ -24,18 +24,19 @@ class Conv3x3(nn.Conv2d):
         super().__init__(inputs, outputs, 3, padding=1, bias=bias)
 
     def forward(self, features: Tensor) -> Tensor:
-        if not (_kernels_apply(self, features) and self._fits(features)):
+        if not (_kernels_apply(self, features) and self.fits_kernel(features)):
             return super().forward(features)
         from semodem.networks.kernels.convolution import Convolution
 
         result = Convolution.apply(features, self.weight)
         return result if self.bias is None else result + self.bias[:, None, None]
 
-    def _fits(self, features: Tensor) -> bool:
-        # The kernels check no bounds, so a wrong input is left for PyTorch to refuse.
+    def fits_kernel(self, features: Tensor) -> bool:
+        """The kernel checks no bounds, so an input of wrong channels is left for PyTorch to refuse."""
         _, channels, height, width = features.shape
         in_tiles = height % _TILE == 0 and width % _TILE == 0
-        return in_tiles and channels == self.in_channels and self.out_channels % _CHANNEL_STEP == 0
+        in_steps = self.in_channels % _CHANNEL_STEP == 0 and self.out_channels % _CHANNEL_STEP == 0
+        return in_tiles and in_steps and channels == self.in_channels
 
 
 def rectified_norm(

@@ -48,20 +48,13 @@ class RectifiedNorm(torch.autograd.Function):
     def backward(context: Any, upstream: Tensor) -> tuple[Tensor | None, ...]:
         features, skip, inverse, *table = context.saved_tensors
         (mean, scale, *_), count, to_sum = table, features[:, 0].numel(), torch.empty_like(features)
-        to_bias, along, to_slope = _run(
-            _unrectify, features, table, skip, _laid_out(upstream), to_sum
-        ).float()
+        sums = _run(_unrectify, features, table, skip, _laid_out(upstream), to_sum)
+        to_bias, along, to_slope = sums.float()
         table = [mean, scale, to_bias / count, along * inverse.square() / count]
         to_features = torch.empty_like(features) if skip.numel() else to_sum
         _run(_unnormalise, features, table, upstream=to_sum, out=to_features)
-        return (
-            to_features,
-            to_sum if skip.numel() else None,
-            along * inverse,
-            to_bias,
-            to_slope.sum()[None],
-            None,
-        )
+        to_skip = to_sum if skip.numel() else None
+        return to_features, to_skip, along * inverse, to_bias, to_slope.sum()[None], None
 
 
 def _track(norm: Any, mean: Tensor, variance: Tensor) -> None:
@@ -85,9 +78,8 @@ def _run(
 ) -> Tensor:
     """Run a kernel on every pixel, with `table` as [values, C]. Returns what it summed, as [3, C]."""
     kernel, channels, pixels = _compiled(function), features.shape[1], features[:, 0].numel()
-    maps = [
-        m.detach().permute(0, 2, 3, 1).view(-1, channels).numpy() for m in (features, skip, upstream, out)
-    ]
+    given = features, skip, upstream, out
+    maps = [tensor.detach().permute(0, 2, 3, 1).view(-1, channels).numpy() for tensor in given]
     values, chunks = torch.stack(table).detach().numpy(), -(-pixels // _CHUNK)
     sums = np.zeros((chunks, 3 * channels), np.float32)
 
