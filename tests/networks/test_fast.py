@@ -88,3 +88,10 @@ def test_the_papers_network_draws_the_same_picture_in_float64_where_no_kernel_ru
     plain = copy.deepcopy(network).double()
     ours, exact = network.decode(network.encode(images)), plain.decode(plain.encode(images.double()))
     assert_close([ours.picture], [exact.picture], 1e-3)
+
+
+def test_gradients_repeat_exactly_as_resuming_needs(threads):
+    layers = fast.Fused(Conv3x3(16, 16), nn.BatchNorm2d(16), nn.PReLU())
+    features, upstream = torch.randn(2, 128, 16, 32, 32)
+    first, second = (with_gradients(layers(features), list(layers.parameters()), upstream) for _ in range(2))
+    assert all(map(torch.equal, first, second))
