@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from typing import Any, TypeVar
 
 import numba
@@ -13,6 +14,7 @@ Kernel = Callable[..., Any]
 _SPANS_PER_THREAD = 4
 
 
+@cache
 def compile_kernel(function: Kernel, signature: str, variant: object = "") -> Kernel:
     """Compile now, or load from Numba's cache: beside the package, else in the user's cache folder.
 

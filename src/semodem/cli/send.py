@@ -57,10 +57,8 @@ def send(
     waveform, metadata = SingleCarrier(samples_per_symbol), Metadata(sample_rate, samples_per_symbol)
     paths = find_images(images)
     destination = choose_destination(out, sample_format, [model_file, *paths])
-    options, airtime = (
-        SendOptions(snr, symbols, parse_modulation(modulation) or "adaptive", quality),
-        Airtime(),
-    )
+    options = SendOptions(snr, symbols, parse_modulation(modulation) or "adaptive", quality)
+    airtime = Airtime()
     bursts = send_images(
         load(model, device=device), map(read_image, paths), len(paths), options, waveform, airtime
     )

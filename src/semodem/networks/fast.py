@@ -62,15 +62,23 @@ def _slope(activation: nn.Module) -> Tensor | None:
     return torch.zeros(1) if isinstance(activation, nn.ReLU) else None
 
 
+def _in_turn(layers: list[nn.Module], features: Tensor) -> Tensor:
+    while layers:
+        layer = layers.pop(0)
+        if isinstance(layer, nn.BatchNorm2d) and layers:
+            features = rectified_norm(features, layer, layers.pop(0))
+        else:
+            features = layer(features)
+    return features
+
+
 class Fused(nn.Sequential):
     """nn.Sequential, in which a batch norm and the rectifier after it run as one."""
 
     def forward(self, features: Tensor) -> Tensor:
-        layers = list(self)
-        while layers:
-            layer = layers.pop(0)
-            if isinstance(layer, nn.BatchNorm2d) and layers:
-                features = rectified_norm(features, layer, layers.pop(0))
-            else:
-                features = layer(features)
-        return features
+        return _in_turn(list(self), features)
+
+    def with_skip(self, features: Tensor, skip: nn.Module, activation: nn.Module) -> Tensor:
+        """activation(self(features) + skip(features)), where the last layer is a batch norm."""
+        *layers, norm = self
+        return rectified_norm(_in_turn(layers, features), norm, activation, skip(features))

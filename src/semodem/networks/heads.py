@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from semodem.errors import SemodemError
 from semodem.networks.base import Decoded
-from semodem.networks.fast import Fused, rectified_norm
+from semodem.networks.fast import Fused
 from semodem.networks.layers import dense_layers, normed_conv
 
 HeadName = Literal["dense", "conv", "resnet18", "embedding", "scores"]
@@ -52,7 +52,7 @@ class _BasicBlock(nn.Module):
         self.activation = nn.ReLU()
 
     def forward(self, features: Tensor) -> Tensor:
-        return rectified_norm(self.body[:-1](features), self.body[-1], self.activation, self.skip(features))
+        return self.body.with_skip(features, self.skip, self.activation)
 
 
 def _resnet18(picture: Picture, width: int) -> tuple[nn.Module, int]:

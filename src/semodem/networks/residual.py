@@ -8,7 +8,7 @@ from pydantic import Field
 from torch import Tensor, nn
 
 from semodem.networks.base import OUTPUTS, Autoencoder, Decoded, Layout, Output, Size, with_reliability
-from semodem.networks.fast import Fused, rectified_norm
+from semodem.networks.fast import Fused
 from semodem.networks.layers import Layers, normed_conv
 from semodem.settings import Settings
 
@@ -32,7 +32,7 @@ class _Res(nn.Module):
         self.activation = nn.Identity() if last_outputs else nn.PReLU()
 
     def forward(self, features: Tensor) -> Tensor:
-        return rectified_norm(self.body[:-1](features), self.body[-1], self.activation, self.skip(features))
+        return self.body.with_skip(features, self.skip, self.activation)
 
 
 class ResidualSettings(Settings):

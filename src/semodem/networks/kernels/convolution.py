@@ -4,7 +4,6 @@ It needs a quarter of the multiplications. Tiles go through all three steps a fe
 spectra stay in the cache. Sides are multiples of 4, and channels of 16.
 """
 
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -55,14 +54,14 @@ def _convolved(pixels: Tensor, taps: Floats) -> Tensor:
         batch, taps.shape[3], height, width, dtype=pixels.dtype, memory_format=torch.channels_last
     )
     filters, target = _mixed(_TO_SPECTRUM, taps.reshape(9, -1)), out.permute(0, 2, 3, 1)
-    kernel = _compiled(_forward, _SIGNATURE)
+    kernel = compile_kernel(_forward, _SIGNATURE)
     run_in_spans(lambda *span: _run(kernel, pixels, target, filters, *span), _tiles(pixels), _TILES_PER_SPAN)
     return out
 
 
 def _weight_gradient(pixels: Tensor, upstream: Tensor) -> Floats:
     """[3, 3, I, O]."""
-    kernel, inputs, outputs = _compiled(_correlate, _SIGNATURE), pixels.shape[3], upstream.shape[3]
+    kernel, inputs, outputs = compile_kernel(_correlate, _SIGNATURE), pixels.shape[3], upstream.shape[3]
 
     def work(start: int, stop: int) -> Floats:
         sums = _aligned(36, inputs * outputs)
@@ -87,7 +86,7 @@ def _run(kernel: Kernel, inputs: Tensor, outputs: Tensor, filters: Floats, start
 def _mixed(matrix: Floats, rows: Floats) -> Floats:
     """matrix @ rows."""
     out = _aligned(len(matrix), rows.shape[1])
-    _compiled(_mix, _MIX_SIGNATURE)(matrix, np.ascontiguousarray(rows), out)
+    compile_kernel(_mix, _MIX_SIGNATURE)(matrix, np.ascontiguousarray(rows), out)
     return out
 
 
@@ -95,11 +94,6 @@ def _aligned(rows: int, columns: int) -> Floats:
     """Zeros that start on a cache line."""
     zeros = np.zeros(rows * columns + 16, np.float32)
     return zeros[-zeros.ctypes.data % 64 // 4 :][: rows * columns].reshape(rows, columns)
-
-
-@cache
-def _compiled(function: Kernel, signature: str) -> Kernel:
-    return compile_kernel(function, signature)
 
 
 def _mix(matrix: Any, rows: Any, out: Any) -> None:

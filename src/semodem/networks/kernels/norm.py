@@ -1,6 +1,5 @@
 """Batch norm, an optional skip connection and a leaky rectifier, in two passes over memory each way."""
 
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -77,7 +76,7 @@ def _run(
     out: Tensor = _NOTHING,
 ) -> Tensor:
     """Run a kernel on every pixel, with `table` as [values, C]. Returns what it summed, as [3, C]."""
-    kernel, channels, pixels = _compiled(function), features.shape[1], features[:, 0].numel()
+    kernel, channels, pixels = compile_kernel(function, _SIGNATURE), features.shape[1], features[:, 0].numel()
     given = features, skip, upstream, out
     maps = [tensor.detach().permute(0, 2, 3, 1).view(-1, channels).numpy() for tensor in given]
     values, chunks = torch.stack(table).detach().numpy(), -(-pixels // _CHUNK)
@@ -88,11 +87,6 @@ def _run(
 
     run_in_spans(work, chunks, 1 + _VALUES_PER_SPAN // (_CHUNK * channels))
     return torch.from_numpy(sums.sum(0, np.float64)).view(3, channels)
-
-
-@cache
-def _compiled(function: Kernel) -> Kernel:
-    return compile_kernel(function, _SIGNATURE)
 
 
 def _moments(
