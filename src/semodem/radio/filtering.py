@@ -2,8 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -23,9 +21,12 @@ class FractionalFilter:
 
     def at(self, samples: Complex, instants: Real) -> Complex:
         """The output at `instants`, counted in samples. The input is zero outside `samples`."""
+        from semodem.compiling import compile_kernel
+
+        kernel = compile_kernel(_filter_at, "void(c16[::1], f8[::1], f8[:, ::1], c16[::1])")
         output = np.zeros(len(instants), np.complex128)
         samples = np.require(samples, np.complex128, ["C", "W"])
-        _kernel()(samples, np.require(instants, np.float64, ["C", "W"]), self._table, output)
+        kernel(samples, np.require(instants, np.float64, ["C", "W"]), self._table, output)
         return output
 
 
@@ -51,10 +52,3 @@ def _filter_at(samples: Complex, instants: Real, table: Real, output: Complex) -
             real += weights[tap] * window[tap].real
             imag += weights[tap] * window[tap].imag
         output[index] = complex(real, imag)
-
-
-@cache
-def _kernel() -> Callable[..., Any]:
-    from semodem.compiling import compile_kernel
-
-    return compile_kernel(_filter_at, "void(c16[::1], f8[::1], f8[:, ::1], c16[::1])")

@@ -3,7 +3,6 @@
 The checks of a layer fill the SIMD lanes. One frame then stays in the fastest cache and stops on its own.
 """
 
-from functools import cache
 from typing import Any
 
 import numba
@@ -11,7 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from semodem.compiling import Kernel, compile_kernel, run_in_spans
+from semodem.compiling import compile_kernel, run_in_spans
 from semodem.phy.belief_propagation import CERTAIN_ODDS, MAX_TANH
 
 _EDGES_PER_SPAN = 100_000
@@ -21,7 +20,8 @@ _MAX_TANH, _SURE_ZERO, _SURE_ONE = np.array([MAX_TANH, CERTAIN_ODDS, 1 / CERTAIN
 
 def propagate(odds: Tensor, layers: list[Tensor], iterations: int) -> None:
     """Update contiguous float32 odds [frames, n] in place."""
-    kernel, frames = _kernel(), odds.numpy()
+    kernel = compile_kernel(_decode, "void(f4[:, ::1], u4[::1], i8[:, ::1], i8, f4[::1], f4[:, ::1])")
+    frames = odds.numpy()
     bits = torch.cat([layer.flatten() for layer in layers]).numpy().astype(np.uint32)
     shapes = np.array([layer.shape for layer in layers], dtype=np.int64)
 
@@ -31,11 +31,6 @@ def propagate(odds: Tensor, layers: list[Tensor], iterations: int) -> None:
         kernel(frames[start:stop], bits, shapes, iterations, messages, scratch)
 
     run_in_spans(work, len(frames), smallest=1 + _EDGES_PER_SPAN // len(bits))
-
-
-@cache
-def _kernel() -> Kernel:
-    return compile_kernel(_decode, "void(f4[:, ::1], u4[::1], i8[:, ::1], i8, f4[::1], f4[:, ::1])")
 
 
 def _decode(frames: Any, bits: Any, shapes: Any, iterations: int, messages: Any, scratch: Any) -> None:

@@ -6,7 +6,6 @@ next bit. Every sum is relative to its nearest level, so it stays from 1 to 32 h
 """
 
 import math
-from functools import cache
 from typing import Any
 
 import numba
@@ -27,7 +26,6 @@ _LOG_SERIES = tuple(np.float32(8 / power) for power in range(11, 0, -2))
 _helper = numba.njit(error_model="numpy", fastmath={"contract"})
 
 
-@cache
 def exact_kernel(signature: str) -> Kernel:
     """Takes the arguments of the max-log kernels. It is slow to compile, so one serves every order."""
     return compile_kernel(_exact, signature)

@@ -1,20 +1,20 @@
 """Looking up the constellation point of each label."""
 
-from functools import cache
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from semodem.compiling import Kernel, compile_kernel, run_in_spans
+from semodem.compiling import compile_kernel, run_in_spans
 
 _BITS_PER_SPAN = 2**19
 
 
 def modulate(bits: Tensor, points: Tensor, width: int) -> Tensor:
     """uint8 zeros and ones [..., S * width] -> complex64 [..., S]."""
-    kernel, flat = _kernel(), bits.contiguous().numpy().reshape(-1)
+    kernel = compile_kernel(_look_up, "void(u1[::1], c8[::1], i8, c8[::1])")
+    flat = bits.contiguous().numpy().reshape(-1)
     out = np.empty(len(flat) // width, dtype=np.complex64)
 
     def work(start: int, stop: int) -> None:
@@ -22,11 +22,6 @@ def modulate(bits: Tensor, points: Tensor, width: int) -> Tensor:
 
     run_in_spans(work, len(out), _BITS_PER_SPAN // width)
     return torch.from_numpy(out).view(*bits.shape[:-1], -1)
-
-
-@cache
-def _kernel() -> Kernel:
-    return compile_kernel(_look_up, "void(u1[::1], c8[::1], i8, c8[::1])")
 
 
 def _look_up(bits: Any, points: Any, width: int, out: Any) -> None:

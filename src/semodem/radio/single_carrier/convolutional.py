@@ -1,9 +1,5 @@
 """The header's code: convolutional, rate 1/4, constraint length 9, with a soft Viterbi decoder."""
 
-from collections.abc import Callable
-from functools import cache
-from typing import Any
-
 import numpy as np
 
 from semodem.radio.waveform import Bits, Real
@@ -31,9 +27,11 @@ def encode(message: Bits) -> Bits:
 
 def decode(llr: Real) -> Bits:
     """The likeliest message, given ln P(0)/P(1) of each coded bit on any common scale."""
+    from semodem.compiling import compile_kernel
+
     scores = np.ascontiguousarray(llr.reshape(len(GENERATORS), -1).T @ _SIGNS.T, np.float64)
     message = np.zeros(len(scores), np.uint8)
-    _kernel()(scores, message)
+    compile_kernel(_viterbi, "void(f8[:, ::1], u1[::1])")(scores, message)
     return message[:-MEMORY]
 
 
@@ -52,10 +50,3 @@ def _viterbi(output_scores: Real, message: Bits) -> None:
     for step in range(len(message) - 1, -1, -1):
         message[step] = state & 1
         state = (state + _STATES * int(oldest_bits[step, state])) >> 1
-
-
-@cache
-def _kernel() -> Callable[..., Any]:
-    from semodem.compiling import compile_kernel
-
-    return compile_kernel(_viterbi, "void(f8[:, ::1], u1[::1])")
