@@ -1,20 +1,27 @@
-# Both targets set up their own environment in .venv. Use PYTHON=python3.12 to choose the interpreter.
+# Each target sets up its own environment in .venv. Use PYTHON=python3.12 to choose the interpreter.
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 SUDO := $(shell [ "$$(id -u)" = 0 ] || echo sudo)
 
-.PHONY: demo test system-packages
+HAS_CHROMIUM := { command -v chromium || command -v chromium-browser || command -v google-chrome; } >/dev/null
+
+.PHONY: demo test lint system-packages
 
 demo: $(VENV)/.core
 	$(BIN)/semodem demo
 
-test: $(VENV)/.dev system-packages
+# apt works while pip and mypy do. Without apt, Playwright brings its own browser.
+test:
+	$(MAKE) --no-print-directory --jobs 2 system-packages lint
+	@$(HAS_CHROMIUM) || $(BIN)/playwright install chromium
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+
+lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
 # PyTorch goes first and pinned: the shipped figures were measured with this version.
 $(VENV)/.core: pyproject.toml
@@ -27,13 +34,12 @@ $(VENV)/.dev: $(VENV)/.core
 	$(BIN)/pip install --quiet --editable ".[dev]"
 	touch $@
 
-# Chromium for the pages and GNU Radio for its flowgraph. Without apt, Playwright brings its own browser.
-system-packages: $(VENV)/.dev
+# Chromium for the pages, and GNU Radio for its flowgraph.
+system-packages:
 	@missing=""; \
-	{ command -v chromium || command -v chromium-browser || command -v google-chrome; } >/dev/null || missing="chromium"; \
+	$(HAS_CHROMIUM) || missing="chromium"; \
 	command -v gnuradio-config-info >/dev/null || missing="$$missing gnuradio"; \
-	if [ -z "$$missing" ]; then :; \
-	elif command -v apt-get >/dev/null; then \
+	if [ -n "$$missing" ] && command -v apt-get >/dev/null; then \
 		$(SUDO) apt-get update -qq && \
 		$(SUDO) env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $$missing; \
-	else $(BIN)/playwright install chromium; fi
+	fi
