@@ -74,6 +74,13 @@ def test_content_tells_mnist_from_fashion_before_any_name(tmp_path):
     assert open_dataset(write_idx_set(tmp_path / "b", 10, 10), "fashion-mnist").classes[9] == "Ankle boot"
 
 
+def test_a_standard_set_that_lies_too_deep_is_named_in_the_error(tmp_path):
+    write_cifar10(tmp_path / "all" / "downloads" / "cifar-10-batches-bin", 13, 1)
+    with pytest.raises(SemodemError, match="cifar10 is neither in it nor one level below"):
+        open_dataset(tmp_path / "all", "cifar10")
+    assert len(open_dataset(tmp_path / "all" / "downloads", "cifar10").train) == 13
+
+
 def test_a_name_picks_one_of_several_sets(tmp_path):
     root = tmp_path / "all"
     write_idx_set(root / "MNIST" / "raw", 11, 10)

@@ -56,6 +56,11 @@ def _open_archive(archive: Path, name: str | None, shape: Shape | None) -> Datas
 
 def _open(folder: Path, finds: list[Find], name: str | None, shape: Shape | None) -> Dataset:
     if not finds:
+        if name in STANDARD_SETS and not has_images(folder):
+            raise SemodemError(
+                f"{shown(folder)} holds no images, and {name} is neither in it nor one level below. "
+                "Name the folder that holds the set's files."
+            )
         return open_folder(folder, shape)
     find = _choose(finds, folder, name)
     if find.path.is_file():
