@@ -70,7 +70,8 @@ def clean_loss(model: Model, validation: Examples) -> float:
 
 
 def measure(loop, name: str, data: Path, seed: int) -> dict:
-    recipe = read_recipe(name, RECIPES[name] | {"training.keep": "last", "training.seed": seed})
+    plain = {"training.keep": "last", "training.schedule": "constant", "training.seed": seed}
+    recipe = read_recipe(name, RECIPES[name] | plain)
     dataset = open_dataset(data, recipe.data.name)
     splits = split_for_training(recipe, dataset)
     torch.manual_seed(seed)

@@ -74,7 +74,7 @@ FLAGS = {
     "export": "out",
 }
 MODELS = """mnist-paper fashion-mnist-paper mnist-progressive fashion-mnist-progressive cifar10-progressive
-photo-progressive cifar10-paper-reconstruction"""
+photo-progressive cifar10-paper cifar10-paper-reconstruction"""
 
 
 def test_names():

@@ -12,7 +12,7 @@ from semodem.data import open_dataset
 from semodem.link.storage import load_model, read_stored
 from semodem.recipes import read_recipe
 from semodem.training import loop, train
-from semodem.training.optimiser import Optimiser, orthogonalised
+from semodem.training.optimiser import Optimiser, orthogonalised, rate_factor
 from semodem.training.preparation import split_for_training
 from semodem.training.run import checkpoint_path
 
@@ -137,3 +137,12 @@ def test_muon_keeps_the_singular_vectors_and_levels_the_values(shape):
     core = left.T @ orthogonalised(matrix) @ right.T
     assert (core - core.diag().diag()).abs().max() < 1e-3
     assert 0.65 < core.diag().min() <= core.diag().max() < 1.25
+
+
+@pytest.mark.parametrize(
+    ("schedule", "factors"),
+    [("constant", [1, 1, 1, 1, 1]), ("cooldown", [1, 1, 1, 0.5, 0]), ("decay", [0.01, 1, 1 / 7, 1 / 14, 0])],
+)
+def test_the_rate_follows_its_schedule(schedule, factors):
+    settings = read_recipe("mnist-paper", {"training.schedule": schedule}).training
+    assert [rate_factor(settings, done) for done in (0, 0.3, 0.9, 0.95, 1)] == pytest.approx(factors)

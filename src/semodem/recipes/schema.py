@@ -38,7 +38,7 @@ class TrainingSettings(Settings):
     learning_rate: float = Field(1e-3, gt=0)
     muon_learning_rate: float = Field(0, ge=0)
     weight_decay: float = Field(0, ge=0)
-    schedule: Literal["constant", "decay"] = "constant"
+    schedule: Literal["constant", "cooldown", "decay"] = "constant"
     keep: Literal["best", "last"] = "last"
     precision: Literal["auto", "float32", "bfloat16"] = "auto"
     start_from: str | None = None

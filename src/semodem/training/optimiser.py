@@ -10,7 +10,7 @@ from semodem.recipes.schema import TrainingSettings
 _MOMENTUM = 0.9
 _NEWTON_SCHULZ = (3.4445, -4.775, 2.0315)
 _MIN_MUON_SIDE = 12
-_RISE, _FALL = 0.03, 0.7
+_RISE, _FALL, _COOLDOWN = 0.03, 0.7, 0.1
 
 
 def orthogonalised(matrix: Tensor) -> Tensor:
@@ -36,7 +36,13 @@ def orthogonalised(matrix: Tensor) -> Tensor:
 
 def rate_factor(settings: TrainingSettings, done: float) -> float:
     """The share of the learning rate to use when a share `done` of the run is over."""
-    return 1.0 if settings.schedule == "constant" else min(0.01 + done / _RISE, 1.0, (1 - done) / _FALL)
+    match settings.schedule:
+        case "constant":
+            return 1.0
+        case "cooldown":
+            return min(1.0, (1 - done) / _COOLDOWN)
+        case "decay":
+            return min(0.01 + done / _RISE, 1.0, (1 - done) / _FALL)
 
 
 class Optimiser:
