@@ -14,7 +14,7 @@ from pathlib import Path
 
 import torch
 
-from semodem.files import write_atomically
+from semodem.support.files import write_atomically
 
 SHORTEST_REPEAT_SECONDS = 0.05
 

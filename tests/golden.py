@@ -7,8 +7,8 @@ import numpy as np
 from sample_data import make_images
 
 import semodem
-from semodem.catalogue import shipped_models
 from semodem.data import fashion_sample
+from semodem.support.catalogue import shipped_models
 
 FIXTURES = Path(__file__).parent / "fixtures"
 

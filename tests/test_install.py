@@ -16,7 +16,7 @@ def refuse(*arguments): raise AssertionError("The network was used.")
 socket.socket.connect = socket.getaddrinfo = refuse
 sys.modules.update(dict.fromkeys(["transformers", "onnx", "onnxscript", "onnxruntime", "pillow_heif"]))
 import semodem
-from semodem.catalogue import shipped_models
+from semodem.support.catalogue import shipped_models
 from semodem.cli.main import main
 assert semodem.__file__.startswith(sys.argv[1])
 print(*(semodem.load(name).name for name in shipped_models()))

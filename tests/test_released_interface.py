@@ -14,11 +14,11 @@ from golden import FIXTURES
 
 import semodem
 import semodem.phy
-from semodem.catalogue import shipped_models, shipped_recipes
 from semodem.cli.main import app
 from semodem.networks import NETWORKS
 from semodem.recipes.schema import AugmentSettings, DataSettings, TrainingSettings
 from semodem.schemes import SCHEMES
+from semodem.support.catalogue import shipped_models, shipped_recipes
 from semodem.tasks import TASKS
 
 RELEASES = [json.loads(path.read_text()) for path in sorted(FIXTURES.glob("released-*/interface.json"))]

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from golden import FIXTURES, outputs
 
-from semodem.catalogue import shipped_models
 from semodem.evaluation.results import read_results
 from semodem.reporting.experiment_results import read_experiment_results
+from semodem.support.catalogue import shipped_models
 
 
 def assert_same_outputs(model, expected):

@@ -4,11 +4,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from semodem.errors import SemodemError, SemodemNotice
     from semodem.link.link import Link, Received, Sent, load
     from semodem.networks import Decoded
     from semodem.schemes import Plan, Reception, Request, Scheme, Setup, Transmission, register_scheme
-    from semodem.settings import Settings
+    from semodem.support.errors import SemodemError, SemodemNotice
+    from semodem.support.settings import Settings
 
 __version__ = "0.1.0"
 __all__ = [
@@ -30,7 +30,7 @@ __all__ = [
 ]
 
 # Searched in this order, lightest first: importing PyTorch takes seconds, and `--help` must not wait for it.
-_HOMES = ("errors", "settings", "networks", "schemes", "link.link")
+_HOMES = ("support.errors", "support.settings", "networks", "schemes", "link.link")
 
 
 def __getattr__(name: str) -> Any:

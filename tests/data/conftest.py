@@ -5,7 +5,7 @@ import pytest
 
 from semodem.data import opening
 from semodem.data.standard import STANDARD_SETS
-from semodem.errors import SemodemNotice
+from semodem.support.errors import SemodemNotice
 
 
 @pytest.fixture(autouse=True)

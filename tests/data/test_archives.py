@@ -10,7 +10,7 @@ import pytest
 from sample_data import make_images, write_cifar10, write_idx_set, write_image_folder
 
 from semodem.data import archives, open_dataset
-from semodem.errors import SemodemError
+from semodem.support.errors import SemodemError
 
 
 def pack(folder, target, kind):

@@ -5,9 +5,9 @@ from PIL import Image
 from sample_data import write_image
 
 from semodem.data import as_batch, conform
-from semodem.errors import SemodemError
+from semodem.support.errors import SemodemError
 
-pytestmark = pytest.mark.filterwarnings("ignore::semodem.errors.SemodemNotice")
+pytestmark = pytest.mark.filterwarnings("ignore::semodem.support.errors.SemodemNotice")
 
 COLOUR = np.random.default_rng(0).integers(256, size=(3, 12, 10, 3), dtype=np.uint8)
 GREY = COLOUR[..., :1]

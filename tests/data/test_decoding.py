@@ -9,7 +9,7 @@ from sample_data import write_image
 
 from semodem.data import conform, conform_colours, decoding, read_image
 from semodem.data.decoding import read_shape
-from semodem.errors import SemodemError
+from semodem.support.errors import SemodemError
 
 ROWS, COLUMNS = np.mgrid[:24, :40]
 COLOUR = np.stack([ROWS * 10, COLUMNS * 6, 250 - ROWS * 4 - COLUMNS * 3], axis=-1).astype(np.uint8)

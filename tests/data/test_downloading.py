@@ -12,7 +12,7 @@ from sample_data import make_images, write_cifar10, write_idx_set
 
 from semodem.data import open_dataset
 from semodem.data.standard import STANDARD_SETS
-from semodem.errors import SemodemError
+from semodem.support.errors import SemodemError
 
 LAST_FILE = "train-labels-idx1-ubyte.gz"
 

@@ -6,7 +6,7 @@ import pytest
 from sample_data import make_images, write_image, write_image_folder
 
 from semodem.data import find_images, folder_images, folders, open_dataset
-from semodem.errors import SemodemError
+from semodem.support.errors import SemodemError
 
 SHAPE = (16, 16, 3)
 IMAGE = make_images(1, SHAPE)[0][0]

@@ -16,9 +16,9 @@ from sample_data import make_images, write_idx_set, write_image
 
 from semodem.data import as_batch, open_dataset, read_image
 from semodem.data.standard.cifar10 import CIFAR10
-from semodem.errors import SemodemError
+from semodem.support.errors import SemodemError
 
-pytestmark = pytest.mark.filterwarnings("ignore::semodem.errors.SemodemNotice")
+pytestmark = pytest.mark.filterwarnings("ignore::semodem.support.errors.SemodemNotice")
 
 ROUNDS = int(os.environ.get("SEMODEM_FUZZ_ROUNDS", "40"))
 IMAGE = make_images(1, (12, 9, 3))[0][0]

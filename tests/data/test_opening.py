@@ -10,7 +10,7 @@ from sample_data import idx_bytes, make_images, write_cifar10, write_cifar100, w
 
 from semodem.data import fashion_sample, open_dataset
 from semodem.data.standard.cifar100 import SUPERCLASS_OF
-from semodem.errors import SemodemError
+from semodem.support.errors import SemodemError
 
 FIRST_TEST_LABELS = {"mnist": [7, 2, 1, 0, 4, 1, 4, 9, 5, 9], "fashion-mnist": [9, 2, 1, 1, 6, 1, 4, 6, 5, 7]}
 

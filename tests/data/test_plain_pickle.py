@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from semodem.data import plain_pickle
 from semodem.data.plain_pickle import as_byte_array, read_plain_pickle
-from semodem.errors import SemodemError
+from semodem.support.errors import SemodemError
 
 MATRIX = np.arange(250, 262).astype(np.uint8).reshape(3, 4)
 PLAIN = st.recursive(

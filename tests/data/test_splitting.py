@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from semodem.data import ArrayImages, hold_out
-from semodem.errors import SemodemError
+from semodem.support.errors import SemodemError
 
 
 def numbered(count, labels=None):

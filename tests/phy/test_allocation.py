@@ -3,13 +3,13 @@ import math
 import pytest
 import torch
 
-from semodem.errors import SemodemError
-from semodem.limits import MAX_SNR_DB
 from semodem.phy.allocation import choose_orders, thresholds_db
 from semodem.phy.channels import make_channel
 from semodem.phy.error_rates import paper_rates
 from semodem.phy.packing import BitPlan
 from semodem.phy.qam import ORDERS
+from semodem.support.errors import SemodemError
+from semodem.support.limits import MAX_SNR_DB
 
 
 def heterogeneous(bits=96):

@@ -5,10 +5,10 @@ import pytest
 import torch
 from scipy import special, stats
 
-from semodem.errors import SemodemError
-from semodem.limits import MAX_SNR_DB
 from semodem.phy import Qam
 from semodem.phy.channels import CHANNELS, add_noise, check_snr, make_channel
+from semodem.support.errors import SemodemError
+from semodem.support.limits import MAX_SNR_DB
 
 
 def seeded():

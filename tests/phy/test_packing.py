@@ -5,11 +5,11 @@ import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from semodem.errors import SemodemError
 from semodem.phy import Qam
 from semodem.phy.packing import BitPlan
 from semodem.phy.qam import ORDERS
 from semodem.phy.scrambling import sequence
+from semodem.support.errors import SemodemError
 
 any_orders = st.lists(st.sampled_from(ORDERS), min_size=1, max_size=40)
 any_plan = (any_orders | any_orders.map(sorted)).map(BitPlan)

@@ -8,10 +8,10 @@ import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from semodem.errors import SemodemError
 from semodem.phy import Qam
 from semodem.phy.channels import add_noise
 from semodem.phy.qam import ORDERS
+from semodem.support.errors import SemodemError
 
 every_order = pytest.mark.parametrize("order", ORDERS)
 both_methods = pytest.mark.parametrize("method", ["exact", "maxlog"])

@@ -3,10 +3,10 @@ import math
 import pytest
 import torch
 
-from semodem.errors import SemodemError
 from semodem.phy import Qam
 from semodem.phy.qam import ORDERS
 from semodem.phy.robust import llr_threshold, multilevel, ternary
+from semodem.support.errors import SemodemError
 
 
 @pytest.mark.parametrize("order", ORDERS)

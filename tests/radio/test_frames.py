@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from semodem.errors import SemodemError
 from semodem.radio.impairments import Impairments, impair
-from semodem.radio.single_carrier import SingleCarrier, frame, layout, pulse
 from semodem.radio.waveform import MAX_PAYLOAD_SYMBOLS, NOT_RECEIVED_DB, Arrival, Miss
+from semodem.radio.waveforms.single_carrier import SingleCarrier, frame, layout, pulse
+from semodem.support.errors import SemodemError
 
 WAVEFORM = SingleCarrier()
 POWER = pulse.AMPLITUDE**2

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy.special import j0
 
-from semodem.errors import SemodemError
 from semodem.radio.impairments import Impairments, impair
 from semodem.radio.level import signal_power
-from semodem.radio.single_carrier import SingleCarrier, pulse
+from semodem.radio.waveforms.single_carrier import SingleCarrier, pulse
+from semodem.support.errors import SemodemError
 
 QPSK = np.exp(0.5j * np.pi * np.random.default_rng(0).integers(4, size=10_000))
 

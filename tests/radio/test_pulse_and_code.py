@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from semodem.radio.filtering import oscillator
-from semodem.radio.single_carrier import convolutional, protection, pulse
+from semodem.radio.waveforms.single_carrier import convolutional, protection, pulse
 
 
 def test_the_pulse_is_the_inverse_transform_of_its_spectrum():

@@ -5,10 +5,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from semodem import SemodemError
-from semodem.catalogue import shipped_models, shipped_recipes
 from semodem.link.storage import read_stored
 from semodem.recipes import Recipe, read_recipe
 from semodem.recipes.reading import parse_assignments
+from semodem.support.catalogue import shipped_models, shipped_recipes
 
 TEXT = shipped_recipes()["mnist-paper"].read_text() + "# café\n"
 

@@ -7,7 +7,7 @@ import typer
 
 from semodem.cli.options import Seed
 from semodem.cli.radio_options import Format, SamplesPerSymbol, Snr
-from semodem.text import printable
+from semodem.support.text import printable
 
 
 def channel(
@@ -39,7 +39,7 @@ def channel(
     from semodem.radio.impairments import Impairments, impair
     from semodem.radio.level import signal_power
     from semodem.radio.recordings import STANDARD_STREAM, choose_destination, open_recording
-    from semodem.radio.single_carrier import SingleCarrier
+    from semodem.radio.waveforms.single_carrier import SingleCarrier
 
     impairments = Impairments(snr, delay, gain, phase, cfo, ppm, dc, doppler, k_factor)
     with open_recording(source, sample_format, rereadable=True) as recording:

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from semodem.files import check_output_file, write_atomically
-from semodem.text import file_stem, printable
+from semodem.support.files import check_output_file, write_atomically
+from semodem.support.text import file_stem, printable
 
 
 def demo(

@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-from semodem.catalogue import model_path
 from semodem.cli.options import (
     Assignments,
     Data,
@@ -17,8 +16,9 @@ from semodem.cli.options import (
     one_of,
     parse_snrs,
 )
-from semodem.errors import SemodemError, notice
-from semodem.files import check_output_folder
+from semodem.support.catalogue import model_path
+from semodem.support.errors import SemodemError, notice
+from semodem.support.files import check_output_folder
 
 DEFAULT_SNRS = "-10:10:2"
 
@@ -68,7 +68,7 @@ def evaluate(
     from semodem.phy.channels import make_channel
     from semodem.recipes.reading import parse_assignments
     from semodem.reporting.tables import print_results
-    from semodem.workers import Workers
+    from semodem.support.workers import Workers
 
     workers = Workers.join(device)
     loaded = load_model(model, parse_assignments(assignments or [])).to(workers.device)

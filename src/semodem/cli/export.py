@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from semodem.catalogue import model_path
 from semodem.cli.options import ModelName
-from semodem.files import check_output_folder
-from semodem.text import printable
+from semodem.support.catalogue import model_path
+from semodem.support.files import check_output_folder
+from semodem.support.text import printable
 
 
 def export(

@@ -2,9 +2,9 @@
 
 import json
 
-from semodem.catalogue import model_path
 from semodem.cli.options import Json, ModelName
-from semodem.text import printable
+from semodem.support.catalogue import model_path
+from semodem.support.text import printable
 
 
 def info(model: ModelName, as_json: Json = False) -> None:

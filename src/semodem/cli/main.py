@@ -20,8 +20,8 @@ from semodem.cli.receive import receive
 from semodem.cli.reproduce import reproduce
 from semodem.cli.send import send
 from semodem.cli.train import train
-from semodem.errors import SemodemError, SemodemNotice
-from semodem.text import printable
+from semodem.support.errors import SemodemError, SemodemNotice
+from semodem.support.text import printable
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None

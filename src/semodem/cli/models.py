@@ -3,8 +3,8 @@
 import json
 import tomllib
 
-from semodem.catalogue import shipped_models, shipped_recipes
 from semodem.cli.options import Json
+from semodem.support.catalogue import shipped_models, shipped_recipes
 
 
 def models(as_json: Json = False) -> None:

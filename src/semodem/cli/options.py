@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from semodem.errors import SemodemError, unknown_name
-from semodem.limits import MAX_SNR_DB, MAX_SNR_POINTS
+from semodem.support.errors import SemodemError, unknown_name
+from semodem.support.limits import MAX_SNR_DB, MAX_SNR_POINTS
 
 
 def one_of(kind: str, choices: Sequence[str]) -> Callable[[str], str]:

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from semodem.errors import SemodemError
-from semodem.limits import MAX_SNR_DB
+from semodem.support.errors import SemodemError
+from semodem.support.limits import MAX_SNR_DB
 
 
 def _checked_snr(snr_db: float) -> float:

@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from semodem.catalogue import model_path
 from semodem.cli.options import Device, Json, ModelName
 from semodem.cli.radio_options import Format, SamplesPerSymbol
-from semodem.errors import notice
-from semodem.files import write_atomically
-from semodem.text import printable
+from semodem.support.catalogue import model_path
+from semodem.support.errors import notice
+from semodem.support.files import write_atomically
+from semodem.support.text import printable
 
 if TYPE_CHECKING:
-    from semodem.station.inbox import Record
+    from semodem.modem.inbox import Record
 
 _CELLS = {
     "snr_db": "{:5.1f} dB",
@@ -44,13 +44,13 @@ def receive(
     model_file = model_path(model)
 
     from semodem.link.link import load
+    from semodem.modem.inbox import PAGE, Inbox
+    from semodem.modem.log import FrameLog
+    from semodem.modem.page import render_page
+    from semodem.modem.receiver import receive_images
     from semodem.radio.recordings import open_recording
-    from semodem.radio.single_carrier import SingleCarrier
     from semodem.radio.spectrum import SpectrumMeter
-    from semodem.station.inbox import PAGE, Inbox
-    from semodem.station.log import FrameLog
-    from semodem.station.page import render_page
-    from semodem.station.receiver import receive_images
+    from semodem.radio.waveforms.single_carrier import SingleCarrier
 
     link, meter, log = load(model, device=device), SpectrumMeter(), FrameLog()
     with open_recording(source, sample_format) as recording:

@@ -7,8 +7,8 @@ import typer
 
 from semodem.cli.options import Device, Seed, one_of
 from semodem.experiments import BUDGETS, experiment_path, shipped_experiments
-from semodem.files import cache_folder, check_output_folder
-from semodem.text import printable
+from semodem.support.files import cache_folder, check_output_folder
+from semodem.support.text import printable
 
 
 def reproduce(
@@ -55,12 +55,12 @@ def reproduce(
     from semodem.experiments.running import Runner
     from semodem.experiments.store import Store
     from semodem.experiments.work import Work, plan_experiments
-    from semodem.progress import say
     from semodem.recipes.reading import parse_assignments
     from semodem.reporting.experiment_results import Run
     from semodem.reporting.experiment_tables import measured_table
     from semodem.reporting.tables import aligned
-    from semodem.workers import Workers
+    from semodem.support.progress import say
+    from semodem.support.workers import Workers
 
     def plan(budget: str) -> list[Work]:
         run = Run(budget=budget, seed=seed, limit=limit, altered=parse_assignments(assignments or []))

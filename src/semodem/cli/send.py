@@ -8,11 +8,11 @@ from typing import Annotated
 
 import typer
 
-from semodem.catalogue import model_path
 from semodem.cli.options import Device, Json, ModelName, Modulation
 from semodem.cli.radio_options import Format, Snr
-from semodem.errors import SemodemError
-from semodem.text import printable
+from semodem.support.catalogue import model_path
+from semodem.support.errors import SemodemError
+from semodem.support.text import printable
 
 
 def send(
@@ -50,9 +50,9 @@ def send(
     from semodem.data import find_images, read_image
     from semodem.link.arguments import parse_modulation
     from semodem.link.link import load
+    from semodem.modem.sender import Airtime, SendOptions, send_images
     from semodem.radio.recordings import Metadata, choose_destination
-    from semodem.radio.single_carrier import SingleCarrier
-    from semodem.station.sender import Airtime, SendOptions, send_images
+    from semodem.radio.waveforms.single_carrier import SingleCarrier
 
     waveform, metadata = SingleCarrier(samples_per_symbol), Metadata(sample_rate, samples_per_symbol)
     paths = find_images(images)

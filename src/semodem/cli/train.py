@@ -5,11 +5,11 @@ from typing import Annotated
 
 import typer
 
-from semodem.catalogue import recipe_path
 from semodem.cli.options import Assignments, Data, Device
-from semodem.errors import SemodemError
-from semodem.files import check_output_file
-from semodem.text import printable
+from semodem.support.catalogue import recipe_path
+from semodem.support.errors import SemodemError
+from semodem.support.files import check_output_file
+from semodem.support.text import printable
 
 
 def train(
@@ -37,7 +37,7 @@ def train(
     from semodem import training
     from semodem.data import open_dataset
     from semodem.recipes.reading import parse_assignments, read_recipe
-    from semodem.workers import Workers
+    from semodem.support.workers import Workers
 
     flags = {"training.epochs": epochs, "training.seed": seed}
     overrides = parse_assignments(assignments or []) | {

@@ -11,7 +11,7 @@ from typing import ClassVar
 from PIL import Image, features
 
 from semodem.codecs.files import Pixels, Shape, read_file, write_file
-from semodem.errors import SemodemError
+from semodem.support.errors import SemodemError
 
 
 class BareCodec(ABC):

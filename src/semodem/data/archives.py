@@ -12,8 +12,8 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from semodem.data.file_errors import damaged, reading, shown
-from semodem.errors import SemodemError
-from semodem.files import cache_folder, check_output_folder
+from semodem.support.errors import SemodemError
+from semodem.support.files import cache_folder, check_output_folder
 
 ARCHIVE_SUFFIXES = (".zip", ".tar", ".tgz", ".tar.gz", ".tar.bz2", ".tar.xz")
 # An archive may unpack to the larger of these two.

@@ -12,7 +12,7 @@ from semodem.data.decoding import from_pillow, read_image
 from semodem.data.finding import find_images
 from semodem.data.image_set import Pixels, Shape
 from semodem.data.pixels import check_size, conform, conform_colours, drop_alpha, to_bytes
-from semodem.errors import SemodemError
+from semodem.support.errors import SemodemError
 
 _MAX_CHANNELS = 4
 # The ways to read an array of each rank: batch, height, width, channels.

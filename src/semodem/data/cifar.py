@@ -12,7 +12,7 @@ from semodem.data.dataset import Loaders, Split
 from semodem.data.file_errors import damaged, reading, shown
 from semodem.data.image_set import ArrayImages, Pixels
 from semodem.data.plain_pickle import as_byte_array, read_plain_pickle
-from semodem.errors import SemodemError
+from semodem.support.errors import SemodemError
 
 CIFAR_SHAPE = (32, 32, 3)
 MAX_BATCH_BYTES = 2**29

@@ -8,8 +8,8 @@ from typing import Literal
 
 from semodem.data.image_set import ImageSet
 from semodem.data.splitting import hold_out
-from semodem.errors import SemodemError
-from semodem.text import printable
+from semodem.support.errors import SemodemError
+from semodem.support.text import printable
 
 Split = Literal["train", "test", "everything"]
 Loaders = Mapping[Split, Callable[[], ImageSet]]

@@ -14,8 +14,8 @@ from PIL import ExifTags, Image, UnidentifiedImageError
 from semodem.data.file_errors import damaged, reading, shown
 from semodem.data.image_set import Pixels, Shape
 from semodem.data.pixels import check_size, drop_alpha, to_bytes
-from semodem.errors import SemodemError, missing_extra
-from semodem.limits import MAX_PIXELS
+from semodem.support.errors import SemodemError, missing_extra
+from semodem.support.limits import MAX_PIXELS
 
 # A closed list, because Pillow hands some other formats, such as EPS, to outside programs.
 _FORMATS = ("PNG", "JPEG", "TIFF", "BMP", "GIF", "WEBP", "AVIF", "PPM", "JPEG2000", "HEIF")

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from semodem.data.file_errors import shown
 from semodem.data.standard_set import StandardSet
-from semodem.errors import SemodemError
-from semodem.files import cache_folder, check_output_folder
+from semodem.support.errors import SemodemError
+from semodem.support.files import cache_folder, check_output_folder
 
 _TIMEOUT_SECONDS = 30
 

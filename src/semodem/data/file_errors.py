@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from semodem.errors import SemodemError
-from semodem.text import printable
+from semodem.support.errors import SemodemError
+from semodem.support.text import printable
 
 
 def shown(path: Path | str) -> str:

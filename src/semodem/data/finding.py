@@ -6,7 +6,7 @@ from pathlib import Path
 
 from semodem.data.decoding import starts_like_image
 from semodem.data.file_errors import reading, shown
-from semodem.errors import SemodemError
+from semodem.support.errors import SemodemError
 
 _CLUTTER = {"__macosx", "thumbs.db", "desktop.ini", "@eadir", "$recycle.bin", "lost+found", "__pycache__"}
 _IMAGE_SUFFIXES = (

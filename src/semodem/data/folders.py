@@ -14,8 +14,8 @@ from semodem.data.file_errors import shown
 from semodem.data.finding import has_images, images_below, images_in, no_images, subfolders
 from semodem.data.folder_images import FolderImages
 from semodem.data.image_set import Shape
-from semodem.errors import SemodemError, notice
-from semodem.limits import MAX_CLASSES
+from semodem.support.errors import SemodemError, notice
+from semodem.support.limits import MAX_CLASSES
 
 _TRAIN_NAMES = ("train", "training")
 _TEST_NAMES = ("test", "testing", "val", "valid", "validation")

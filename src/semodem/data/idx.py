@@ -15,8 +15,8 @@ import numpy as np
 from semodem.data.dataset import Loaders, Split
 from semodem.data.file_errors import damaged, reading, shown
 from semodem.data.image_set import Pixels, SpooledImages
-from semodem.errors import SemodemError
-from semodem.limits import MAX_SIDE
+from semodem.support.errors import SemodemError
+from semodem.support.limits import MAX_SIDE
 
 MAX_IDX_BYTES = 2**31
 MAX_BYTES_IN_MEMORY = 2**26

@@ -8,7 +8,7 @@ from typing import IO
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from semodem.errors import SemodemError
+from semodem.support.errors import SemodemError
 
 Shape = tuple[int, int, int]
 """Height, width and channels (1 or 3)."""

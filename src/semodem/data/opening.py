@@ -18,8 +18,8 @@ from semodem.data.pixels import ConformedImages, check_shape
 from semodem.data.recognising import Find, find_standard_sets, own_name
 from semodem.data.standard import STANDARD_SETS
 from semodem.data.standard_set import StandardSet
-from semodem.errors import SemodemError, unknown_name
-from semodem.files import cache_folder
+from semodem.support.errors import SemodemError, unknown_name
+from semodem.support.files import cache_folder
 
 DEBIAN_FOLDER = Path("/usr/share/datasets")
 

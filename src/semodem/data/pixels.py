@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike, NDArray
 from PIL import Image
 
 from semodem.data.image_set import ImageSet, Pixels, Shape
-from semodem.errors import SemodemError, notice
-from semodem.limits import MAX_PIXELS, MAX_SIDE
+from semodem.support.errors import SemodemError, notice
+from semodem.support.limits import MAX_PIXELS, MAX_SIDE
 
 _ROUNDING_SLACK = 0.5 / 255
 

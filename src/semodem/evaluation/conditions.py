@@ -6,12 +6,12 @@ from functools import cache
 import torch
 from torch import Tensor
 
-from semodem.errors import SemodemError
 from semodem.link.model import Model
 from semodem.phy.channels import Channel
 from semodem.planning.budget import even_lengths, planned_lengths
 from semodem.schemes import Plan
-from semodem.workers import mix_seed
+from semodem.support.errors import SemodemError
+from semodem.support.workers import mix_seed
 
 TYPICAL_SNRS = 200
 _FADING = 6

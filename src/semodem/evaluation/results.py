@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from semodem.errors import SemodemError
-from semodem.text import csv_cell
+from semodem.support.errors import SemodemError
+from semodem.support.text import csv_cell
 
 FORMAT_VERSION = 1
 Interval = tuple[float, float]

@@ -8,19 +8,19 @@ import torch
 from torch import Tensor
 
 from semodem.data import Dataset, ImageSet, hold_out
-from semodem.errors import SemodemError
 from semodem.evaluation.conditions import Condition, make_schedule
 from semodem.evaluation.crossing import cross
 from semodem.evaluation.feedback import Feedback
 from semodem.evaluation.results import Point, Results
 from semodem.evaluation.summary import summarise
-from semodem.limits import MAX_SNR_DB
 from semodem.link.examples import Examples
 from semodem.link.model import Model
 from semodem.phy.channels import Channel, make_channel
-from semodem.progress import progress_bar
+from semodem.support.errors import SemodemError
+from semodem.support.limits import MAX_SNR_DB
+from semodem.support.progress import progress_bar
+from semodem.support.workers import Workers, seeded
 from semodem.tasks import Batch
-from semodem.workers import Workers, seeded
 
 _PIXELS_AT_ONCE = 800_000
 _MOST_IMAGES_AT_ONCE = 1000

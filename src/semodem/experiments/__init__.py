@@ -5,7 +5,7 @@ Finding one by name imports nothing heavy, so a wrong name is told at once.
 
 from pathlib import Path
 
-from semodem.catalogue import locate
+from semodem.support.catalogue import locate
 
 BUDGETS = ("quick", "paper")
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from semodem.experiments.estimates import Estimator, duration
 from semodem.experiments.store import Store
 from semodem.experiments.work import Work
-from semodem.text import printable
+from semodem.support.text import printable
 
 _WIDTH = 100
 

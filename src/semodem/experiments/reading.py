@@ -8,10 +8,10 @@ from typing import Any
 from pydantic import ValidationError
 
 from semodem.data.standard import STANDARD_SETS
-from semodem.errors import SemodemError, unknown_name
 from semodem.experiments import BUDGETS
 from semodem.experiments.schema import Definition
 from semodem.recipes.reading import Table, read_toml
+from semodem.support.errors import SemodemError, unknown_name
 
 _VARIABLE = re.compile(r"\$([a-z_][a-z0-9_]*)")
 

@@ -8,14 +8,12 @@ import numpy as np
 
 from semodem import training
 from semodem.data import Dataset, open_dataset
-from semodem.errors import SemodemError
 from semodem.evaluation.results import read_results
 from semodem.evaluation.sweep import evaluate
 from semodem.experiments.random_ranking import random_map
 from semodem.experiments.sharing import Job, finish
 from semodem.experiments.store import Store
 from semodem.experiments.work import Measurement, Wanted, Work
-from semodem.files import write_atomically
 from semodem.link.storage import load_model, read_stored
 from semodem.reporting.experiment_results import (
     FORMAT_VERSION,
@@ -25,8 +23,10 @@ from semodem.reporting.experiment_results import (
     Part,
     Published,
 )
+from semodem.support.errors import SemodemError
+from semodem.support.files import write_atomically
+from semodem.support.workers import Workers
 from semodem.training.preparation import split_for_training
-from semodem.workers import Workers
 
 _TITLES = {"mnist": "MNIST", "fashion-mnist": "Fashion-MNIST", "cifar10": "CIFAR-10", "cifar100": "CIFAR-100"}
 _FINGERPRINT_IMAGES = 100

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from semodem.reporting.experiment_results import Panel, Published, QuantityName
-from semodem.settings import Decibels, Settings
+from semodem.support.settings import Decibels, Settings
 
 OneOrMore = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
 

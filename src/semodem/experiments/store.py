@@ -5,11 +5,11 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from semodem import __version__
-from semodem.catalogue import shipped_models
-from semodem.errors import SemodemError
 from semodem.experiments.work import Measurement, Wanted, recipe_key
 from semodem.link.storage import read_stored
 from semodem.recipes import Recipe
+from semodem.support.catalogue import shipped_models
+from semodem.support.errors import SemodemError
 
 
 def _by_recipe(paths: Iterable[Path]) -> dict[str, Path]:

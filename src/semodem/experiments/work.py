@@ -7,8 +7,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from semodem.catalogue import shipped_recipes
-from semodem.errors import SemodemError, unknown_name
 from semodem.evaluation.conditions import Condition
 from semodem.experiments.reading import read_definitions
 from semodem.experiments.schema import CurveDefinition, Definition, ModelDefinition
@@ -17,7 +15,9 @@ from semodem.recipes import Recipe, read_recipe
 from semodem.recipes.reading import Table, with_overrides
 from semodem.reporting.experiment_results import Run
 from semodem.schemes import SCHEMES
-from semodem.text import file_stem
+from semodem.support.catalogue import shipped_recipes
+from semodem.support.errors import SemodemError, unknown_name
+from semodem.support.text import file_stem
 
 
 def recipe_key(recipe: Recipe) -> str:

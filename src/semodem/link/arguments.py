@@ -7,11 +7,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from semodem.errors import SemodemError, unknown_name
-from semodem.limits import MAX_PIXELS, MAX_SIDE, MAX_SNR_DB
 from semodem.networks.base import Size
 from semodem.phy.channels import check_snr
 from semodem.phy.qam import ORDERS
+from semodem.support.errors import SemodemError, unknown_name
+from semodem.support.limits import MAX_PIXELS, MAX_SIDE, MAX_SNR_DB
 
 
 def parse_modulation(modulation: str | int) -> int | None:

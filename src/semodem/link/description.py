@@ -4,9 +4,9 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from semodem.limits import MAX_CLASSES
 from semodem.recipes.schema import ImageShape
-from semodem.settings import Settings
+from semodem.support.limits import MAX_CLASSES
+from semodem.support.settings import Settings
 
 FORMAT_VERSION = 1
 

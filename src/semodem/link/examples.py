@@ -8,9 +8,9 @@ import torch
 from torch import Tensor
 
 from semodem.data import ImageSet
-from semodem.files import atomic_path, cache_folder
 from semodem.link.model import Model
-from semodem.progress import progress_bar
+from semodem.support.files import atomic_path, cache_folder
+from semodem.support.progress import progress_bar
 from semodem.tasks import Batch
 
 _FEATURE_CHUNK = 64

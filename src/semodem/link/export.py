@@ -5,12 +5,12 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from semodem.errors import SemodemError, missing_extra, notice
-from semodem.files import check_output_file, write_atomically
 from semodem.link.link import Link
 from semodem.link.model import Model
 from semodem.link.onnx_graphs import cell_pixels, decoder_graph, encoder_graph
 from semodem.phy.scrambling import sequence
+from semodem.support.errors import SemodemError, missing_extra, notice
+from semodem.support.files import check_output_file, write_atomically
 
 FORMAT_VERSION = 1
 _FILES = ("encoder.onnx", "decoder.onnx", "link.json")

@@ -12,14 +12,14 @@ import torch
 from torch import Tensor
 
 from semodem.data import as_batch
-from semodem.errors import SemodemError, notice
 from semodem.link.arguments import as_equalised, as_size, as_snr_grid, parse_modulation
 from semodem.link.model import Model
 from semodem.link.storage import load_model
 from semodem.networks.base import Size
 from semodem.phy.channels import check_snr
 from semodem.schemes import Plan
-from semodem.workers import pick_device
+from semodem.support.errors import SemodemError, notice
+from semodem.support.workers import pick_device
 
 _PIXELS_AT_ONCE = 1 << 19
 

@@ -7,8 +7,6 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from semodem.errors import SemodemError
-from semodem.limits import MAX_PARAMETERS
 from semodem.link.description import Description
 from semodem.networks import NETWORKS, Autoencoder, Decoded, Layout, Scaling
 from semodem.networks.backbone import load_backbone
@@ -17,6 +15,8 @@ from semodem.phy.channels import check_snr
 from semodem.phy.qam import Qam
 from semodem.recipes import Recipe
 from semodem.schemes import SCHEMES, Plan, Request, Scheme, Setup
+from semodem.support.errors import SemodemError
+from semodem.support.limits import MAX_PARAMETERS
 from semodem.tasks import TASKS, Batch, Task, TaskSetup
 
 

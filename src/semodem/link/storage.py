@@ -11,13 +11,13 @@ import safetensors.torch
 import torch
 from torch import Tensor
 
-from semodem.catalogue import model_path
-from semodem.errors import SemodemError
-from semodem.files import write_atomically
 from semodem.link.description import FORMAT_VERSION, Description
 from semodem.link.model import Model
 from semodem.recipes.reading import with_overrides
-from semodem.settings import validated
+from semodem.support.catalogue import model_path
+from semodem.support.errors import SemodemError
+from semodem.support.files import write_atomically
+from semodem.support.settings import validated
 
 _METADATA_KEY = "semodem"
 _RESUME_PREFIX = "resume/"

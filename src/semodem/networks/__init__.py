@@ -2,7 +2,7 @@
 
 from semodem.networks.base import Autoencoder, Decoded, Layout
 from semodem.networks.scaling import Scaling
-from semodem.registry import Registry
+from semodem.support.registry import Registry
 
 NETWORKS: Registry[type[Autoencoder]] = Registry(
     "network",

@@ -7,7 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from semodem.errors import SemodemError, missing_extra
+from semodem.support.errors import SemodemError, missing_extra
 
 _IMAGES_AT_ONCE = 16
 

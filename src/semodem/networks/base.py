@@ -7,8 +7,8 @@ from typing import Any, ClassVar, Literal, NamedTuple
 import torch
 from torch import Tensor, nn
 
-from semodem.errors import SemodemError
-from semodem.settings import Settings
+from semodem.support.errors import SemodemError
+from semodem.support.settings import Settings
 
 Size = tuple[int, int]
 Output = Literal["tanh", "sigmoid", "linear"]

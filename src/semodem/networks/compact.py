@@ -10,7 +10,7 @@ from torch.nn import functional
 from semodem.networks.base import Autoencoder, Decoded, Layout, Size, with_reliability
 from semodem.networks.fast import Conv3x3
 from semodem.networks.layers import Layers, dense_layers, normed_conv
-from semodem.settings import Settings
+from semodem.support.settings import Settings
 
 _THUMBNAIL = 8
 

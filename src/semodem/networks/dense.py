@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from semodem.networks.base import OUTPUTS, Autoencoder, Decoded, Layout, Output, Size, with_reliability
 from semodem.networks.layers import dense_layers
-from semodem.settings import Settings
+from semodem.support.settings import Settings
 
 
 class DenseSettings(Settings):

@@ -3,10 +3,10 @@
 from pydantic import Field
 from torch import Tensor, nn
 
-from semodem.errors import SemodemError
 from semodem.networks.base import Autoencoder, Decoded, Layout, Size, with_reliability
 from semodem.networks.layers import dense_layers
-from semodem.settings import Settings
+from semodem.support.errors import SemodemError
+from semodem.support.settings import Settings
 
 
 class FeaturesSettings(Settings):

@@ -7,11 +7,11 @@ from pydantic import Field
 from torch import Tensor, nn
 from torch.nn import functional
 
-from semodem.errors import SemodemError
 from semodem.networks.base import Autoencoder, Decoded, Layout, Size
 from semodem.networks.fast import Conv3x3
 from semodem.networks.tiling import tiled
-from semodem.settings import Settings
+from semodem.support.errors import SemodemError
+from semodem.support.settings import Settings
 
 
 class _Compressor(nn.Module):

@@ -6,10 +6,10 @@ from typing import Literal
 
 from torch import Tensor, nn
 
-from semodem.errors import SemodemError
 from semodem.networks.base import Decoded
 from semodem.networks.fast import Fused
 from semodem.networks.layers import dense_layers, normed_conv
+from semodem.support.errors import SemodemError
 
 HeadName = Literal["dense", "conv", "resnet18", "embedding", "scores"]
 Picture = tuple[int, int, int]

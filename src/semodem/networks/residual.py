@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from semodem.networks.base import OUTPUTS, Autoencoder, Decoded, Layout, Output, Size, with_reliability
 from semodem.networks.fast import Fused
 from semodem.networks.layers import Layers, normed_conv
-from semodem.settings import Settings
+from semodem.support.settings import Settings
 
 BOTTLENECK_CHANNELS = 8
 

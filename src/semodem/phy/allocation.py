@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from semodem.errors import SemodemError
-from semodem.limits import MAX_SNR_DB
 from semodem.phy.checks import as_bounded, as_margin, check_broadcast
 from semodem.phy.error_rates import neighbour_factor
 from semodem.phy.qam import ORDERS
+from semodem.support.errors import SemodemError
+from semodem.support.limits import MAX_SNR_DB
 
 
 def thresholds_db(robustness: Tensor, margin: float | Tensor, betas: Sequence[float]) -> Tensor:

@@ -10,9 +10,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from semodem.errors import SemodemError, unknown_name
-from semodem.limits import MAX_SNR_DB
 from semodem.phy.checks import as_bounded, as_symbols, as_tensor, check_broadcast
+from semodem.support.errors import SemodemError, unknown_name
+from semodem.support.limits import MAX_SNR_DB
 
 CHANNELS = ("awgn", "uniform", "rayleigh", "rician")
 

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from semodem.errors import SemodemError
+from semodem.support.errors import SemodemError
 
 
 def as_tensor(values: object, name: str) -> Tensor:

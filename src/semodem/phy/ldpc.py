@@ -6,10 +6,10 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from semodem.errors import SemodemError
 from semodem.phy import belief_propagation
 from semodem.phy.checks import as_bits, as_tensor, check_last_axis
 from semodem.phy.parity_check import as_matrix, ieee80211n_matrix, systematic_form
+from semodem.support.errors import SemodemError
 
 _MAX_ITERATIONS = 1_000_000
 

@@ -1,7 +1,7 @@
 """The order, code and rate that carry the most bits in a given airtime, with about 1 % of frames lost.
 
-The table is measured by benchmarks/ldpc_thresholds.py. It holds whole hundredths of a dB, and only exactly
-rounded arithmetic is done on them, so two machines choose the same mode.
+The table is measured by benchmarks/phy/ldpc_thresholds.py. It holds whole hundredths of a dB, and only
+exactly rounded arithmetic is done on them, so two machines choose the same mode.
 """
 
 import json

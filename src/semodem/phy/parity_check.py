@@ -9,8 +9,8 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from semodem.errors import SemodemError
 from semodem.phy.checks import as_tensor
+from semodem.support.errors import SemodemError
 
 Matrix = NDArray[np.bool_]
 

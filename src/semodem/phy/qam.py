@@ -9,9 +9,9 @@ from typing import Literal
 import torch
 from torch import Tensor
 
-from semodem.errors import SemodemError, unknown_name
 from semodem.phy import axis
 from semodem.phy.checks import as_bits, as_bounded, as_margin, as_symbols, check_broadcast, not_finite_symbols
+from semodem.support.errors import SemodemError, unknown_name
 
 ORDERS = (4, 16, 64, 256, 1024)
 LlrMethod = Literal["exact", "maxlog"]

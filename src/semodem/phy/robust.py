@@ -5,8 +5,8 @@ import math
 import torch
 from torch import Tensor
 
-from semodem.errors import SemodemError
 from semodem.phy.checks import as_bounded, check_broadcast
+from semodem.support.errors import SemodemError
 
 
 def llr_threshold(order: int, noise_var: float | Tensor, margin: float | Tensor) -> float | Tensor:

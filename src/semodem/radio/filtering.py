@@ -21,7 +21,7 @@ class FractionalFilter:
 
     def at(self, samples: Complex, instants: Real) -> Complex:
         """The output at `instants`, counted in samples. The input is zero outside `samples`."""
-        from semodem.compiling import compile_kernel
+        from semodem.support.compiling import compile_kernel
 
         kernel = compile_kernel(_filter_at, "void(c16[::1], f8[::1], f8[:, ::1], c16[::1])")
         output = np.zeros(len(instants), np.complex128)

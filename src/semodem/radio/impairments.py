@@ -6,11 +6,11 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from semodem.errors import SemodemError
-from semodem.limits import MAX_SNR_DB
 from semodem.radio.filtering import FractionalFilter, oscillator
 from semodem.radio.stream import SampleStream
 from semodem.radio.waveform import Complex, Real
+from semodem.support.errors import SemodemError
+from semodem.support.limits import MAX_SNR_DB
 
 _CHUNK = 1 << 16
 _SINC_REACH = 12

@@ -5,8 +5,8 @@ from itertools import islice
 
 import numpy as np
 
-from semodem.errors import SemodemError
 from semodem.radio.waveform import Arrival, Complex, Waveform
+from semodem.support.errors import SemodemError
 
 _FRAMES_MEASURED = 32
 _BLOCK_SYMBOLS = 16

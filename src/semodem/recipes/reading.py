@@ -7,10 +7,10 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from semodem.catalogue import recipe_path
-from semodem.errors import SemodemError
-from semodem.limits import MAX_RECIPE_BYTES
 from semodem.recipes.schema import Recipe
+from semodem.support.catalogue import recipe_path
+from semodem.support.errors import SemodemError
+from semodem.support.limits import MAX_RECIPE_BYTES
 
 Table = dict[str, Any]
 

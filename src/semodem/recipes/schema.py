@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from semodem.errors import SemodemError
 from semodem.networks import NETWORKS
-from semodem.registry import Registry
 from semodem.schemes import SCHEMES
-from semodem.settings import Settings, Share, validated
+from semodem.support.errors import SemodemError
+from semodem.support.registry import Registry
+from semodem.support.settings import Settings, Share, validated
 from semodem.tasks import TASKS
 
 Side = Annotated[int, Field(ge=8, le=1024)]

@@ -8,11 +8,11 @@ from typing import Any
 
 from jinja2 import Environment, StrictUndefined
 
-from semodem.errors import SemodemError, notice
-from semodem.files import write_atomically
 from semodem.reporting.experiment_figure import notes, write_experiment_figure
 from semodem.reporting.experiment_results import ExperimentResults, read_experiment_results
 from semodem.reporting.experiment_tables import comparison_table, measured_table
+from semodem.support.errors import SemodemError, notice
+from semodem.support.files import write_atomically
 
 
 def write_experiment(results: ExperimentResults, folder: Path) -> None:

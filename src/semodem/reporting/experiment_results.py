@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field
 
-from semodem.errors import unknown_name
 from semodem.evaluation.results import Point, read_versioned, rows_to_csv
 from semodem.reporting.quantities import QUANTITIES
-from semodem.settings import Settings
+from semodem.support.errors import unknown_name
+from semodem.support.settings import Settings
 
 FORMAT_VERSION = 1
 

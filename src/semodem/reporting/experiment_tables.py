@@ -6,7 +6,7 @@ from semodem.evaluation.results import Point
 from semodem.reporting.experiment_results import Part
 from semodem.reporting.quantities import QUANTITIES
 from semodem.reporting.tables import estimate
-from semodem.text import printable
+from semodem.support.text import printable
 
 Columns = dict[str, Sequence[str | None]]
 _EXACT = ("snr_db", "symbols_per_image")

@@ -15,9 +15,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from PIL import Image
 
-from semodem.files import write_atomically
 from semodem.reporting.quantities import QUANTITIES, Row
-from semodem.text import plot_text
+from semodem.support.files import write_atomically
+from semodem.support.text import plot_text
 
 # Markers differ too, so that a print in grey still tells the lines apart.
 _COLOURS = "#0b62b0 #1ba3a0 #e08a00 #c8372d #7a51b5 #4d8f1f #8a5a3c #d466a8 #30363f #9a9a1c".split()  # noqa: SIM905

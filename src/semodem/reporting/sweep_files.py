@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from semodem.evaluation.results import Results
-from semodem.files import check_output_folder, write_atomically
 from semodem.reporting.plots import Line, Plot, write_figure
 from semodem.reporting.tables import channel_and_modulation
+from semodem.support.files import check_output_folder, write_atomically
 
 _PLOTTED = ("accuracy", "psnr_db", "map", "symbols_per_image")
 

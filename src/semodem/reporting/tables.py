@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from semodem.evaluation.results import Point, Results
-from semodem.text import printable
+from semodem.support.text import printable
 
 
 def estimate(point: Point, name: str, scale: float = 1, digits: int = 2) -> str | None:

@@ -1,7 +1,7 @@
 """Ways of sending an image, one file each, all behind `Scheme`."""
 
-from semodem.registry import Registry
 from semodem.schemes.base import Plan, Reception, Request, Scheme, Setup, Transmission
+from semodem.support.registry import Registry
 
 SCHEMES: Registry[type[Scheme]] = Registry(
     "scheme",

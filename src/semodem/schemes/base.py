@@ -18,7 +18,7 @@ from semodem.networks import Autoencoder, Decoded, Scaling
 from semodem.networks.base import Size
 from semodem.networks.heads import Offer
 from semodem.planning.table import PlanTable
-from semodem.settings import Settings
+from semodem.support.settings import Settings
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,13 @@ import torch
 from pydantic import Field
 from torch import Tensor
 
-from semodem.limits import MAX_SNR_DB
 from semodem.networks import Decoded
 from semodem.phy.bsec import sample_bsec
 from semodem.phy.packing import BitPlan
 from semodem.phy.scrambling import sequence
 from semodem.schemes.base import Plan, Reception, Request, Scheme, Setup, Transmission
-from semodem.settings import Settings
+from semodem.support.limits import MAX_SNR_DB
+from semodem.support.settings import Settings
 
 _STRETCHES = 64
 _CALIBRATION_BATCHES = 12

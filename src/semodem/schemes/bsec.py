@@ -10,7 +10,7 @@ from semodem.phy.allocation import choose_orders, thresholds_db
 from semodem.phy.bsec import erasure_for_flip
 from semodem.schemes.base import Plan, Request, Setup
 from semodem.schemes.binary import BinaryScheme, BinarySettings
-from semodem.settings import Settings, Share
+from semodem.support.settings import Settings, Share
 
 Level = Annotated[float, Field(gt=0, le=0.5)]
 

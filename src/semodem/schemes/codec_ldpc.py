@@ -16,7 +16,6 @@ from torch.nn import functional
 from semodem.codecs.bare import CODECS
 from semodem.codecs.files import Pixels
 from semodem.codecs.fitting import SHRINKS, Version, Versions, restore
-from semodem.errors import SemodemError
 from semodem.networks import Decoded
 from semodem.networks.heads import Offer
 from semodem.phy.channels import noise_variance
@@ -26,7 +25,8 @@ from semodem.phy.rate_matching import CodedQam
 from semodem.phy.scrambling import sequence
 from semodem.schemes.base import Plan, Reception, Request, Setup, Transmission
 from semodem.schemes.separate import SeparateScheme, byte_rows, to_bits, to_bytes
-from semodem.settings import Settings
+from semodem.support.errors import SemodemError
+from semodem.support.settings import Settings
 
 _HEADER_BITS = 2
 _MOST_SYMBOLS_A_VALUE = 8

@@ -21,7 +21,7 @@ from semodem.phy.channels import noise_variance
 from semodem.phy.scrambling import sequence
 from semodem.schemes.base import Plan, Reception, Request, Setup, Transmission
 from semodem.schemes.separate import SeparateScheme, byte_rows, to_bits, to_bytes
-from semodem.settings import Settings
+from semodem.support.settings import Settings
 
 _N, _K = 1944, 972
 _HEADER_BYTES = 3

@@ -10,13 +10,13 @@ from pydantic import Field
 from torch import Tensor
 from torch.nn import functional
 
-from semodem.errors import SemodemError
 from semodem.networks import Decoded
 from semodem.networks.base import Size
 from semodem.networks.heads import Offer
 from semodem.phy.short_codes import MAX_MESSAGES, log_likelihoods, short_code
 from semodem.schemes.base import Plan, Reception, Setup, Transmission
 from semodem.schemes.rateless import Order, RatelessScheme, RatelessSettings
+from semodem.support.errors import SemodemError
 
 
 class LabelSettings(RatelessSettings):

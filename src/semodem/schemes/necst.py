@@ -9,7 +9,7 @@ from torch import Tensor
 from semodem.phy.error_rates import exact_rates
 from semodem.schemes.base import Plan, Request, Setup
 from semodem.schemes.binary import BinaryScheme, BinarySettings
-from semodem.settings import Decibels
+from semodem.support.settings import Decibels
 
 PAPER_FLIPS = (0.01, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35)
 

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from torch import Tensor
 
 from semodem.schemes.base import Request
-from semodem.settings import Decibels, Settings
+from semodem.support.settings import Decibels, Settings
 
 
 class NoiseTrainedSettings(Settings):

@@ -21,7 +21,7 @@ from semodem.phy.qam import ORDERS, Qam
 from semodem.phy.scrambling import sequence
 from semodem.schemes.base import Plan, Reception, Request, Setup, Transmission
 from semodem.schemes.rateless import Order, RatelessScheme, RatelessSettings
-from semodem.settings import Decibels, Share
+from semodem.support.settings import Decibels, Share
 
 _GAIN_TRACKING = 0.1
 _FOCUS_SPREAD_DB = 5.0

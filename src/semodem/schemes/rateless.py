@@ -4,10 +4,10 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from semodem.errors import SemodemError
 from semodem.planning.table import PlanTable
 from semodem.schemes.base import Plan, Request, Scheme, Setup
-from semodem.settings import Decibels, Settings
+from semodem.support.errors import SemodemError
+from semodem.support.settings import Decibels, Settings
 
 Order = Literal[4, 16, 64, 256, 1024]
 

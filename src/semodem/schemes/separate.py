@@ -5,11 +5,11 @@ import torch
 from torch import Tensor
 
 from semodem.codecs.files import Pixels
-from semodem.errors import SemodemError
 from semodem.networks import Decoded
 from semodem.networks.base import Size
 from semodem.networks.heads import Offer
 from semodem.schemes.base import Scheme
+from semodem.support.errors import SemodemError
 
 
 class SeparateScheme(Scheme):

@@ -1,6 +1,6 @@
 """What a receiver does with a decoder's output. One file a task: its head, loss and metric."""
 
-from semodem.registry import Registry
+from semodem.support.registry import Registry
 from semodem.tasks.base import Batch, Task, TaskSetup
 
 TASKS: Registry[type[Task]] = Registry(

@@ -9,10 +9,10 @@ from pydantic import Field
 from torch import Tensor, nn
 from torch.nn import functional
 
-from semodem.errors import SemodemError
 from semodem.networks import Decoded, Scaling
 from semodem.networks.heads import Head, HeadName, Offer
-from semodem.settings import Settings
+from semodem.support.errors import SemodemError
+from semodem.support.settings import Settings
 
 
 class Batch(NamedTuple):

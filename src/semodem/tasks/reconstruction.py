@@ -4,8 +4,8 @@ from typing import Literal
 
 from torch import Tensor
 
-from semodem.errors import SemodemError
 from semodem.networks import Decoded
+from semodem.support.errors import SemodemError
 from semodem.tasks.base import Batch, Task, TaskSettings, TaskSetup
 
 # Keeps nearly perfect pictures from taking over the logarithmic loss.

@@ -9,9 +9,9 @@ from semodem.link.examples import Examples
 from semodem.link.model import Model
 from semodem.phy.channels import add_noise
 from semodem.planning.table import PlanTable
+from semodem.support.workers import seeded
 from semodem.tasks import Batch
 from semodem.training.validation import BATCH_SIZE, decoded_batches
-from semodem.workers import seeded
 
 _CALIBRATION_IMAGES = 10_000
 _FEWEST_UNSEEN = 32

@@ -12,15 +12,15 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from semodem.errors import SemodemError
 from semodem.link.examples import Examples
 from semodem.link.model import Model
 from semodem.link.storage import Stored, save_model
-from semodem.progress import progress_bar, say
+from semodem.support.errors import SemodemError
+from semodem.support.progress import progress_bar, say
+from semodem.support.workers import Workers, mix_seed, seeded
 from semodem.training.augment import augmented
 from semodem.training.optimiser import Optimiser
 from semodem.training.validation import validation_quality
-from semodem.workers import Workers, mix_seed, seeded
 
 CHECKPOINT_SECONDS = 20.0
 _SHUFFLE, _STEP = 1, 2

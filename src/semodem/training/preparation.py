@@ -3,13 +3,13 @@
 import numpy as np
 
 from semodem.data import Dataset, ImageSet, hold_out
-from semodem.errors import SemodemError
 from semodem.link.description import Description, TrainingRecord
 from semodem.link.model import Model
 from semodem.link.storage import load_model
 from semodem.networks.backbone import load_backbone
 from semodem.recipes import Recipe
-from semodem.settings import validated
+from semodem.support.errors import SemodemError
+from semodem.support.settings import validated
 
 _STATISTICS_IMAGES = 10_000
 _STATISTICS_PIXELS_AT_ONCE = 1 << 20

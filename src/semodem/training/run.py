@@ -3,19 +3,19 @@
 from pathlib import Path
 
 from semodem.data import Dataset
-from semodem.errors import SemodemError, notice
-from semodem.files import check_output_file
 from semodem.link.description import Description
 from semodem.link.examples import Examples
 from semodem.link.model import Model
 from semodem.link.storage import read_stored, round_to_half, save_model
-from semodem.progress import say
 from semodem.recipes import Recipe
+from semodem.support.errors import SemodemError, notice
+from semodem.support.files import check_output_file
+from semodem.support.progress import say
+from semodem.support.workers import Workers, seeded
 from semodem.training.calibration import calibrate
 from semodem.training.loop import Trainer
 from semodem.training.preparation import describe, split_for_training, start_from
 from semodem.training.processor import pick_precision, tuned_for_training
-from semodem.workers import Workers, seeded
 
 
 def checkpoint_path(out: Path) -> Path:

@@ -7,8 +7,8 @@ import torch
 from semodem.link.examples import Examples
 from semodem.link.model import Model
 from semodem.networks import Decoded
+from semodem.support.workers import seeded
 from semodem.tasks import Batch
-from semodem.workers import seeded
 
 BATCH_SIZE = 250
 _VALIDATION = 3

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
-from semodem.compiling import Kernel, compile_kernel, run_in_spans
 from semodem.networks.kernels.lanes import LANES, prefetch
 from semodem.networks.kernels.product import ROWS, multiply
 from semodem.networks.kernels.tiles import KERNEL_TRANSFORM, collect_outputs, spread_gradients, spread_inputs
+from semodem.support.compiling import Kernel, compile_kernel, run_in_spans
 
 _BLOCK = 32
 _TILES_PER_SPAN = 512

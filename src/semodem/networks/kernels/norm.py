@@ -7,8 +7,8 @@ import torch
 from torch import Tensor, nn
 from torch.autograd.function import once_differentiable
 
-from semodem.compiling import Kernel, compile_kernel, run_in_spans
 from semodem.networks.kernels.lanes import LANES, load, repeat, store, where_positive
+from semodem.support.compiling import Kernel, compile_kernel, run_in_spans
 
 # Sums are float32 within a chunk of pixels, and float64 across chunks.
 _CHUNK = 256

@@ -12,10 +12,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from semodem.compiling import Kernel, compile_kernel, run_in_spans
 from semodem.phy.axis import MAX_LLR
 from semodem.phy.checks import not_finite_symbols
 from semodem.phy.kernels.exact import exact_kernel
+from semodem.support.compiling import Kernel, compile_kernel, run_in_spans
 
 _SIGNATURE = "b1(f4[::1], f4, f4[::1], f4[::1], i8, i8)"
 _SHORTEST_PERIOD = 1920  # A multiple of the SIMD width times any number of bits an axis.

@@ -10,8 +10,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from semodem.compiling import compile_kernel, run_in_spans
 from semodem.phy.belief_propagation import CERTAIN_ODDS, MAX_TANH
+from semodem.support.compiling import compile_kernel, run_in_spans
 
 _EDGES_PER_SPAN = 100_000
 _ZERO, _ONE, _TWO, _INFINITY = np.array([0, 1, 2, np.inf], np.float32)

@@ -11,8 +11,8 @@ from typing import Any
 import numba
 import numpy as np
 
-from semodem.compiling import Kernel, compile_kernel
 from semodem.phy.axis import MAX_LLR
+from semodem.support.compiling import Kernel, compile_kernel
 
 _TILE = 320
 _ZERO, _ONE, _TWO, _FOUR, _INFINITY, _MAX_LLR = np.array([0, 1, 2, 4, np.inf, MAX_LLR], np.float32)

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from semodem.compiling import compile_kernel, run_in_spans
+from semodem.support.compiling import compile_kernel, run_in_spans
 
 _BITS_PER_SPAN = 2**19
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from semodem.errors import SemodemError, notice
+from semodem.support.errors import SemodemError, notice
 
 MAX_METADATA_BYTES = 64_000_000
 MAX_SAMPLE_RATE = 1e12

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from semodem.errors import SemodemError
 from semodem.radio.recordings.sample_types import RAW_FORMATS, SampleType
+from semodem.support.errors import SemodemError
 
 STANDARD_STREAM = Path("-")
 META, DATA, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"

@@ -16,11 +16,11 @@ from typing import IO
 
 import numpy as np
 
-from semodem.errors import SemodemError, notice
 from semodem.radio.recordings import names
 from semodem.radio.recordings.metadata import MAX_METADATA_BYTES, Metadata, SigmfDocument
 from semodem.radio.recordings.sample_types import SampleType
 from semodem.radio.waveform import Complex
+from semodem.support.errors import SemodemError, notice
 
 _CHUNK_BYTES = 1 << 18
 _ARCHIVE_ERRORS = (tarfile.TarError, zipfile.BadZipFile, EOFError, zlib.error, lzma.LZMAError)

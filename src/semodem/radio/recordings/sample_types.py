@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from semodem.errors import SemodemError, unknown_name
 from semodem.radio.waveform import Complex
+from semodem.support.errors import SemodemError, unknown_name
 
 RAW_FORMATS = {"cf32": "cf32_le", "cs16": "ci16_le", "cs8": "ci8", "cu8": "cu8"}
 _DATATYPE = re.compile(r"([cr])(f32|f64|[iu]32|[iu]16|[iu]8)(_le|_be)?")

@@ -11,12 +11,12 @@ from typing import IO
 
 import numpy as np
 
-from semodem.errors import SemodemError, notice
-from semodem.files import atomic_path, check_output_file
 from semodem.radio.recordings import names
 from semodem.radio.recordings.metadata import Metadata
 from semodem.radio.recordings.sample_types import RAW_FORMATS, SampleType
 from semodem.radio.waveform import Complex
+from semodem.support.errors import SemodemError, notice
+from semodem.support.files import atomic_path, check_output_file
 
 _CHUNK_BYTES = 1 << 19
 

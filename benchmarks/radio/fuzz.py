@@ -1,0 +1,147 @@
+"""Change valid notes, recordings and frames at random. Anything but a result or a SemodemError stops the run.
+
+python -m benchmarks.radio.fuzz --seconds 120
+"""
+
+import argparse
+import json
+import random
+import tarfile
+import tempfile
+import time
+import warnings
+import zipfile
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.radio.trial import WAVEFORM, heard
+from semodem.modem.manifest import Entry, Manifest, TransmissionHeader
+from semodem.radio.recordings import Annotation, Metadata, open_recording
+from semodem.radio.waveform import Arrival
+from semodem.support.errors import SemodemError, SemodemNotice
+
+SHARED = TransmissionHeader(1, 200, "adaptive", 3, 400)
+MANIFESTS = [
+    Manifest(SHARED, 0, (Entry(28, 28, 22),) * 400),
+    Manifest(SHARED, 7, (Entry(3000, 4000, 3_000_000),), part=17),
+    Manifest(SHARED, 130, (Entry(28, 28, 12), Entry(480, 640, 12), Entry(1, 9, 12)) * 9),
+    Manifest(SHARED, 1, (Entry(32, 32, 256), Entry(20, 64, 300))),
+]
+METADATA = Metadata(1e6, 4, 1e8, (Annotation(0, 9, "frame 0"),)).to_sigmf("ci16_le").encode()
+KEYS = ("datatype", "offset", "dataset", "num_channels", "trailing_bytes", "header_bytes", "sample_start")
+MORE_KEYS = ("sample_count", "sample_rate", "frequency", "extensions", "label", "comment")
+VALUES = (
+    None,
+    True,
+    -1,
+    0,
+    1,
+    3,
+    1e-320,
+    2**61,
+    10**400,
+    float("nan"),
+    "",
+    ".",
+    "..",
+    "x" * 999,
+    "\ud800",
+    [],
+    [{}],
+    {},
+)
+
+
+def mutated(content: bytes, dice: random.Random) -> bytes:
+    for _ in range(dice.randint(1, 3)):
+        place, count = dice.randrange(len(content) + 1), dice.choice((0, 1, 1, 2, 8))
+        removed = dice.choice((count, count, count, 0, 1, len(content)))
+        content = content[:place] + dice.randbytes(count) + content[place + removed :]
+    return content
+
+
+def note(dice: random.Random, _: Path) -> None:
+    manifest = dice.choice(MANIFESTS)
+    read = Manifest.from_bytes(mutated(manifest.to_bytes(), dice), manifest.payload_symbols)
+    assert Manifest.from_bytes(read.to_bytes(), manifest.payload_symbols) == read
+
+
+def read_and_describe(path: Path) -> None:
+    with open_recording(path) as recording:
+        assert all(np.isfinite(chunk).all() for chunk in recording.chunks())
+        recording.metadata.retimed(lambda instant: instant + 1, 4).to_sigmf("cf32_le").encode()
+
+
+def metadata(dice: random.Random, folder: Path) -> None:
+    document = json.loads(METADATA)
+    for _ in range(dice.randint(1, 3)):
+        part = dice.choice((document["global"], document["captures"][0], document["annotations"][0]))
+        part[f"core:{dice.choice(KEYS + MORE_KEYS)}"] = dice.choice(VALUES)
+    content = json.dumps(document).encode()
+    (folder / "a.sigmf-meta").write_bytes(mutated(content, dice) if dice.random() < 0.3 else content)
+    (folder / "a.sigmf-data").write_bytes(dice.randbytes(dice.randrange(100)))
+    read_and_describe(folder / "a.sigmf-meta")
+
+
+def archive(dice: random.Random, folder: Path) -> None:
+    (folder / "b.sigmf-meta").write_bytes(METADATA)
+    (folder / "b.sigmf-data").write_bytes(dice.randbytes(400))
+    kind = dice.choice(("", ".gz", ".xz", ".zip"))
+    path = folder / f"b.sigmf{kind}"
+    with (
+        zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED)
+        if kind == ".zip"
+        else tarfile.open(path, f"w:{kind[1:]}") as file
+    ):
+        for name in ("b.sigmf-meta", "b.sigmf-data"):
+            (file.write if kind == ".zip" else file.add)(folder / name, f"b/{name}")
+    path.write_bytes(mutated(path.read_bytes(), dice))
+    read_and_describe(path)
+
+
+def frames(dice: random.Random, _: Path) -> None:
+    generator, sent = (
+        np.random.default_rng(dice.getrandbits(32)),
+        dice.randbytes(dice.choice((0, 14, 15, 60))),
+    )
+    payload = np.exp(2j * np.pi * generator.random(dice.choice((1, 40, 3000, 10_240)))) * dice.choice(
+        (0, 1, 1, 1)
+    )
+    samples = WAVEFORM.modulate(sent, payload, dice.uniform(-10, 20)).samples
+    if dice.random() < 0.7:
+        samples = np.concatenate(heard([samples], dice.uniform(-10, 40), generator))
+    for _ in range(dice.randint(1, 3)):
+        start, count = dice.randrange(len(samples)), int(10 ** dice.uniform(0, 4.5))
+        filler = dice.choice((0, 1e-3, 1, 1e6, 1e30)) * generator.standard_normal(2 * count).view(complex)
+        samples = np.concatenate(
+            [samples[:start], filler[: dice.choice((1, count))], samples[start + count :]]
+        )
+    for frame in WAVEFORM.demodulate([samples.astype(np.complex64)]):
+        if isinstance(frame, Arrival):
+            assert frame.note == sent
+            assert np.isfinite([*frame.symbols, *frame.symbol_snr_db, frame.snr_db, frame.clock_ppm]).all()
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--seconds", type=float, default=120, help="of processor time")
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    warnings.simplefilter("error", RuntimeWarning)
+    warnings.simplefilter("ignore", SemodemNotice)
+    with tempfile.TemporaryDirectory() as name:
+        for target, share in ((note, 0.1), (metadata, 0.2), (archive, 0.2), (frames, 0.5)):
+            outcomes, end = Counter(), time.process_time() + share * arguments.seconds
+            while time.process_time() < end:
+                case = f"{arguments.seed} {outcomes.total()}"
+                try:
+                    target(random.Random(case), Path(name))
+                    outcomes["read"] += 1
+                except SemodemError:
+                    outcomes["refused"] += 1
+                except Exception as error:
+                    error.add_note(f"{target.__name__}, seeded with {case!r}")
+                    raise
+            print(target.__name__, dict(outcomes), flush=True)

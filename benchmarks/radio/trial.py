@@ -1,0 +1,25 @@
+"""What the radio benchmarks share: the waveform, and a channel with random offsets."""
+
+import numpy as np
+
+from semodem.radio.impairments import Impairments, impair
+from semodem.radio.waveforms.single_carrier import SingleCarrier
+from semodem.radio.waveforms.single_carrier.pulse import AMPLITUDE
+
+WAVEFORM = SingleCarrier()
+
+
+def heard(bursts, snr_db: float, generator: np.random.Generator) -> list[np.ndarray]:
+    """Unknown delay, gain, phase and constant offset. Half the draws are at 1 % or 50 ppm, the rest less."""
+    carrier, clock = generator.uniform(-2, 2, size=2).clip(-1, 1)
+    impairments = Impairments(
+        snr_db,
+        delay=generator.uniform(0, 5000),
+        gain_db=generator.uniform(-30, 10),
+        phase_degrees=generator.uniform(0, 360),
+        carrier_offset=0.01 * carrier,
+        clock_ppm=50 * clock,
+        constant_offset=generator.uniform(0, 1),
+    )
+    chunks = impair(bursts, impairments, AMPLITUDE**2, WAVEFORM.samples_per_symbol, generator)
+    return [chunk.astype(np.complex64) for chunk in chunks]

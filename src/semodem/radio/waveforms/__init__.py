@@ -1,0 +1,1 @@
+"""Waveforms: symbols to samples and back."""

@@ -1,0 +1,1 @@
+"""What every layer uses: errors, limits, files, registries, settings, progress and processes."""

@@ -1,0 +1,48 @@
+"""Finds shipped models and recipes by name. It imports nothing heavy, so a wrong name is told at once."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from semodem.support.errors import SemodemError, unknown_name
+
+_PACKAGE = Path(__file__).parents[1]
+
+
+def shipped_models() -> dict[str, Path]:
+    return {path.stem: path for path in sorted((_PACKAGE / "zoo").glob("*.safetensors"))}
+
+
+def shipped_recipes() -> dict[str, Path]:
+    return {path.stem: path for path in sorted((_PACKAGE / "recipes").glob("*.toml"))}
+
+
+def locate(source: str | Path, kind: str, shipped: Mapping[str, Path]) -> Path:
+    """A shipped name, else a path. What looks like neither is taken for a misspelt name."""
+    if not isinstance(source, str | Path):
+        raise SemodemError(f"A {kind} is given by its name or path, not by a {type(source).__name__}.")
+    if isinstance(source, str) and source in shipped:
+        return shipped[source]
+    path = Path(source)
+    try:
+        if path.is_file():
+            return path
+        if path.exists():
+            raise SemodemError(f"{path} is not a file. Name a {kind} file, or one of: {', '.join(shipped)}.")
+    except OSError as error:
+        raise SemodemError(f"Cannot read the {kind} {path}: {error.strerror}. Check the path.") from error
+    if path.suffix or len(path.parts) > 1:
+        raise SemodemError(f"The {kind} file {path} does not exist. Check the path.")
+    raise unknown_name(kind, str(source), shipped)
+
+
+def recipe_path(source: str | Path) -> Path:
+    return locate(source, "recipe", shipped_recipes())
+
+
+def model_path(source: str | Path) -> Path:
+    models = shipped_models()
+    if isinstance(source, str) and source in shipped_recipes().keys() - models and not Path(source).exists():
+        raise SemodemError(
+            f"{source} is a recipe without shipped weights. Run `semodem train {source}` first."
+        )
+    return locate(source, "model", models)

@@ -1,0 +1,89 @@
+"""Writing files so that a full disk, Ctrl-C or a kill leaves earlier outputs whole."""
+
+import os
+import tempfile
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from semodem.support.errors import SemodemError
+
+
+def _cannot_write(path: Path, error: OSError) -> SemodemError:
+    return SemodemError(
+        f"Cannot write {path}: {error.strerror or error}. Free some space or choose another output."
+    )
+
+
+@contextmanager
+def _renamed_to(path: Path) -> Iterator[Path]:
+    target = path.resolve()
+    temporary = target.with_name(f".{uuid.uuid4().hex[:12]}.partial{target.suffix}")
+    try:
+        yield temporary
+        temporary.replace(target)
+    except OSError as error:
+        raise _cannot_write(path, error) from error
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def atomic_path(path: Path) -> Iterator[Path]:
+    """Yield a temporary path beside `path`, and rename it to `path` if the block succeeds."""
+    check_output_file(path)
+    with _renamed_to(path) as temporary:
+        yield temporary
+        with temporary.open("rb+") as written:
+            os.fsync(written.fileno())
+
+
+def write_one_of_many(path: Path, content: bytes, inputs: Iterable[Path]) -> None:
+    """Write into a folder that is checked already. Only a file that replaces another waits for the disk."""
+    if path.exists():
+        check_output_file(path, inputs)
+        write_atomically(path, content)
+    else:
+        with _renamed_to(path) as temporary:
+            temporary.write_bytes(content)
+
+
+def write_atomically(path: Path, content: bytes | str) -> None:
+    """Write bytes, or text as UTF-8."""
+    with atomic_path(path) as temporary:
+        temporary.write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+def check_output_folder(folder: Path) -> None:
+    """Create `folder` and prove that it takes files, before any long work starts."""
+    try:
+        if folder.exists() and not folder.is_dir():
+            raise SemodemError(f"Cannot write into {folder}: it is a file. Name a folder instead.")
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder):
+            pass
+    except OSError as error:
+        raise _cannot_write(folder, error) from error
+
+
+def check_output_file(path: Path, inputs: Iterable[Path] = ()) -> None:
+    """Prove that `path` can be written and is none of `inputs`, before any long work starts."""
+    check_output_folder(path.parent)
+    try:
+        if not path.exists():
+            return
+    except OSError as error:
+        raise _cannot_write(path, error) from error
+    if not path.is_file():
+        kind = "a folder" if path.is_dir() else "not a regular file"
+        raise SemodemError(f"Cannot write {path}: it is {kind}. Name a file instead.")
+    if any(source.exists() and path.samefile(source) for source in inputs):
+        raise SemodemError(f"{path} is also an input and would be overwritten. Choose another output.")
+
+
+def cache_folder() -> Path:
+    """Where downloads and cached features go: SEMODEM_CACHE, else the user's cache folder."""
+    if chosen := os.environ.get("SEMODEM_CACHE"):
+        return Path(chosen)
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "semodem"

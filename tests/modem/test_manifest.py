@@ -1,0 +1,97 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from semodem.modem.manifest import MAX_IMAGES, MODULATIONS, Entry, Manifest, TransmissionHeader
+from semodem.modem.packing import pack
+from semodem.radio.waveform import MAX_NOTE_BYTES, MAX_PAYLOAD_SYMBOLS
+from semodem.radio.waveforms.single_carrier.layout import NOTE_BYTES_IN_HEADER
+from semodem.support.errors import SemodemError
+from semodem.support.limits import MAX_PIXELS
+
+SHARED = TransmissionHeader(0xDEADBEEF, -512, "adaptive", 5, 400)
+SEEDED = settings(derandomize=True, deadline=None, database=None)
+SIDES = st.integers(1, 8000)
+ENTRIES = st.builds(
+    Entry, SIDES, SIDES, st.one_of(st.just(12), st.integers(1, 300), st.integers(5000, 30_000))
+)
+
+
+def frames_of(entries, shared=SHARED):
+    ends = np.cumsum([entry.symbols for entry in entries])
+    payloads = np.split(np.arange(ends[-1]), ends[:-1])
+    return list(pack(replace(shared, images=len(entries)), zip(entries, payloads, strict=True)))
+
+
+def test_the_bytes_of_format_1():
+    note = Manifest(SHARED, 0, (Entry(28, 30, 22),) * 400).to_bytes()
+    assert note.hex(" ") == "de ad be ef fe 00 05 90 03 00 1c 1e 16"
+    assert len(Manifest(SHARED, 200, (Entry(32, 32, 104),)).to_bytes()) <= NOTE_BYTES_IN_HEADER
+
+
+@SEEDED
+@given(
+    st.lists(ENTRIES, min_size=1, max_size=70),
+    st.integers(1, 300),
+    st.sampled_from(MODULATIONS),
+    st.randoms(),
+)
+def test_every_symbol_is_packed_once_and_every_manifest_reads_back(kinds, count, modulation, random):
+    entries = random.choices(kinds, k=count)
+    frames = frames_of(entries, replace(SHARED, modulation=modulation))
+    payloads = np.concatenate([payload for _, payload in frames])
+    assert np.array_equal(payloads, np.arange(sum(entry.symbols for entry in entries)))
+    described = []
+    for manifest, payload in frames:
+        assert len(payload) <= MAX_PAYLOAD_SYMBOLS
+        assert len(manifest.to_bytes()) <= MAX_NOTE_BYTES
+        assert Manifest.from_bytes(manifest.to_bytes(), len(payload)) == manifest
+        if not manifest.part:
+            assert manifest.first == len(described)
+            described += manifest.entries
+    assert described == entries
+
+
+def test_the_last_frame_is_not_tiny():
+    assert [len(payload) for _, payload in frames_of([Entry(28, 28, 26)] * 400)] == [5200, 5200]
+
+
+def test_mixed_sizes_take_few_bytes():
+    few = frames_of([Entry(480, 640, 12), Entry(640, 480, 12)] * 200)
+    assert [len(manifest.to_bytes()) for manifest, _ in few] == [72]
+    distinct = frames_of([Entry(200 + index, 300, 12) for index in range(400)])
+    assert sum(len(manifest.to_bytes()) for manifest, _ in distinct) < 4.5 * 400
+
+
+@pytest.mark.parametrize(
+    ("images", "entry"),
+    [
+        (1, Entry(20_000, 1, 10)),
+        (1, Entry(9000, 9000, 10)),
+        (1, Entry(9, 9, 2**31)),
+        (2**30, Entry(9, 9, 10)),
+    ],
+)
+def test_claims_past_the_limits_are_refused(images, entry):
+    with pytest.raises(SemodemError, match="over the limit"):
+        Manifest.from_bytes(Manifest(replace(SHARED, images=images), 0, (entry,)).to_bytes(), 10)
+
+
+@settings(SEEDED, max_examples=300)
+@given(
+    st.lists(ENTRIES, min_size=1, max_size=4), st.integers(0, 40), st.integers(0, 2), st.binary(max_size=3)
+)
+def test_a_changed_note_is_refused_or_describes_its_payload(entries, place, removed, inserted):
+    manifest, payload = frames_of(entries * 2)[0]
+    note = manifest.to_bytes()
+    place %= len(note)
+    try:
+        read = Manifest.from_bytes(note[:place] + inserted + note[place + removed :], len(payload))
+    except SemodemError:
+        return
+    assert read.payload_symbols == len(payload)
+    assert read.first + len(read.entries) <= read.transmission.images <= MAX_IMAGES
+    assert all(0 < entry.height * entry.width <= MAX_PIXELS for entry in read.entries)
