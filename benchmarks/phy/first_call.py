@@ -1,4 +1,4 @@
-"""Print, as JSON, the seconds that each first call takes in a fresh process. `phy.py` runs this."""
+"""Print, as JSON, the seconds that each first call takes in a fresh process. `speed.py` runs this."""
 
 import json
 import time
