@@ -1,4 +1,4 @@
-"""`semodem demo`"""
+"""`semodem demo`: a table and an interactive page from the shipped sample."""
 
 from pathlib import Path
 from typing import Annotated
@@ -14,7 +14,7 @@ def demo(
         "semodem-demo"
     ),
 ) -> None:
-    """Send a shipped sample through noise, and write a page to explore."""
+    """Send sample images through a noisy channel, and write an interactive page of the results."""
     page = out / "index.html"
     check_output_file(page)
 

@@ -1,1 +1,1 @@
-"""The demo: a shipped sample through both links, as a table and as one self-contained page."""
+"""The demo: the Fashion-MNIST sample through the paper's link and the progressive link, over AWGN."""

@@ -1,4 +1,4 @@
-"""Runs the sample through both links: figures over all of it, and a few pictures followed step by step."""
+"""Simulates both links: metrics over the whole sample, and every intermediate signal for ten pictures."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -26,7 +26,17 @@ SEED = 0
 
 @dataclass(frozen=True)
 class Trial:
-    """One link under one condition. `point` covers the whole sample; the rest, the shown pictures."""
+    """One link at one SNR, modulation and length.
+
+    Attributes:
+        point: The metrics over the whole sample. All other attributes cover only the B pictures shown.
+        plan: The modulation order of each bit.
+        sent: The bits and symbols that were transmitted.
+        equalised: The received symbols, complex [B, symbols].
+        received: The demodulator's output.
+        labels: The predicted class indices, [B].
+        pictures: The reconstructions, uint8 [B, H, W, 1].
+    """
 
     point: Point
     plan: Plan
@@ -35,33 +45,39 @@ class Trial:
     received: Reception
     labels: Tensor
     pictures: Tensor
-    """uint8 [B, H, W, 1]"""
 
 
 @dataclass(frozen=True)
 class Measurements:
+    """Everything that the demo's table and page show.
+
+    Attributes:
+        classes: The class names.
+        shown: The first picture of each class, so that none is picked for its looks: [classes, H, W, 1].
+        margin: The width of the demodulator's erasure zone in symbol spacings, which the paper calls a.
+        paper: For each SNR in dB, one trial for each of MODULATIONS.
+        progressive: For each SNR in dB, one trial for each of LENGTHS.
+    """
+
     classes: tuple[str, ...]
     shown: NDArray[np.uint8]
-    """[classes, H, W, 1]: the first picture of each class, so that none is picked for its looks."""
     margin: float
-    """The paper's a."""
     paper: dict[int, list[Trial]]
-    """By SNR, one for each of MODULATIONS."""
     progressive: dict[int, list[Trial]]
-    """By SNR, one for each of LENGTHS."""
 
     def adaptive(self, snr_db: int) -> Point:
+        """The metrics of the paper's link with adaptive modulation."""
         return self.paper[snr_db][MODULATIONS.index(None)].point
 
     def at_half_airtime(self, snr_db: int) -> Point:
-        """The progressive link at the longest of LENGTHS within half of what the paper's link takes."""
+        """The metrics of the progressive link, given at most half the symbols of the paper's link."""
         half = self.adaptive(snr_db).symbols_per_image / 2
-        return [trial.point for trial in self.progressive[snr_db] if trial.point.symbols_per_image <= half][
-            -1
-        ]
+        points = (trial.point for trial in self.progressive[snr_db])
+        return [point for point in points if point.symbols_per_image <= half][-1]
 
 
 def measure() -> Measurements:
+    """Run both shipped Fashion-MNIST models on the sample at each of SNRS_DB."""
     sample, paper, progressive = fashion_sample(), load_model(PAPER), load_model(PROGRESSIVE)
     # The demo shows no retrieval, and ranking a gallery at every point would take longer than decoding.
     progressive.tasks = [task for task in progressive.tasks if not task.needs_gallery]
@@ -80,20 +96,21 @@ def measure() -> Measurements:
 def _trials(
     model: Model, sample: Dataset, shown: NDArray[np.uint8], uses: Sequence[tuple[int | None, int | None]]
 ) -> dict[int, list[Trial]]:
-    """`uses` are pairs of a modulation and a number of symbols."""
+    """For each SNR, one trial for each of `uses`: a QAM order and a symbol count, or None for the default."""
     conditions = [Condition(make_channel("awgn", snr_db), *use) for snr_db in SNRS_DB for use in uses]
     points = iter(evaluate(model, sample, conditions, SEED, show_progress=True).points)
     latent = model.scheme.encode(model.prepare(shown))
     return {
-        snr_db: [_follow(model, latent, snr_db, model.plan(snr_db, *use), next(points)) for use in uses]
+        snr_db: [_trace(model, latent, snr_db, model.plan(snr_db, *use), next(points)) for use in uses]
         for snr_db in SNRS_DB
     }
 
 
-def _follow(model: Model, latent: Tensor, snr_db: int, plan: Plan, point: Point) -> Trial:
+def _trace(model: Model, latent: Tensor, snr_db: int, plan: Plan, point: Point) -> Trial:
     scheme, generator = model.scheme, torch.Generator().manual_seed(SEED)
     sent = scheme.modulate(latent, plan)
-    # Drawn symbol by symbol, so that a slider scales or extends the same noise and does not redraw it.
+    # The noise is drawn symbol by symbol from one seed. Moving a slider then scales or extends the same
+    # noise, and the points on the page do not jump.
     equalised = torch.stack([add_noise(column, snr_db, generator) for column in sent.symbols.T], dim=1)
     received = scheme.demodulate(equalised, torch.full((len(latent), 1), float(snr_db)), plan)
     outputs = model.outputs(scheme.decode(received.values, model.size))

@@ -17,6 +17,7 @@ def _asset(name: str) -> str:
 
 
 def render_page(measured: Measurements) -> str:
+    """The demo as one HTML document that needs no network and no other file."""
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return environment.from_string(_asset("page.html")).render(

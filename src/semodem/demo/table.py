@@ -19,6 +19,7 @@ def _link_columns(title: str, points: Sequence[Point]) -> list[str]:
 
 
 def figures_table(measured: Measurements) -> str:
+    """Symbols, accuracy and PSNR of both links, with one row for each SNR."""
     paper = [measured.adaptive(snr_db) for snr_db in SNRS_DB]
     progressive = [measured.at_half_airtime(snr_db) for snr_db in SNRS_DB]
     snrs = [f"{point.snr_db:g}{'*' if point.out_of_range else ' '}" for point in paper]
@@ -29,7 +30,7 @@ def figures_table(measured: Measurements) -> str:
         strict=True,
     )
     lines = [
-        f"{paper[0].images:,} Fashion-MNIST test images through white noise, seed {SEED}, [95 % intervals]",
+        f"{paper[0].images:,} Fashion-MNIST test images over AWGN, seed {SEED}, [95 % intervals]",
         f"Models: {PAPER} and {PROGRESSIVE}",
         "",
         *(" | ".join(row).rstrip() for row in rows),

@@ -1,4 +1,4 @@
-// Building elements. Children that are strings stay text, whatever they hold.
+// Helpers that build DOM elements. A string child becomes a text node and is never parsed as HTML.
 
 function filled(element, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);

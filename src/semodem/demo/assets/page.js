@@ -36,9 +36,9 @@ function showSlider(id, text) {
   find(`#${id}`).setAttribute("aria-valuetext", text);
 }
 
-function showJourney(trial, adaptive) {
+function showPaperLink(trial, adaptive) {
   showFigures("#chosen-figures", trial);
-  put("#riding", adaptive ? "Each rides on the densest QAM it can bear." : "Here all ride on the same QAM.");
+  put("#allocation", adaptive ? "Each gets the highest QAM order whose bit error rate (BER) it tolerates." : "Here all use the same QAM order.");
   put("#sent-picture", sentPicture(picture));
   put("#received-picture", receivedPicture(trial, picture));
   drawBits(trial, picture, data.orders);
@@ -56,7 +56,7 @@ const accuracyTicks = (trials) => ticksAround([...trials.flatMap((trial) => tria
 
 function showSweeps(snr) {
   const trials = data.paper.flat();
-  const axis = { xTicks: ticksAround(data.snrs, 5), xTitle: "Signal to noise, dB", cursor: snr };
+  const axis = { xTicks: ticksAround(data.snrs, 5), xTitle: "SNR, dB", cursor: snr };
   const series = (point) => MODULATIONS.map(({ tone }, column) => (
     { tone, points: data.paper.map((row, index) => point(row[column], data.snrs[index])) }
   )).reverse();
@@ -102,7 +102,7 @@ function show() {
   const modulation = Number(find("#modulation :checked").value), trials = data.progressive[row];
   showSlider("snr", `${signed(snr)} dB`);
   put("#airtime-snr", `${signed(snr)} dB`);
-  showJourney(data.paper[row][modulation], modulation === ADAPTIVE);
+  showPaperLink(data.paper[row][modulation], modulation === ADAPTIVE);
   showSweeps(snr);
   showProgressive(data.paper[row][ADAPTIVE], trials, trials[find("#airtime").valueAsNumber]);
 }
