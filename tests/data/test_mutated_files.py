@@ -103,7 +103,7 @@ def test_cifar_pickle(tmp_path, protocol):
 
 @pytest.mark.parametrize("protocol", [2, 4, 5])
 def test_pickles_with_whole_steps_dropped_repeated_and_moved(tmp_path, protocol):
-    """Such files get past the syntax, which byte changes seldom do, and reach the stack machine."""
+    """Such files get past the syntax, which byte changes seldom do, and reach the unpickler."""
     whole = pickle.dumps({b"labels": [3], b"data": np.ones((1, 3072), np.uint8)}, protocol)
     starts = [position for _, _, position in pickletools.genops(whole)]
     steps = [whole[start:end] for start, end in itertools.pairwise([*starts, len(whole)])]

@@ -11,7 +11,7 @@ import numpy as np
 from semodem.data.dataset import Loaders, Split
 from semodem.data.file_errors import damaged, reading, shown
 from semodem.data.image_set import ArrayImages, Pixels
-from semodem.data.plain_pickle import as_byte_array, read_plain_pickle
+from semodem.data.restricted_pickle import as_byte_array, read_pickle
 from semodem.support.errors import SemodemError
 
 CIFAR_SHAPE = (32, 32, 3)
@@ -74,7 +74,7 @@ class CifarLayout:
         return records[:, self.label_bytes :], records[:, 0].tolist()
 
     def _pickled(self, path: Path) -> tuple[Pixels, list[int]]:
-        batch = read_plain_pickle(path)
+        batch = read_pickle(path)
         if isinstance(batch, dict):
             planes, labels = as_byte_array(batch.get("data")), batch.get(self.label_key)
             if (

@@ -1,13 +1,15 @@
 import pickle
 import struct
+import tracemalloc
+from contextlib import suppress
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from semodem.data import plain_pickle
-from semodem.data.plain_pickle import as_byte_array, read_plain_pickle
+from semodem.data import restricted_pickle
+from semodem.data.restricted_pickle import as_byte_array, read_pickle
 from semodem.support.errors import SemodemError
 
 MATRIX = np.arange(250, 262).astype(np.uint8).reshape(3, 4)
@@ -25,7 +27,7 @@ PLAIN = st.recursive(
 
 def read(folder, content):
     (folder / "batch").write_bytes(content)
-    return read_plain_pickle(folder / "batch")
+    return read_pickle(folder / "batch")
 
 
 def test_plain_data_reads_as_python_wrote_it(tmp_path):
@@ -67,7 +69,7 @@ def test_no_code_runs(tmp_path, protocol):
             return open, (str(tmp_path / "ran"), "w")
 
     content = pickle.dumps({"data": Marker()}, protocol)
-    with pytest.raises(SemodemError, match=r"no code from a file is ever run|no pickle of plain data"):
+    with pytest.raises(SemodemError, match=r"no code from a file is ever run|not a pickle of plain data"):
         read(tmp_path, content)
     assert not (tmp_path / "ran").exists()
     pickle.loads(content)["data"].close()
@@ -78,8 +80,41 @@ def test_an_array_of_objects_is_no_byte_array(tmp_path):
     assert as_byte_array(read(tmp_path, pickle.dumps(MATRIX.astype(object)))) is None
 
 
-@pytest.mark.parametrize("limit", ["MAX_PICKLE_BYTES", "MAX_PICKLE_STEPS"])
+@pytest.mark.parametrize("limit", ["MAX_PICKLE_BYTES", "MAX_PICKLE_OPCODES"])
 def test_limits(tmp_path, monkeypatch, limit):
-    monkeypatch.setattr(plain_pickle, limit, 50)
+    monkeypatch.setattr(restricted_pickle, limit, 50)
     with pytest.raises(SemodemError, match=r"than (the limit of )?50 "):
         read(tmp_path, pickle.dumps(list(range(99))))
+
+
+GIGABYTE = struct.pack("<I", 2**30)
+TEXT = b"X" + struct.pack("<I", 50_000) + b"a" * 50_000 + b"q\x01"
+CLAIMS = {
+    "bytes": b"B" + GIGABYTE,
+    "bytearray": b"\x96" + GIGABYTE + bytes(4),
+    "frame": b"\x95" + GIGABYTE + bytes(4) + b"N",
+    "memo index": b"Nr" + GIGABYTE,
+    "array shape": b"cnumpy\nndarray\nJ" + GIGABYTE + b"\x85R",
+    "copies of a string": b"c_codecs\nencode\nq\x00"
+    + TEXT
+    + b"Vlatin1\nq\x02"
+    + b"h\x00h\x01h\x02\x86R" * 999,
+    "a string as arguments": b"cnumpy\ndtype\nq\x00" + TEXT + b"h\x00h\x01R" * 999,
+}
+
+
+@pytest.mark.parametrize("claim", CLAIMS)
+def test_a_small_file_cannot_claim_much_memory(tmp_path, claim):
+    tracemalloc.start()
+    try:
+        with suppress(SemodemError):
+            assert as_byte_array(read(tmp_path, b"\x80\x05" + CLAIMS[claim] + b".")) is None
+        assert tracemalloc.get_traced_memory()[1] < 2_000_000
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("content", [b"}%bNs", b"}(%bNu", b"(%bNd", b"(%b\x91", b"\x8f(%b\x90"])
+def test_a_tuple_is_never_hashed(tmp_path, content):
+    with pytest.raises(SemodemError, match=r"not a short string|not a pickle of plain data"):
+        read(tmp_path, b"\x80\x04" + content % b")\x85\x85" + b".")
