@@ -1,11 +1,12 @@
 import codecs
+import re
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from semodem import SemodemError
-from semodem.link.storage import read_stored
+from semodem.link.storage import load_model, read_stored
 from semodem.recipes import Recipe, read_recipe
 from semodem.recipes.reading import parse_assignments
 from semodem.support.catalogue import shipped_models, shipped_recipes
@@ -20,11 +21,18 @@ def test_shipped_recipes_survive_being_stored(name):
 
 
 @pytest.mark.parametrize("name", shipped_models())
-def test_each_shipped_model_was_trained_by_its_recipe(name):
+def test_each_shipped_model_holds_its_recipe(name):
     description = read_stored(shipped_models()[name], with_tensors=False).description
     recipe = read_recipe(name)
     assert Recipe.parse(description.recipe) == recipe
     assert (description.training.finished, description.training.epochs) == (True, recipe.training.epochs)
+
+
+def test_a_model_is_in_range_from_the_snr_that_its_description_names():
+    model = load_model("cifar10-paper-reconstruction")
+    lowest = int(re.search(r"from (-?\d+) dB up", model.recipe.description)[1])
+    assert model.plan(lowest).in_range
+    assert not model.plan(lowest - 1).in_range
 
 
 @pytest.mark.parametrize(
