@@ -53,14 +53,17 @@ def channel_odds(llr: Tensor) -> Tensor:
     return llr.float().clamp(-MAX_CHANNEL_LLR, MAX_CHANNEL_LLR).exp_()
 
 
-def propagate(odds: Tensor, layers: list[Tensor], iterations: int) -> None:
-    """Update odds [frames, n] in place. A frame stops as soon as it satisfies every check."""
+def propagate(odds: Tensor, layers: list[Tensor], iterations: int, early_stopping: bool = True) -> None:
+    """Replace the channel's likelihood ratios [frames, n] by the posterior ones, in place.
+
+    With `early_stopping`, a frame stops as soon as its hard decisions satisfy every check.
+    """
     layers = [layer.to(odds.device) for layer in layers]
     for frames in odds.split(_FRAMES_AT_ONCE):
         active = torch.arange(len(frames), device=odds.device)
         messages = [odds.new_ones(len(frames), *layer.shape) for layer in layers]
         for _ in range(iterations):
-            failing = _fails_a_check(frames[active], layers)
+            failing = _fails_a_check(frames[active], layers) | (not early_stopping)
             if not failing.any():
                 break
             active = active[failing]

@@ -1,4 +1,4 @@
-"""Binary LDPC codes: a systematic encoder and a belief-propagation decoder."""
+"""Binary LDPC codes for forward error correction (FEC): the public class and its checks of arguments."""
 
 from numbers import Integral
 from typing import Self
@@ -6,16 +6,20 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from semodem.phy import belief_propagation
 from semodem.phy.checks import as_bits, as_tensor, check_last_axis
-from semodem.phy.parity_check import as_matrix, ieee80211n_matrix, systematic_form
+from semodem.phy.matrix_code import MatrixCode
+from semodem.phy.nr.code import NrCode
+from semodem.phy.parity_check import as_matrix, ieee80211n_matrix
 from semodem.support.errors import SemodemError
 
 _MAX_ITERATIONS = 1_000_000
 
 
 class Ldpc:
-    """The code of a parity-check matrix [checks, n]: dense or SciPy sparse, of any rank.
+    """A binary LDPC code, with a systematic encoder and a layered sum-product decoder.
+
+    Args:
+        parity_check_matrix: Zeros and ones [checks, n], dense or SciPy sparse. Redundant checks are allowed.
 
     >>> code = Ldpc([[1, 1, 0, 1, 1, 0, 0], [1, 0, 1, 1, 0, 1, 0], [0, 1, 1, 1, 0, 0, 1]])
     >>> code.encode(torch.tensor([1, 0, 1, 1])).tolist()
@@ -25,55 +29,88 @@ class Ldpc:
     """
 
     def __init__(self, parity_check_matrix: object) -> None:
-        self._matrix = as_matrix(parity_check_matrix)
-        self._form = systematic_form(self._matrix)
-        if not 0 < self.k < self.n:
-            raise SemodemError(
-                f"The parity-check matrix has rank {self.n - self.k} and {self.n} columns, so it is no code. "
-                "Pass shape [checks, n], with a rank from 1 to n - 1."
-            )
-        self._layers = belief_propagation.split_into_layers(self._matrix)
+        self._code: MatrixCode | NrCode = MatrixCode(as_matrix(parity_check_matrix))
 
     @classmethod
     def ieee80211n(cls, n: int = 1944, rate: str = "1/2") -> Self:
-        """`n` is 648, 1296 or 1944, and `rate` is "1/2", "2/3", "3/4" or "5/6". The message comes first."""
+        """One of the twelve codes of IEEE 802.11n. A codeword starts with its message.
+
+        Args:
+            n: Bits in a codeword: 648, 1296 or 1944.
+            rate: The code rate k/n: "1/2", "2/3", "3/4" or "5/6".
+        """
         return cls(ieee80211n_matrix(n, rate))
+
+    @classmethod
+    def nr(cls, k: int, n: int) -> Self:
+        """A code block of 5G NR (3GPP TS 38.212), with redundancy version 0 and no bit interleaver.
+
+        The standard chooses the base graph and the lifting size Z from `k` and `n`. The first 2Z message
+        bits are punctured, so a codeword starts with the rest of the message. These codes run on the CPU;
+        tensors on another device are copied there and back.
+
+        Args:
+            k: Bits in a message: at most 8,448, or 3,840 where k/n is 1/4 or less.
+            n: Bits sent, more than `k`. Beyond the mother code's length they repeat. Rates above the
+                standard's highest, 948/1024, may not decode even without noise.
+
+        >>> code, message = Ldpc.nr(100, 300), torch.arange(100) % 2
+        >>> code.decode(1.0 - 2 * code.encode(message)).tolist() == message.tolist()
+        True
+        """
+        code = cls.__new__(cls)
+        code._code = NrCode.standard(k, n)
+        return code
 
     def __repr__(self) -> str:
         return f"Ldpc(n={self.n}, k={self.k})"
 
     @property
     def n(self) -> int:
-        """Bits in a codeword."""
-        return self._matrix.shape[1]
-
-    @property
-    def parity_check_matrix(self) -> Tensor:
-        """uint8 [checks, n]."""
-        return torch.from_numpy(self._matrix).to(torch.uint8)
+        """Bits in a codeword, as sent."""
+        return self._code.n
 
     @property
     def k(self) -> int:
-        """Bits in a message: n less the rank of the matrix."""
-        return len(self._form.parity_of_message)
+        """Bits in a message. For a code built from a matrix, this is n minus the matrix's rank."""
+        return self._code.k
+
+    @property
+    def parity_check_matrix(self) -> Tensor:
+        """uint8 [checks, n].
+
+        For 5G NR it is the matrix that the decoder uses, before rate matching: its columns include the
+        punctured bits and the filler bits.
+        """
+        return torch.from_numpy(self._code.matrix).to(torch.uint8)
 
     def encode(self, bits: Tensor) -> Tensor:
-        """Messages [..., k], 0 or 1 in any dtype -> codewords [..., n] of the same dtype."""
+        """Add the parity bits.
+
+        Args:
+            bits: Messages [..., k], 0 or 1 in any dtype.
+
+        Returns:
+            Codewords [..., n], of the same dtype.
+        """
         bits = as_tensor(bits, "bits")
-        message, form, device = as_bits(bits), self._form, bits.device
-        check_last_axis(message, "message bits", self.k)
-        # Half precision would round the sums and so lose their parity.
-        with torch.autocast(device.type, enabled=False):
-            sums = message.float() @ form.parity_of_message.to(device)
-        codeword = message.new_empty(*message.shape[:-1], self.n)
-        codeword[..., form.message_positions] = message
-        codeword[..., form.parity_positions] = (sums.int() & 1).to(torch.uint8)
-        return codeword.to(bits.dtype)
+        messages = as_bits(bits)
+        check_last_axis(messages, "message bits", self.k)
+        codewords = self._code.encode(messages.reshape(-1, self.k))
+        return codewords.to(bits.dtype).reshape(*bits.shape[:-1], self.n)
 
-    def decode(self, llr: Tensor, iterations: int = 20) -> Tensor:
-        """ln P(0)/P(1) [..., n] -> messages, uint8 [..., k], by layered sum-product decoding.
+    def decode(self, llr: Tensor, iterations: int = 20, *, early_stopping: bool = True) -> Tensor:
+        """Decode by belief propagation, with the sum-product rule and a layered schedule.
 
-        A frame stops once it satisfies every check; after `iterations` it gives its best guess.
+        Args:
+            llr: Log-likelihood ratios ln P(0)/P(1) [..., n]: positive for a 0, and 0 for an erasure.
+                Magnitudes count up to 20.
+            iterations: The most passes over all checks.
+            early_stopping: Whether a frame stops once its hard decisions satisfy every check.
+
+        Returns:
+            The messages, uint8 [..., k]. A frame that does not converge gives its last hard decisions, so
+            detecting errors takes a CRC.
         """
         llr = as_tensor(llr, "LLRs").detach()
         check_last_axis(llr, "LLRs", self.n)
@@ -85,14 +122,8 @@ class Ldpc:
             raise SemodemError(
                 f"The LLRs have dtype {llr.dtype}. Pass signed real values, as from `Qam.llr`."
             )
-        odds = belief_propagation.channel_odds(llr.reshape(-1, self.n)).contiguous()
-        if odds.sum().isnan():
+        frames = llr.reshape(-1, self.n).float()
+        if frames.numel() and frames.amax().isnan():
             raise SemodemError("The LLRs hold NaN. Pass 0 for a bit about which nothing is known.")
-        if odds.is_cpu:
-            from semodem.phy.kernels.belief_propagation import propagate
-
-            propagate(odds, self._layers, int(iterations))
-        else:
-            belief_propagation.propagate(odds, self._layers, iterations)
-        message = odds[:, self._form.message_positions] < 1
-        return message.to(torch.uint8).reshape(*llr.shape[:-1], self.k)
+        messages = self._code.decode(frames, int(iterations), bool(early_stopping))
+        return messages.reshape(*llr.shape[:-1], self.k)

@@ -18,9 +18,9 @@ _ZERO, _ONE, _TWO, _INFINITY = np.array([0, 1, 2, np.inf], np.float32)
 _MAX_TANH, _SURE_ZERO, _SURE_ONE = np.array([MAX_TANH, CERTAIN_ODDS, 1 / CERTAIN_ODDS], np.float32)
 
 
-def propagate(odds: Tensor, layers: list[Tensor], iterations: int) -> None:
+def propagate(odds: Tensor, layers: list[Tensor], iterations: int, early_stopping: bool = True) -> None:
     """Update contiguous float32 odds [frames, n] in place."""
-    kernel = compile_kernel(_decode, "void(f4[:, ::1], u4[::1], i8[:, ::1], i8, f4[::1], f4[:, ::1])")
+    kernel = compile_kernel(_decode, "void(f4[:, ::1], u4[::1], i8[:, ::1], i8, b1, f4[::1], f4[:, ::1])")
     frames = odds.numpy()
     bits = torch.cat([layer.flatten() for layer in layers]).numpy().astype(np.uint32)
     shapes = np.array([layer.shape for layer in layers], dtype=np.int64)
@@ -28,18 +28,20 @@ def propagate(odds: Tensor, layers: list[Tensor], iterations: int) -> None:
     def work(start: int, stop: int) -> None:
         messages = np.empty(len(bits), dtype=np.float32)
         scratch = np.empty((4, shapes.prod(axis=1).max()), dtype=np.float32)
-        kernel(frames[start:stop], bits, shapes, iterations, messages, scratch)
+        kernel(frames[start:stop], bits, shapes, iterations, early_stopping, messages, scratch)
 
     run_in_spans(work, len(frames), smallest=1 + _EDGES_PER_SPAN // len(bits))
 
 
-def _decode(frames: Any, bits: Any, shapes: Any, iterations: int, messages: Any, scratch: Any) -> None:
+def _decode(
+    frames: Any, bits: Any, shapes: Any, iterations: int, early_stopping: bool, messages: Any, scratch: Any
+) -> None:
     for frame in range(len(frames)):
         odds = frames[frame]
         for edge in range(len(messages)):
             messages[edge] = _ONE
         for _ in range(iterations):
-            if not _fails_a_check(odds, bits, shapes):
+            if early_stopping and not _fails_a_check(odds, bits, shapes):
                 break
             start = 0
             for layer in range(len(shapes)):
