@@ -12,6 +12,10 @@ from PIL import Image, features
 
 from semodem.codecs.files import Pixels, Shape, read_file, write_file
 from semodem.support.errors import SemodemError
+from semodem.support.varint import decode_varint, encode_varints
+
+# The most bytes that a length field takes.
+_LENGTH_BYTES = 4
 
 
 class BareCodec(ABC):
@@ -48,21 +52,6 @@ def _blank_file(codec: BareCodec, shape: Shape) -> bytes:
     return codec.write(Image.new("L" if colours == 1 else "RGB", (width, height)), codec.qualities[0])
 
 
-def _leb128(value: int) -> bytes:
-    """Seven bits a byte, lowest first; the top bit says that more follow."""
-    return bytes([value]) if value < 128 else bytes([128 | value & 127]) + _leb128(value >> 7)
-
-
-def _read_leb128(content: bytes, start: int) -> tuple[int, int]:
-    """The value, and the index after it. It has four bytes at most."""
-    value = count = 0
-    for count, byte in enumerate(content[start : start + 4], start=1):
-        value |= (byte & 127) << 7 * (count - 1)
-        if byte < 128:
-            break
-    return value, start + count
-
-
 class Avif(BareCodec):
     """The payload is the body of the one AV1 frame, whose last byte is never 0."""
 
@@ -85,16 +74,16 @@ class Avif(BareCodec):
             box += struct.unpack_from(">I", file, box)[0]
         unit = box + 8
         while file[unit] != self._FRAME:
-            unit = sum(_read_leb128(file, unit + 1))
+            unit = sum(decode_varint(file, unit + 1, _LENGTH_BYTES))
         return box, unit
 
     def strip(self, file: bytes) -> bytes:
-        return file[_read_leb128(file, self._layout(file)[1] + 1)[1] :]
+        return file[decode_varint(file, self._layout(file)[1] + 1, _LENGTH_BYTES)[1] :]
 
     def rebuild(self, payload: bytes, shape: Shape) -> bytes:
         blank = self.blank_file(shape)
         box, frame = self._layout(blank)
-        file = bytearray(blank[: frame + 1] + _leb128(len(payload)) + payload)
+        file = bytearray(blank[: frame + 1] + encode_varints(len(payload)) + payload)
         struct.pack_into(">I", file, box, len(file) - box)
         struct.pack_into(">I", file, blank.index(b"iloc") + self._EXTENT_LENGTH_IN_ILOC, len(file) - box - 8)
         return bytes(file)
@@ -116,11 +105,11 @@ class Webp(BareCodec):
 
     def strip(self, file: bytes) -> bytes:
         tag = int.from_bytes(file[self._TAG : self._START_CODE], "little")
-        return (_leb128(tag >> self._FLAG_BITS) + file[self._PARTITIONS :]).rstrip(b"\0")
+        return (encode_varints(tag >> self._FLAG_BITS) + file[self._PARTITIONS :]).rstrip(b"\0")
 
     def rebuild(self, payload: bytes, shape: Shape) -> bytes:
         blank = self.blank_file(shape)
-        first_length, start = _read_leb128(payload, 0)
+        first_length, start = decode_varint(payload, 0, _LENGTH_BYTES)
         tag = first_length % 2**self._LENGTH_BITS << self._FLAG_BITS | blank[self._TAG] % 2**self._FLAG_BITS
         frame = tag.to_bytes(3, "little") + blank[self._START_CODE : self._PARTITIONS] + payload[start:]
         frame += bytes(self._ZEROS + len(frame) % 2)
