@@ -2,9 +2,11 @@ import pytest
 import torch
 from sample_data import write_idx_set
 from tiny import SMALL_PROGRESSIVE, run_command
+from toy_scheme import AnalogPixels, analog_model
 
 from semodem.data import open_dataset
 from semodem.recipes import read_recipe
+from semodem.schemes import SCHEMES
 from semodem.training import train
 
 
@@ -22,6 +24,13 @@ def _isolated(tmp_path_factory):
 def cli(capsys):
     """Run the command line in this process: cli("eval", ...) has .status, .out and .err."""
     return lambda *arguments: run_command(capsys, arguments)
+
+
+@pytest.fixture
+def analog(monkeypatch):
+    """A model of the scheme in toy_scheme.py, which is registered for one test."""
+    monkeypatch.setitem(SCHEMES._registered, "analog-pixels", AnalogPixels)
+    return analog_model()
 
 
 @pytest.fixture(scope="session")

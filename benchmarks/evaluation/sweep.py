@@ -16,6 +16,7 @@ from benchmarks.timing import save
 from semodem.data import open_dataset
 from semodem.evaluation import sweep
 from semodem.evaluation.conditions import Condition
+from semodem.evaluation.simulation import ChannelOutput
 from semodem.link.storage import load_model
 from semodem.phy.channels import make_channel
 from semodem.support.files import check_output_file
@@ -26,19 +27,29 @@ def measure(name: str, data: Path, limit: int | None) -> dict:
     dataset = open_dataset(data, model.recipe.data.name)
     conditions = [Condition(make_channel("awgn", snr_db)) for snr_db in range(-10, 11)]
     sweep.evaluate(model, dataset, conditions, limit=100)
-    cross, encode = sweep.cross, model.scheme.encode
+    encode = model.scheme.encode
 
-    def timed_cross(*arguments):
-        start = time.perf_counter()
-        crossing = cross(*arguments)
-        spent["physical_layer"] += time.perf_counter() - start
-        return crossing
+    def timed(owner, name):
+        function = getattr(owner, name)
+
+        def wrapper(*arguments):
+            start = time.perf_counter()
+            result = function(*arguments)
+            spent["physical_layer"] += time.perf_counter() - start
+            return result
+
+        return patch.object(owner, name, wrapper)
 
     def counted_encode(inputs):
         spent["encoded"] += len(inputs)
         return encode(inputs)
 
-    with patch.object(sweep, "cross", timed_cross), patch.object(model.scheme, "encode", counted_encode):
+    with (
+        timed(model.scheme, "modulate"),
+        timed(sweep, "simulate_channel"),
+        timed(ChannelOutput, "demodulate"),
+        patch.object(model.scheme, "encode", counted_encode),
+    ):
         start = time.perf_counter()
         images = sweep.evaluate(model, dataset, conditions, limit=limit).points[0].images
         seconds = time.perf_counter() - start

@@ -7,7 +7,8 @@ from scipy.stats import kstest, norm
 import semodem
 from semodem.data import fashion_sample, open_dataset
 from semodem.evaluation import sweep
-from semodem.evaluation.conditions import Condition, make_schedule
+from semodem.evaluation.conditions import Condition
+from semodem.evaluation.schedule import make_schedule
 from semodem.link.storage import load_model
 from semodem.phy.channels import make_channel
 
@@ -64,7 +65,7 @@ def test_a_sweep_encodes_each_image_once_and_its_points_stand_alone(paper, monke
 def test_stratified_fading_has_the_channels_distribution_in_random_order(
     paper, channel, distribution, parameters
 ):
-    amplitudes = make_schedule(paper, Condition(channel, 4), images=5000, seed=0).gains.abs()
+    amplitudes = make_schedule(paper, Condition(channel, 4), [paper.size] * 5000, seed=0).gains.abs()
     assert kstest(amplitudes, distribution, parameters).statistic <= 1 / 500 + 1e-6
     assert abs(torch.corrcoef(torch.stack([amplitudes[1:], amplitudes[:-1]]))[0, 1]) < 0.15
 
@@ -88,3 +89,22 @@ def test_data_with_other_classes_is_refused(paper, tmp_path):
     dataset = open_dataset(write_image_folder(tmp_path, shape=(28, 28, 1)))
     with pytest.raises(semodem.SemodemError, match="does not know the class 'cat'"):
         sweep.evaluate(paper, dataset, [awgn(0)])
+
+
+def test_intervals_of_two_fading_blocks_stay_within_what_is_possible(paper, progressive_file, digits):
+    rayleigh = make_channel("rayleigh", 3)
+    (point,) = sweep.evaluate(paper, fashion_sample(), [Condition(rayleigh)], limit=20).points
+    # 96 bits take 48 symbols of 4-QAM, and 16 of 64-QAM.
+    assert point.symbols_per_image_ci == (16, 48)
+    model, conditions = load_model(progressive_file), [Condition(rayleigh, feedback=True)]
+    (point,) = sweep.evaluate(model, open_dataset(digits, "mnist"), conditions, limit=20).points
+    ranges = {"symbols_per_image": (1, 16), "feedback_rounds": (1, 12), "map": (0, 1), "psnr_db": (0, 99)}
+    for name, (lowest, highest) in ranges.items():
+        low, high = getattr(point, f"{name}_ci")
+        assert lowest <= low <= getattr(point, name) <= high <= highest
+
+
+def test_conditions_that_share_a_random_transmission_still_stand_alone():
+    model = load_model("fashion-mnist-paper", {"scheme.sample_bits": True})
+    together = sweep.evaluate(model, fashion_sample(), [awgn(-3, 4), awgn(0, 4)], limit=50).points
+    assert together[1:] == sweep.evaluate(model, fashion_sample(), [awgn(0, 4)], limit=50).points

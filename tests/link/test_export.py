@@ -34,7 +34,7 @@ def pictures(count, shape, seed=0):
 def with_measured_tables(model, inputs):
     """Move every table off its initial value, as training does, so that a forgotten one shows."""
     scheme = model.scheme
-    if scheme.table is not None:
+    if scheme.has_plan_table:
         scheme.norm.momentum = 1
         scheme.norm.train()
         scheme.encode(inputs)

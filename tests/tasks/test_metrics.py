@@ -5,7 +5,7 @@ import pytest
 import torch
 
 from semodem.networks import Scaling
-from semodem.tasks.reconstruction import psnr_db
+from semodem.tasks.reconstruction import ms_ssim, psnr_db
 from semodem.tasks.retrieval import average_precision
 
 
@@ -39,3 +39,12 @@ def test_average_precision_equals_a_walk_down_the_ranking():
 def test_collapsed_features_get_no_credit():
     labels = torch.arange(40) % 4
     assert average_precision(torch.ones(40, 3), torch.ones(40, 3), labels).max() < 0.1
+
+
+def test_ms_ssim_of_flat_pictures_is_the_luminance_term_of_the_last_scale():
+    reference = torch.full((2, 176, 192, 3), 100, dtype=torch.uint8)
+    pixels = reference.clone()
+    pixels[1, ..., 0] = 40
+    constant = (0.01 * 255) ** 2
+    red = ((2 * 100 * 40 + constant) / (100**2 + 40**2 + constant)) ** 0.1333
+    assert ms_ssim(pixels, reference).tolist() == pytest.approx([1, (red + 2) / 3], abs=1e-3)

@@ -1,7 +1,7 @@
-"""`semodem eval`"""
+"""`semodem eval`: measure a model over a simulated channel."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -19,6 +19,7 @@ from semodem.cli.options import (
 from semodem.support.catalogue import model_path
 from semodem.support.errors import SemodemError, notice
 from semodem.support.files import check_output_folder
+from semodem.support.ratios import parse_ratio
 
 DEFAULT_SNRS = "-10:10:2"
 
@@ -38,11 +39,28 @@ def evaluate(
         typer.Option(help="Es/N0 in dB: one value, a comma list or a range.", show_default=DEFAULT_SNRS),
     ] = None,
     modulation: Modulation = "adaptive",
-    symbols: Annotated[float | None, typer.Option(min=1, help="The mean airtime allowed an image.")] = None,
+    symbols: Annotated[float | None, typer.Option(min=1, help="The mean symbols for an image.")] = None,
+    ratio: Annotated[
+        str | None,
+        typer.Option(help="Symbols per RGB sample, such as 1/24. Pictures then keep their own size."),
+    ] = None,
+    plan_snr: Annotated[
+        float | None,
+        typer.Option(metavar="DB", help="Plan one transmission for this SNR, and receive it at each --snr."),
+    ] = None,
+    up_to_snr: Annotated[
+        float | None, typer.Option(metavar="DB", help="Plan for a range of SNRs that ends here.")
+    ] = None,
+    effort: Annotated[
+        str | None, typer.Option(help="The sender's computation: fast, normal or best.")
+    ] = None,
+    lost: Annotated[
+        float, typer.Option(min=0, max=1, help="Erase this proportion of the symbols, in one stretch.")
+    ] = 0.0,
     feedback: Annotated[
-        bool, typer.Option("--feedback", help="Stop once the receiver is confident.")
+        bool, typer.Option("--feedback", help="ARQ: stop once the receiver is confident.")
     ] = False,
-    k_factor: Annotated[float, typer.Option(min=0, help="Direct over scattered power, for rician.")] = 4.0,
+    k_factor: Annotated[float, typer.Option(min=0, help="The Rician K-factor, not in dB.")] = 4.0,
     limit: Annotated[int | None, typer.Option(min=1, help="Use only this many test images.")] = None,
     seed: Seed = 0,
     assignments: Assignments = None,
@@ -50,12 +68,13 @@ def evaluate(
     device: Device = "auto",
     as_json: Json = False,
 ) -> None:
-    """Measure a model on test images, through real QAM symbols and noise."""
+    """Measure a model on test images, by sending their symbols through a simulated channel."""
     snrs: list[float] | list[None] = parse_snrs(DEFAULT_SNRS if snr is None else snr)
     if channel == "uniform":
         snrs = [None]
         if snr is not None:
             notice("The uniform channel draws its own SNRs, so --snr has no effect.")
+    bandwidth_ratio = None if ratio is None else parse_ratio(ratio)
     model_path(model)
     if out:
         check_output_folder(out)
@@ -63,6 +82,7 @@ def evaluate(
     from semodem.data import open_dataset
     from semodem.evaluation import sweep
     from semodem.evaluation.conditions import Condition, check_condition
+    from semodem.evaluation.simulation import Outage
     from semodem.link.arguments import parse_modulation
     from semodem.link.storage import load_model
     from semodem.phy.channels import make_channel
@@ -72,11 +92,22 @@ def evaluate(
 
     workers = Workers.join(device)
     loaded = load_model(model, parse_assignments(assignments or [])).to(workers.device)
-    order = parse_modulation(modulation)
-    conditions = [
-        Condition(make_channel(channel, snr_db, k_factor), order, symbols, feedback) for snr_db in snrs
-    ]
+    options: dict[str, Any] = {
+        "modulation": parse_modulation(modulation),
+        "symbols": symbols,
+        "feedback": feedback,
+        "ratio": bandwidth_ratio,
+        "planned_snr_db": plan_snr,
+        "up_to_snr_db": up_to_snr,
+        "effort": effort,
+        "outage": Outage(lost) if lost else None,
+    }
+    conditions = [Condition(make_channel(channel, snr_db, k_factor), **options) for snr_db in snrs]
     check_condition(loaded, conditions[0])
+    if up_to_snr is not None and not loaded.scheme.takes_snr_range:
+        notice(f"{loaded.name} plans for a single SNR, so --up-to-snr has no effect.")
+    if effort is not None and not loaded.scheme.takes_effort:
+        notice(f"{loaded.name} has only one way to encode, so --effort has no effect.")
     if data is None and loaded.recipe.data.name is None:
         raise SemodemError(
             f"{loaded.name} was not trained on a standard data set. Give test images with --data."

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from semodem.data.decoding import read_image
+from semodem.data.decoding import read_image, read_shape
 from semodem.data.image_set import ImageSet, Labels, Pixels, Shape
 from semodem.data.pixels import conform
 
@@ -37,6 +37,12 @@ class FolderImages(ImageSet):
         for row, index in enumerate(chosen):
             batch[row] = self._image(index)
         return batch
+
+    def original(self, index: int) -> Pixels:
+        return read_image(Path(self._files[index]))
+
+    def original_shape(self, index: int) -> Shape:
+        return read_shape(Path(self._files[index]))
 
     def _image(self, index: int) -> Pixels:
         if self._slots[index] >= 0:

@@ -30,6 +30,14 @@ class ImageSet(ABC):
     def read(self, indices: ArrayLike) -> Pixels:
         """The images at `indices`, as a new uint8 array [B, H, W, C]."""
 
+    def original(self, index: int) -> Pixels:
+        """One image as it is stored, before any conversion to `shape`: uint8 [H, W, 1 or 3]."""
+        return self.read([index])[0]
+
+    def original_shape(self, index: int) -> Shape:
+        """The shape of `original(index)`, without decoding it where that is possible."""
+        return self.shape
+
     def subset(self, indices: ArrayLike) -> "ImageSet":
         """The images at `indices`, in that order, without copying pixels."""
         return _Subset(self, np.asarray(indices, dtype=np.int64))
@@ -89,3 +97,9 @@ class _Subset(ImageSet):
 
     def read(self, indices: ArrayLike) -> Pixels:
         return self._whole.read(self._chosen[np.asarray(indices, dtype=np.int64)])
+
+    def original(self, index: int) -> Pixels:
+        return self._whole.original(int(self._chosen[index]))
+
+    def original_shape(self, index: int) -> Shape:
+        return self._whole.original_shape(int(self._chosen[index]))

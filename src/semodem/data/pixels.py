@@ -99,6 +99,12 @@ class ConformedImages(ImageSet):
     def __len__(self) -> int:
         return len(self._source)
 
+    def original(self, index: int) -> Pixels:
+        return self._source.original(index)
+
+    def original_shape(self, index: int) -> Shape:
+        return self._source.original_shape(index)
+
     def read(self, indices: ArrayLike) -> Pixels:
         originals = self._source.read(indices)
         batch = np.empty((len(originals), *self.shape), np.uint8)

@@ -1,69 +1,68 @@
-"""One point of a sweep, and the fading and airtime that it deals to each block of images."""
+"""The conditions of one point of a sweep: the channel, and what the sender is told and allowed."""
 
 from dataclasses import dataclass
-from functools import cache
 
-import torch
-from torch import Tensor
-
+from semodem.evaluation.simulation import Outage
 from semodem.link.model import Model
 from semodem.phy.channels import Channel
-from semodem.planning.budget import even_lengths, planned_lengths
-from semodem.schemes import Plan
+from semodem.schemes import Effort
 from semodem.support.errors import SemodemError
-from semodem.support.workers import mix_seed
-
-TYPICAL_SNRS = 200
-_FADING = 6
 
 
 @dataclass(frozen=True)
 class Condition:
+    """One channel and one way of using it."""
+
     channel: Channel
     modulation: int | None = None
     """A QAM order, or None for the scheme's own choice."""
     symbols: float | None = None
-    """The mean airtime allowed an image."""
+    """The budget: the mean number of channel uses that an image may take."""
     feedback: bool = False
+    """Whether the sender stops at the receiver's ACK; see `semodem.evaluation.arq`."""
     planned: bool = True
-    """False gives every fading block the same airtime, to show what planning is worth."""
+    """False gives every fading block the same length, to show what rate allocation gains."""
+    ratio: float | None = None
+    """The budget as a channel bandwidth ratio, symbols / (height * width * colour channels). It is met by
+    each picture, at the picture's own size."""
+    planned_snr_db: float | None = None
+    """The Es/N0 that the sender plans for. By default it has perfect CSI, and plans for the actual SNR."""
+    up_to_snr_db: float | None = None
+    """The top of the SNR range that the sender plans for."""
+    effort: Effort | None = None
+    """How much computation the sender may spend."""
+    outage: Outage | None = None
 
-
-@dataclass(frozen=True)
-class Schedule:
-    """For each fading block: its coefficient, its SNR, and the plan that both ends derive from that."""
-
-    condition: Condition
-    gains: Tensor
-    snr_db: Tensor
-    plans: list[Plan]
+    def at_own_size(self, model: Model) -> bool:
+        """Whether pictures keep their size, rather than being resized to the model's training size."""
+        return self.ratio is not None or (model.scheme.evaluates_at_own_size and model.any_size)
 
 
 def check_condition(model: Model, condition: Condition) -> None:
+    """Raise if `model` cannot be evaluated under `condition`, as far as that shows without the data."""
+    if condition.ratio is not None:
+        if condition.symbols is not None:
+            raise SemodemError("Both symbols and a ratio were given. Give one; the other follows.")
+        if not model.any_size:
+            height, width = model.size
+            raise SemodemError(
+                f"{model.name} takes only images of {width} x {height}, so it cannot be measured at a ratio, "
+                "which keeps each picture's own size. Leave out the ratio, or use a model for photographs."
+            )
+        model.check_budget(1)
     if condition.symbols is not None:
         model.check_budget(condition.symbols)
-    if condition.feedback and (model.scheme.table is None or model.classifier() is None):
+    if condition.feedback and not (model.scheme.has_plan_table and model.classifies):
         raise SemodemError(
-            f"{model.name} cannot use feedback, which needs a stream that can stop and a confidence to stop "
-            "on. Use a progressive model that names classes."
+            f"{model.name} cannot use feedback, which needs a rateless stream, and a classifier whose "
+            "confidence triggers the ACK. Use a progressive model that names classes."
         )
-
-
-def make_schedule(model: Model, condition: Condition, images: int, seed: int) -> Schedule:
-    check_condition(model, condition)
-    channel, table, budget = condition.channel, model.scheme.table, condition.symbols
-    counts = (torch.arange(images) // channel.block_images).bincount()
-    gains = channel.draw_stratified_gains(len(counts), torch.Generator().manual_seed(mix_seed(seed, _FADING)))
-    snr_db = channel.instant_snr_db(gains)
-    lengths: list[int] | list[None] = [None] * len(counts)
-    if table is not None and condition.feedback:
-        lengths = [table.longest] * len(counts)
-    elif table is not None and budget is not None and channel.fades and condition.planned:
-        lengths = planned_lengths(table, snr_db, counts, channel.snr_quantiles_db(TYPICAL_SNRS), budget)
-    elif budget is not None:
-        lengths = even_lengths(counts, budget if table is None else min(budget, table.longest))
-    plan = cache(lambda snr, length: model.plan(snr, condition.modulation, length))
-    plans = [plan(round(snr, 2), length) for snr, length in zip(snr_db.tolist(), lengths, strict=True)]
-    # Equal plans become one object, so that grouping images by plan compares no long tuples.
-    distinct: dict[Plan, Plan] = {}
-    return Schedule(condition, gains, snr_db, [distinct.setdefault(plan, plan) for plan in plans])
+    if condition.feedback and (condition.planned_snr_db is not None or condition.outage):
+        raise SemodemError(
+            "With feedback the sender follows the actual channel, so it cannot be combined with a planned "
+            "SNR or with lost symbols. Leave out one or the other."
+        )
+    if condition.up_to_snr_db is not None and condition.planned_snr_db is None and condition.channel.fades:
+        raise SemodemError(
+            "On a fading channel, a range of SNRs needs a fixed start. Give the SNR to plan for as well."
+        )

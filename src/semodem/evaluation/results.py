@@ -1,4 +1,4 @@
-"""The results format that `eval` and `reproduce` write, and that plots and pages read."""
+"""The results format that `eval` and `reproduce` write, and that plots and pages read (docs/formats.md)."""
 
 import csv
 import io
@@ -18,24 +18,39 @@ SchemaT = TypeVar("SchemaT", bound=BaseModel)
 
 
 class Point(BaseModel):
-    """One channel and one way of using it. `<name>_ci` is a 95 % interval. None means: does not apply."""
+    """The figures under one condition. `<name>_ci` is a 95 % confidence interval. None: does not apply."""
 
     model_config = ConfigDict(frozen=True)
 
     snr_db: float | None
+    """The channel's mean Es/N0; None for a channel that sets its own."""
     channel: str
     modulation: str
     budget: float | None = None
-    """The mean symbols allowed an image."""
+    """The mean number of symbols that an image was allowed."""
+    ratio: float | None = None
+    """The mean channel bandwidth ratio, symbols / (height * width * colours), at the pictures' own sizes."""
+    planned_snr_db: float | None = None
+    """The Es/N0 that the sender planned for, if it was not told the channel's."""
+    up_to_snr_db: float | None = None
+    """The top of the SNR range that the sender planned for."""
+    effort: str | None = None
+    lost: float | None = None
+    """The proportion of each image's symbols that was erased in one stretch."""
+    lost_from: float | None = None
+    """Where that stretch began, as a proportion; None if it was drawn for each image."""
     images: int
     symbols_per_image: float
     symbols_per_image_ci: Interval
     bits_per_symbol: float | None
     power: float
+    """The measured mean energy of a symbol."""
     capacity: float
+    """The channel's ergodic capacity, in bits a symbol."""
     out_of_range: float
-    """The share of images sent at an SNR below the model's trained range."""
+    """The proportion of images sent at an SNR below the model's trained range."""
     flip_rate: float | None
+    """The bit error rate (BER). Erased bits are not counted as errors."""
     flip_rate_ci: Interval | None = None
     erasure_rate: float | None
     erasure_rate_ci: Interval | None = None
@@ -45,13 +60,18 @@ class Point(BaseModel):
     map_ci: Interval | None = None
     psnr_db: float | None = None
     psnr_db_ci: Interval | None = None
+    ms_ssim: float | None = None
+    ms_ssim_ci: Interval | None = None
     calibration_error: float | None = None
-    """The mean gap between confidence and accuracy, over ten bins of confidence."""
+    """The expected calibration error (ECE), over ten bins of confidence."""
     feedback_rounds: float | None = None
+    """The mean number of ARQ rounds of an image."""
     feedback_rounds_ci: Interval | None = None
 
 
 class Results(BaseModel):
+    """One sweep of one model over one data set."""
+
     model_config = ConfigDict(frozen=True)
 
     format: int = FORMAT_VERSION
@@ -69,6 +89,7 @@ class Results(BaseModel):
         )
 
     def to_csv(self) -> str:
+        """One row for each point."""
         return rows_to_csv({"model": self.model, **point.model_dump()} for point in self.points)
 
 
@@ -90,7 +111,15 @@ def rows_to_csv(rows: Iterable[Mapping[str, Any]]) -> str:
 
 
 def read_versioned(path: Path, schema: type[SchemaT], kind: str, newest: int, if_damaged: str) -> SchemaT:
-    """A JSON file whose key "format" is at most `newest`. `if_damaged` follows the path in that error."""
+    """Read and validate a JSON file that states its version under the key "format".
+
+    Args:
+        path: The file.
+        schema: What it must hold.
+        kind: The format's name, for the error about a file that is too new.
+        newest: The highest version that can be read.
+        if_damaged: What follows the path in the error about a damaged file.
+    """
     try:
         table = json.loads(path.read_bytes())
         if table["format"] > newest:
@@ -104,5 +133,6 @@ def read_versioned(path: Path, schema: type[SchemaT], kind: str, newest: int, if
 
 
 def read_results(path: Path) -> Results:
+    """Read a file that `semodem eval --out` wrote."""
     if_damaged = "is not a whole results file. Run `semodem eval` to write it again."
     return read_versioned(path, Results, "results", FORMAT_VERSION, if_damaged)

@@ -1,31 +1,35 @@
-"""Evaluating a model under many conditions. Images stream by in batches, and each is encoded once."""
+"""Monte Carlo evaluation of a model under many conditions.
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+Each batch of images is encoded once, and modulated once for all the conditions that plan it alike.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from functools import reduce
 
 import torch
 from torch import Tensor
 
-from semodem.data import Dataset, ImageSet, hold_out
-from semodem.evaluation.conditions import Condition, make_schedule
-from semodem.evaluation.crossing import cross
-from semodem.evaluation.feedback import Feedback
+from semodem.data import Dataset
+from semodem.evaluation.arq import Arq
+from semodem.evaluation.conditions import Condition, check_condition
+from semodem.evaluation.images import Batches, at_own_size, at_training_size, choose_images
 from semodem.evaluation.results import Point, Results
+from semodem.evaluation.schedule import Group, in_batch_order, make_schedule
+from semodem.evaluation.simulation import simulate_channel
 from semodem.evaluation.summary import summarise
-from semodem.link.examples import Examples
 from semodem.link.model import Model
-from semodem.phy.channels import Channel, make_channel
+from semodem.phy.channels import make_channel
+from semodem.schemes import Plan, Transmission
 from semodem.support.errors import SemodemError
 from semodem.support.limits import MAX_SNR_DB
 from semodem.support.progress import progress_bar
 from semodem.support.workers import Workers, seeded
 from semodem.tasks import Batch
 
-_PIXELS_AT_ONCE = 800_000
-_MOST_IMAGES_AT_ONCE = 1000
-_NOISE = 7
+_NOISE_STREAM = 7
 Records = dict[str, Tensor]
+"""What is kept of each image, by name: tensors [images, ...] on the CPU."""
 
 
 def evaluate(
@@ -37,132 +41,130 @@ def evaluate(
     workers: Workers | None = None,
     show_progress: bool = False,
 ) -> Results:
-    """Run the test split, or `limit` images of it. Processes that share the work all get the whole result,
-    and the same one as a single process."""
-    images, labels = _test_images(model, dataset, limit)
-    examples = Examples(model, images, show_progress)
-    examples.labels = labels
-    points = sweep(model, examples, conditions, seed, workers or Workers(model.device), show_progress)
+    """Measure a model on a data set's test images.
+
+    Args:
+        model: A trained model, on the device to compute on.
+        dataset: Opened with the model's image shape.
+        conditions: One for each point of the result.
+        seed: Seeds fading and noise. All conditions get the same draws (common random numbers), so a point
+            does not depend on what else is in the sweep.
+        limit: Use only this many images.
+        workers: Processes that share the work. Each gets the result that a single process would.
+        show_progress: Whether to draw a progress bar.
+    """
+    for condition in conditions:
+        check_condition(model, condition)
+    own_size = {condition.at_own_size(model) for condition in conditions}
+    if len(own_size) > 1:
+        raise SemodemError("Only some of the conditions have a ratio. Measure the others in a second sweep.")
+    images, labels = choose_images(model, dataset, limit)
+    if any(own_size):
+        batches = at_own_size(model, images, labels)
+    else:
+        batches = at_training_size(model, images, labels, show_progress)
+    points = _sweep(model, batches, conditions, seed, workers or Workers(model.device), show_progress)
     training = model.description.training.model_dump(mode="json", exclude={"validation"})
     return Results(model=model.name, data=dataset.name, seed=seed, training=training, points=points)
 
 
-def _test_images(model: Model, dataset: Dataset, limit: int | None) -> tuple[ImageSet, Tensor]:
-    """The images, and their labels as the model numbers its classes."""
-    images, known = dataset.test, model.description.classes
-    if not dataset.has_split and dataset.name != model.description.training.data:
-        images = dataset.everything
-    if limit is not None and limit < len(images):
-        images = (
-            hold_out(images, limit)[1]
-            if limit < len(images) // 2
-            else images.subset(_spread(len(images), limit))
-        )
-    if not any(task.needs_labels for task in model.tasks):
-        return images, torch.zeros(len(images), dtype=torch.int64)
-    if images.labels is None:
-        raise SemodemError(
-            f"The test images in {dataset.folder} have no classes. Put them in one folder a class."
-        )
-    if strange := [
-        dataset.classes[label] for label in sorted(set(images.labels)) if dataset.classes[label] not in known
-    ]:
-        raise SemodemError(
-            f"{model.name} was trained on {model.description.training.data} and does not know the class "
-            f"{strange[0]!r} of {dataset.name}. Give data with its classes, which `semodem info` lists."
-        )
-    numbers = {name: number for number, name in enumerate(known)}
-    return images, torch.tensor([numbers.get(name, -1) for name in dataset.classes])[images.labels]
-
-
-def _spread(count: int, chosen: int) -> list[int]:
-    return [index * count // chosen for index in range(chosen)]
-
-
-@dataclass
 class _Run:
     """One condition on its way through the batches."""
 
-    model: Model
-    condition: Condition
-    images: int
-    seed: int
+    def __init__(self, model: Model, condition: Condition, batches: Batches, seed: int) -> None:
+        self.model, self.condition, self.sizes = model, condition, batches.sizes
+        self.schedule = make_schedule(model, condition, batches.sizes, seed)
+        self.arq = Arq(model, condition, self.schedule, len(self.sizes)) if condition.feedback else None
+        self.records: Records = {}
 
-    def __post_init__(self) -> None:
-        self.schedule = make_schedule(self.model, self.condition, self.images, self.seed)
-        self.feedback = Feedback(self.model, self.schedule, self.images) if self.condition.feedback else None
+    def measure(self, batch: Batch, first: int, groups: list[Group], sent: Iterable[Transmission]) -> None:
+        """Receive and score the batch that starts at image `first`, given each group's transmission."""
+        model, condition, records = self.model, self.condition, Records()
+        outputs = [
+            simulate_channel(transmission, condition.channel, group.gains, condition.outage)
+            for group, transmission in zip(groups, sent, strict=True)
+        ]
+        if self.arq:
+            (values, records["counts"]), records["feedback_rounds"] = self.arq.receive(groups, outputs, first)
+        else:
+            parts = [
+                output.demodulate(model.scheme, group.plans.receiver)
+                for group, output in zip(groups, outputs, strict=True)
+            ]
+            values = in_batch_order([part.values for part in parts], groups)
+            records["counts"] = in_batch_order([part.counts for part in parts], groups)
+        results = model.outputs(model.scheme.decode(values, self.sizes[first]))
+        for task in model.tasks:
+            records[task.metric] = task.record(results[task.output], batch)
+            records |= task.secondary_scores(results[task.output], batch)
+        if model.classifies:
+            records["confidence"] = results["probabilities"].amax(dim=1)
+        # Copied into tensors made once: many small ones, kept between large temporaries, fragment the heap.
+        for name, record in records.items():
+            if name not in self.records:
+                self.records[name] = torch.zeros(len(self.sizes), *record.shape[1:], dtype=record.dtype)
+            self.records[name][first : first + len(record)] = record.cpu()
 
-    def records(self, latent: Tensor, batch: Batch, first_block: int) -> Records:
-        model = self.model
-        # Every condition meets the same draws, so a point does not depend on what else is in the sweep.
-        with seeded(model.device, self.seed, _NOISE, first_block):
-            if self.feedback:
-                crossing = self.feedback.cross(latent, first_block)
-            else:
-                crossing = cross(model.scheme, latent, self.schedule, first_block)
-        outputs = model.outputs(model.scheme.decode(crossing.values, model.size))
-        records = {task.metric: task.record(outputs[task.output], batch).cpu() for task in model.tasks}
-        if "probabilities" in outputs:
-            records["confidence"] = outputs["probabilities"].amax(dim=1).cpu()
-        if self.feedback:
-            records["feedback_rounds"] = self.feedback.rounds.pop()
-        return records | {"counts": crossing.counts}
 
-
-def _keep(records: Records, rows: Tensor, kept: Records, images: int) -> None:
-    """Copy into tensors made once: many small ones, kept between large temporaries, fragment the heap."""
-    for name, values in records.items():
-        if name not in kept:
-            kept[name] = values.new_zeros(images, *values.shape[1:])
-        kept[name][rows] = values
+def _measure_batch(model: Model, runs: Sequence[_Run], batch: Batch, first: int, seed: int) -> Iterator[None]:
+    """Measure the batch that starts at image `first` under each run's condition, yielding after each."""
+    scheme, device, latent = model.scheme, model.device, model.scheme.encode(batch.inputs)
+    noise_seed = seed, _NOISE_STREAM, first // runs[0].schedule.block_images
+    by_plan: dict[Plan, list[tuple[_Run, list[Group]]]] = defaultdict(list)
+    for run in runs:
+        groups = run.schedule.groups(first, len(latent))
+        if len(groups) == 1:
+            by_plan[groups[0].plans.sender].append((run, groups))
+            continue
+        with seeded(device, *noise_seed):
+            parts = (scheme.modulate(latent[group.rows], group.plans.sender) for group in groups)
+            run.measure(batch, first, groups, parts)
+        yield
+    devices = [] if device.type == "cpu" else [device.index or 0]
+    for plan, sharing in by_plan.items():
+        with seeded(device, *noise_seed):
+            sent = scheme.modulate(latent, plan)
+            for run, groups in sharing:
+                # Each run draws its noise from the generator state that `modulate` left.
+                with torch.random.fork_rng(devices=devices, device_type=device.type):
+                    run.measure(batch, first, groups, [sent])
+                yield
 
 
 def _noiseless(model: Model) -> Condition:
-    table = model.scheme.table
-    return Condition(make_channel("awgn", MAX_SNR_DB), symbols=table.longest if table else None)
+    scheme = model.scheme
+    whole_stream = scheme.table.longest if scheme.has_plan_table else None
+    return Condition(make_channel("awgn", MAX_SNR_DB), symbols=whole_stream)
 
 
 @torch.no_grad()
-def sweep(
+def _sweep(
     model: Model,
-    examples: Examples,
+    batches: Batches,
     conditions: Sequence[Condition],
     seed: int,
     workers: Workers,
-    show_progress: bool = False,
+    show_progress: bool,
 ) -> list[Point]:
     gallery = [_noiseless(model)] if any(task.needs_gallery for task in model.tasks) else []
-    runs = [_Run(model, condition, len(examples), seed) for condition in [*conditions, *gallery]]
-    block = Channel.block_images
-    size = (
-        max(1, min(_MOST_IMAGES_AT_ONCE, _PIXELS_AT_ONCE // (model.size[0] * model.size[1])) // block) * block
-    )
-    batches = torch.arange(len(examples)).split(size)
-    # Feedback keeps a running account, so its conditions are shared out whole rather than by batch.
-    kept: list[Records] = [{} for _ in runs]
-    with progress_bar(f"Evaluating {model.name}", len(batches), show_progress and workers.leads) as advance:
-        for number, indices in enumerate(batches):
-            mine = [
-                i
-                for i, run in enumerate(runs)
-                if (i if run.feedback else number) % workers.count == workers.rank
-            ]
+    runs = [_Run(model, condition, batches, seed) for condition in [*conditions, *gallery]]
+    # Processes take batches in turn. ARQ keeps a running budget, so one process takes all of such a run.
+    shares = [
+        [run for i, run in enumerate(runs) if (i if run.arq else number) % workers.count == workers.rank]
+        for number in range(len(batches.indices))
+    ]
+    title, steps = f"Evaluating {model.name}", sum(map(len, shares))
+    with progress_bar(title, steps, show_progress and workers.leads) as advance:
+        for indices, mine in zip(batches.indices, shares, strict=True):
             if mine:
-                batch = examples.batch(indices)
-                latent = model.scheme.encode(batch.inputs)
-                for i in mine:
-                    records = runs[i].records(latent, batch, number * size // block)
-                    _keep(records, indices, kept[i], len(examples))
-            advance()
-    shares = workers.gather([kept])
+                for _ in _measure_batch(model, mine, batches.read(indices), int(indices[0]), seed):
+                    advance()
+    gathered = workers.gather([[run.records for run in runs]])
 
     def joined(index: int) -> Records:
         """Each row was filled by one process, and is 0 in the others."""
-        filled = [share[index] for share in shares if share[index]]
+        filled = [records[index] for records in gathered if records[index]]
         return {name: reduce(torch.add, (part[name] for part in filled)) for name in filled[0]}
 
     clean = joined(-1)
-    return [
-        summarise(model, condition, joined(i), clean, examples.labels)
-        for i, condition in enumerate(conditions)
-    ]
+    return [summarise(model, condition, joined(i), clean, batches) for i, condition in enumerate(conditions)]

@@ -19,8 +19,7 @@ _SCRAMBLER_LAGS = (18, 23)
 
 def export_model(model: Model, folder: Path, source: Path) -> list[Path]:
     """Write the files of docs/small-devices.md. `source`, the model's file, is never overwritten."""
-    tables = model.scheme.sender_tables()
-    if tables is None:
+    if not model.scheme.exportable:
         raise SemodemError(
             f"{model.name} cannot be exported: its scheme {model.recipe.scheme.name!r} does not reduce "
             "to an encoder network and tables of QAM bits or levels. Export one of the paper's models or a "
@@ -36,6 +35,7 @@ def export_model(model: Model, folder: Path, source: Path) -> list[Path]:
             f"encoder.onnx starts from the features of {backbone}, not from pixels. The sender must run that "
             "backbone first; it is not part of the export."
         )
+    tables = model.scheme.sender_tables()
     contents = encoder_graph(model), decoder_graph(model), json.dumps(_description(model) | tables).encode()
     for path, content in zip(paths, contents, strict=True):
         write_atomically(path, content)

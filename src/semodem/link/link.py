@@ -17,7 +17,7 @@ from semodem.link.model import Model
 from semodem.link.storage import load_model
 from semodem.networks.base import Size
 from semodem.phy.channels import check_snr
-from semodem.schemes import Plan
+from semodem.schemes import Effort, Plan
 from semodem.support.errors import SemodemError, notice
 from semodem.support.workers import pick_device
 
@@ -26,10 +26,13 @@ _PIXELS_AT_ONCE = 1 << 19
 
 @dataclass(frozen=True)
 class Sent:
+    """What `Link.transmit` gives, on the CPU. B is the number of images and S the symbols of each."""
+
     symbols: Tensor
     """complex64 [B, S], of mean power 1."""
     lengths: Tensor
-    """The symbols that each image uses [B]: S, unless a codec's files differ in length."""
+    """The symbols that each image uses [B]. They equal S, unless a codec's files differ in length; zeros
+    then pad the shorter rows."""
     size: Size
     """The (height, width) that was encoded. A receiver of pictures of any size must be told it."""
     in_range: bool
@@ -38,20 +41,27 @@ class Sent:
 
 @dataclass(frozen=True)
 class Received:
-    """Tensors on the CPU; None for a task that the model lacks."""
+    """What `Link.receive` gives, on the CPU. A field is None if the model lacks that task."""
 
     labels: Tensor | None = None
     """Indices into `Link.classes` [B]."""
     probabilities: Tensor | None = None
-    """[B, classes]"""
+    """The calibrated probability of each class [B, classes]."""
     images: Tensor | None = None
     """uint8 [B, H, W, 3], or [B, H, W] for grey."""
     features: Tensor | None = None
-    """[B, F] of length 1: similar images have a high inner product."""
+    """Unit vectors [B, F] for retrieval: similar images have a high inner product."""
 
 
 class Link:
-    """Both ends of a trained link. Get one from `semodem.load`."""
+    """The transmitter and receiver of a trained model, at the level of symbols. `semodem.load` makes one.
+
+    >>> import numpy as np, semodem
+    >>> link = semodem.load("mnist-progressive")
+    >>> sent = link.transmit(np.zeros((2, 28, 28), np.uint8), snr_db=0, symbols=12)
+    >>> sent.symbols.shape, link.receive(sent.symbols, snr_db=0).images.shape
+    (torch.Size([2, 12]), torch.Size([2, 28, 28]))
+    """
 
     def __init__(self, model: Model) -> None:
         self._model = model
@@ -61,11 +71,12 @@ class Link:
 
     @property
     def name(self) -> str:
+        """The name in the model's recipe."""
         return self._model.name
 
     @property
     def classes(self) -> tuple[str, ...]:
-        """Empty for a model that knows no classes."""
+        """The class names, which `Received.labels` index. Empty for a model that has none."""
         return self._model.description.classes
 
     @property
@@ -75,17 +86,17 @@ class Link:
 
     @property
     def any_size(self) -> bool:
-        """Whether other sizes are sent as they are, rather than converted."""
+        """Whether pictures of any size are sent as they are, rather than resized to `image_shape`."""
         return self._model.any_size
 
     @property
     def rateless(self) -> bool:
-        """Whether `transmit` takes `symbols`."""
+        """Whether the caller can choose the number of symbols, with the `symbols` of `transmit`."""
         return self._model.scheme.takes_budget
 
     @cached_property
     def fingerprint(self) -> int:
-        """32 bits that tell this model's weights from another's."""
+        """The first 32 bits of the weights' SHA-256 hash, by which two ends check that they share a model."""
         digest = hashlib.sha256()
         for _, tensor in sorted(self._model.state_dict().items()):
             values = tensor.cpu().contiguous().numpy()
@@ -99,7 +110,17 @@ class Link:
         modulation: str | int = "adaptive",
         size: Size | None = None,
     ) -> int | None:
-        """The S of `transmit`, without running a network; None where it depends on the image."""
+        """The number of symbols that `transmit` would give for one image, without running a network.
+
+        Args:
+            snr_db: As for `transmit`.
+            symbols: As for `transmit`.
+            modulation: As for `transmit`.
+            size: The picture's (height, width), for a model that takes any size.
+
+        Returns:
+            None where the number depends on the image's content.
+        """
         return self._plan(snr_db, symbols, modulation, self._size(size)).symbols
 
     @torch.no_grad()
@@ -111,12 +132,23 @@ class Link:
         symbols: int | None = None,
         modulation: str | int = "adaptive",
         quality: float | None = None,
+        up_to_snr_db: float | None = None,
+        effort: Effort | None = None,
     ) -> Sent:
-        """Encode images for a channel at `snr_db`, which is Es/N0.
+        """Encode and modulate images.
 
-        `images` is uint8 [B, H, W] or [B, H, W, C] from NumPy or PyTorch, or Pillow images. A progressive
-        model sends exactly `symbols` an image, or the fewest that reach `quality` (an accuracy from 0 to 1,
-        or a PSNR in dB for a model of pictures alone), or else as many as still help at this SNR.
+        Args:
+            images: uint8 [B, H, W] or [B, H, W, C] from NumPy or PyTorch, Pillow images, or paths.
+            snr_db: The Es/N0 to plan for, in dB. With `up_to_snr_db`, the lowest of a range.
+            symbols: The exact number of channel uses for each image, for a `rateless` model. Without this or
+                `quality`, a progressive model sends as many as still help at this SNR.
+            modulation: A QAM order from 4 to 1024, or "adaptive" to let the model choose.
+            quality: Send the fewest symbols that reach this on average: an accuracy from 0 to 1, or a PSNR
+                in dB for a model of pictures alone. For a progressive model.
+            up_to_snr_db: Aim at the best mean quality from `snr_db` up to this Es/N0. The receiver need not
+                know it. It has no effect on a model that plans for a single SNR.
+            effort: How much computation to spend: "fast", "normal" (the default) or "best". The receiver need
+                not know it. It has no effect on a model that has only one way to encode.
         """
         pixels = as_batch(images, self.image_shape, self.any_size)
         size = (pixels.shape[1], pixels.shape[2])
@@ -124,7 +156,8 @@ class Link:
             if symbols is not None:
                 raise SemodemError("Both symbols and a quality were given. Give one; the other follows.")
             symbols = self._symbols_for(quality, check_snr(snr_db), size)
-        plan, scheme = self._plan(snr_db, symbols, modulation, size), self._model.scheme
+        plan = self._plan(snr_db, symbols, modulation, size, up_to_snr_db, effort)
+        scheme = self._model.scheme
         parts = [
             scheme.modulate(scheme.encode(self._model.prepare(pixels[rows])), plan)
             for rows in _batches(len(pixels), size)
@@ -146,11 +179,16 @@ class Link:
         modulation: str | int = "adaptive",
         size: Size | None = None,
     ) -> Received:
-        """Decode equalised symbols [B, S]: any prefix of them, for a progressive model.
+        """Demodulate and decode received symbols.
 
-        `snr_db` is the SNR they arrived at: one number, one an image [B], or one a symbol [B, S], where
-        -300 marks a lost symbol. `planned_snr_db` is what the sender was told, if that was something else.
-        `modulation` repeats the sender's, and `size` is `Sent.size`.
+        Args:
+            equalised: Complex [B, S] or [S], divided by the channel gain, so that they are the sent symbols
+                plus noise. A progressive model decodes any prefix of what was sent.
+            snr_db: The Es/N0 in dB at which they arrived: one number, one for each image [B], or one for
+                each symbol [B, S]. -300 marks a lost symbol.
+            planned_snr_db: The `snr_db` that the sender was given. By default, the highest of `snr_db`.
+            modulation: The one that the sender was given.
+            size: `Sent.size`, for a model that takes pictures of any size.
         """
         model, size = self._model, self._size(size)
         received = as_equalised(equalised).to(model.device)
@@ -181,20 +219,29 @@ class Link:
             outputs["images"] = outputs["images"].squeeze(3)
         return Received(**outputs)
 
-    def _plan(self, snr_db: float, symbols: int | None, modulation: str | int, size: Size) -> Plan:
+    def _plan(
+        self,
+        snr_db: float,
+        symbols: int | None,
+        modulation: str | int,
+        size: Size,
+        up_to_snr_db: float | None = None,
+        effort: Effort | None = None,
+    ) -> Plan:
         if symbols is not None and (isinstance(symbols, bool) or not isinstance(symbols, Integral)):
             raise SemodemError(f"symbols is {symbols!r}. Give a whole number.")
-        return self._model.plan(snr_db, parse_modulation(modulation), symbols and int(symbols), size)
+        order, count = parse_modulation(modulation), symbols and int(symbols)
+        return self._model.plan(snr_db, order, count, size, up_to_snr_db=up_to_snr_db, effort=effort)
 
     def _size(self, size: Size | None) -> Size:
         return as_size(size) if size is not None and self.any_size else self._model.size
 
     def _symbols_for(self, quality: float, snr_db: float, size: Size) -> int:
-        table, task = self._model.scheme.table, self._model.tasks[0]
-        if table is None:
+        if not self._model.scheme.has_plan_table:
             raise SemodemError(f"{self.name} cannot aim at a quality. Use a progressive model.")
-        if not (isinstance(quality, Real) and 0 < quality <= (1 if task.is_share else 100)):
-            scale = "from 0 to 1" if task.is_share else "from 0 to 100"
+        table, task = self._model.scheme.table, self._model.tasks[0]
+        if not (isinstance(quality, Real) and 0 < quality <= (1 if task.binary_scores else 100)):
+            scale = "from 0 to 1" if task.binary_scores else "from 0 to 100"
             raise SemodemError(f"The quality is {quality!r}. Give the {task.metric} to reach, {scale}.")
         if (best := table.best_quality(snr_db)) < quality:
             notice(
@@ -209,5 +256,10 @@ def _batches(count: int, size: Size) -> Iterator[slice]:
 
 
 def load(model: str | Path, *, device: str = "cpu") -> Link:
-    """Open a shipped model by name, or a model file. `device` is "cpu", "cuda", "mps" or "auto"."""
+    """Open a trained model.
+
+    Args:
+        model: The name of a shipped model, which `semodem models` lists, or the path of a model file.
+        device: Where to compute: "cpu", "cuda", "cuda:N", "mps", or "auto" for a GPU if there is one.
+    """
     return Link(load_model(model).to(pick_device(device)))

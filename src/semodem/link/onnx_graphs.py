@@ -65,7 +65,7 @@ def decoder_graph(model: Model) -> bytes:
     if model.any_size:
         values = values.unflatten(-1, scheme.network.cells(size))
         free = {values.dim() - 2: "rows", values.dim() - 1: "columns"}
-    outputs = [task.output for task in model.tasks] + (["labels"] if model.classifier() else [])
+    outputs = [task.output for task in model.tasks] + (["labels"] if model.classifies else [])
     return _graph(_Decoder(model), values.contiguous(), "values", free, outputs)
 
 

@@ -1,6 +1,6 @@
 """Plain modules that know no channel: encoder and decoder pairs, and the heads that read them."""
 
-from semodem.networks.base import Autoencoder, Decoded, Layout
+from semodem.networks.base import Autoencoder, Decoded, Layout, OutputSpec
 from semodem.networks.scaling import Scaling
 from semodem.support.registry import Registry
 
@@ -13,7 +13,8 @@ NETWORKS: Registry[type[Autoencoder]] = Registry(
         "compact": "semodem.networks.compact:Compact",
         "grid": "semodem.networks.grid:Grid",
         "features": "semodem.networks.features:Features",
+        "none": "semodem.networks.none:NoNetwork",
     },
 )
 
-__all__ = ["NETWORKS", "Autoencoder", "Decoded", "Layout", "Scaling"]
+__all__ = ["NETWORKS", "Autoencoder", "Decoded", "Layout", "OutputSpec", "Scaling"]

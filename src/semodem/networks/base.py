@@ -29,6 +29,16 @@ class Decoded(NamedTuple):
 
 
 @dataclass(frozen=True)
+class OutputSpec:
+    """The decoder output spec: which fields of `Decoded` are filled, so that a task can size its head."""
+
+    picture: tuple[int, int, int] | None
+    """The picture's (C, H, W) at the training size, or None if there is no picture."""
+    embedding: int | None
+    """The embedding's length E, or None if there is no embedding."""
+
+
+@dataclass(frozen=True)
 class Layout:
     """The sizes that a network is built for."""
 

@@ -1,26 +1,17 @@
 """Networks that turn a decoder's output into features and class scores."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Literal
 
 from torch import Tensor, nn
 
-from semodem.networks.base import Decoded
+from semodem.networks.base import Decoded, OutputSpec
 from semodem.networks.fast import Fused
 from semodem.networks.layers import dense_layers, normed_conv
 from semodem.support.errors import SemodemError
 
 HeadName = Literal["dense", "conv", "resnet18", "embedding", "scores"]
 Picture = tuple[int, int, int]
-
-
-@dataclass(frozen=True)
-class Offer:
-    """What a scheme's decoder gives: a picture's (C, H, W), an embedding's size, or both."""
-
-    picture: Picture | None
-    embedding: int | None
 
 
 def _dense(picture: Picture) -> tuple[nn.Module, int]:
@@ -70,7 +61,7 @@ class Head(nn.Module):
     `width` is the first stage of "resnet18", and the feature size of "embedding".
     """
 
-    def __init__(self, name: HeadName, width: int, offer: Offer, classes: int) -> None:
+    def __init__(self, name: HeadName, width: int, spec: OutputSpec, classes: int) -> None:
         super().__init__()
         on_pictures: dict[str, Callable[[Picture], tuple[nn.Module, int]]] = {
             "dense": _dense,
@@ -78,14 +69,14 @@ class Head(nn.Module):
             "resnet18": lambda picture: _resnet18(picture, width),
         }
         self.reads_picture = name in on_pictures
-        if self.reads_picture and offer.picture:
-            self.body, size = on_pictures[name](offer.picture)
-        elif name == "embedding" and offer.embedding:
-            self.body, size = nn.Linear(offer.embedding, width), width
-        elif name == "scores" and offer.embedding == classes:
+        if self.reads_picture and spec.picture:
+            self.body, size = on_pictures[name](spec.picture)
+        elif name == "embedding" and spec.embedding:
+            self.body, size = nn.Linear(spec.embedding, width), width
+        elif name == "scores" and spec.embedding == classes:
             self.body, size = nn.Identity(), classes
         else:
-            usable = "'dense', 'conv' or 'resnet18'" if offer.picture else "'embedding'"
+            usable = "'dense', 'conv' or 'resnet18'" if spec.picture else "'embedding'"
             raise SemodemError(f"The head {name!r} cannot read this decoder's output. Use the head {usable}.")
         self.scores = nn.Identity() if name == "scores" else nn.Linear(size, classes)
 

@@ -51,6 +51,11 @@ class PlanTable(nn.Module):
         self.register_buffer("stop_symbols", torch.full((_SNR_ROWS, _STOP_RULES), float(longest)))
 
     @property
+    def ack_thresholds(self) -> Tensor:
+        """The buffer `doubts`, whose name is fixed by saved models."""
+        return self.doubts
+
+    @property
     def longest(self) -> int:
         return int(self.lengths[-1])
 

@@ -49,7 +49,7 @@ class _Tables(Settings):
     name: str = Field(min_length=1, max_length=200)
     description: str = ""
     data: Any = Field(default_factory=dict)
-    network: Any
+    network: Any = Field(default_factory=lambda: {"name": "none"})
     scheme: Any
     tasks: dict[str, Any] = Field(min_length=1)
     augment: Any = Field(default_factory=dict)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from semodem.evaluation.results import Point, Results
+from semodem.support.ratios import format_ratio
 from semodem.support.text import printable
 
 
@@ -19,7 +20,16 @@ def estimate(point: Point, name: str, scale: float = 1, digits: int = 2) -> str 
 
 def channel_and_modulation(point: Point) -> str:
     modulation = "adaptive modulation" if point.modulation == "adaptive" else f"{point.modulation}-QAM"
-    return f"{point.channel} channel, {modulation}"
+    parts = [f"{point.channel} channel", modulation]
+    if point.planned_snr_db is not None or point.up_to_snr_db is not None:
+        start = "each SNR" if point.planned_snr_db is None else f"{point.planned_snr_db:g} dB"
+        end = "" if point.up_to_snr_db is None else f" up to {point.up_to_snr_db:g} dB"
+        parts.append(f"planned for {start}{end}")
+    if point.effort:
+        parts.append(f"{point.effort} effort")
+    if point.lost:
+        parts.append(f"{100 * point.lost:g} % of the symbols lost")
+    return ", ".join(parts)
 
 
 def _plain(value: float | None, digits: int, scale: float = 1) -> str | None:
@@ -32,8 +42,10 @@ _COLUMNS: dict[str, Callable[[Point], str | None]] = {
     ),
     "Accuracy %": lambda point: estimate(point, "accuracy", 100),
     "PSNR dB": lambda point: estimate(point, "psnr_db"),
+    "MS-SSIM": lambda point: estimate(point, "ms_ssim", digits=4),
     "mAP %": lambda point: estimate(point, "map", 100, 1),
     "Symbols": lambda point: _plain(point.symbols_per_image, 2),
+    "Ratio": lambda point: None if point.ratio is None else format_ratio(point.ratio),
     "Bits/symbol": lambda point: _plain(point.bits_per_symbol, 2),
     "Capacity": lambda point: _plain(point.capacity, 2),
     "Power": lambda point: _plain(point.power, 2),

@@ -1,6 +1,6 @@
 """Ways of sending an image, one file each, all behind `Scheme`."""
 
-from semodem.schemes.base import Plan, Reception, Request, Scheme, Setup, Transmission
+from semodem.schemes.base import EFFORTS, Effort, Plan, Reception, Request, Scheme, Setup, Transmission
 from semodem.support.registry import Registry
 
 SCHEMES: Registry[type[Scheme]] = Registry(
@@ -25,4 +25,15 @@ def register_scheme(name: str, scheme: type[Scheme]) -> None:
     SCHEMES.register(name, scheme)
 
 
-__all__ = ["SCHEMES", "Plan", "Reception", "Request", "Scheme", "Setup", "Transmission", "register_scheme"]
+__all__ = [
+    "EFFORTS",
+    "SCHEMES",
+    "Effort",
+    "Plan",
+    "Reception",
+    "Request",
+    "Scheme",
+    "Setup",
+    "Transmission",
+    "register_scheme",
+]

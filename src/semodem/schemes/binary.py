@@ -1,5 +1,6 @@
 """What the schemes that send N stochastic bits have in common."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Iterable
 from itertools import islice
@@ -10,6 +11,7 @@ from pydantic import Field
 from torch import Tensor
 
 from semodem.networks import Decoded
+from semodem.networks.base import Size
 from semodem.phy.bsec import sample_bsec
 from semodem.phy.packing import BitPlan
 from semodem.phy.scrambling import sequence
@@ -31,6 +33,7 @@ class BinarySettings(Settings):
 class BinaryScheme(Scheme):
     """A sigmoid gives each bit's probability of being 1; the decoder reads 0, 0.5 or 1."""
 
+    exportable = True
     margin: Tensor
     whitening: Tensor
     """Bits [N] that are XORed onto the code before packing; see `calibrate`."""
@@ -77,6 +80,10 @@ class BinaryScheme(Scheme):
     @staticmethod
     def plan_for(orders: tuple[int, ...], in_range: bool = True) -> Plan:
         return Plan(BitPlan(orders).symbols, orders, in_range=in_range)
+
+    def symbol_range(self, size: Size) -> tuple[float, float]:
+        ends = [self.plan(Request(round(100 * snr_db), size)).symbols for snr_db in (MAX_SNR_DB, -MAX_SNR_DB)]
+        return ends[0] or 1, ends[1] or math.inf
 
     def sender_tables(self) -> dict[str, Any]:
         """For a plan that no SNR changes: each bit's own order is reached always, and none above it."""

@@ -16,8 +16,7 @@ from torch.nn import functional
 from semodem.codecs.bare import CODECS
 from semodem.codecs.files import Pixels
 from semodem.codecs.fitting import SHRINKS, Version, Versions, restore
-from semodem.networks import Decoded
-from semodem.networks.heads import Offer
+from semodem.networks import Decoded, OutputSpec
 from semodem.phy.channels import noise_variance
 from semodem.phy.mode_selection import best_mode
 from semodem.phy.qam import Qam
@@ -66,8 +65,8 @@ class CodecLdpc(SeparateScheme):
             self.network = setup.network(setup.classes)
 
     @property
-    def offer(self) -> Offer:
-        return Offer(super().offer.picture, self.setup.classes if self.settings.classify else None)
+    def output_spec(self) -> OutputSpec:
+        return OutputSpec(super().output_spec.picture, self.setup.classes if self.settings.classify else None)
 
     def decoded(self, picture: Tensor) -> Decoded:
         return Decoded(picture, self.network.encode(picture) if self.settings.classify else None)

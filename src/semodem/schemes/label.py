@@ -10,9 +10,8 @@ from pydantic import Field
 from torch import Tensor
 from torch.nn import functional
 
-from semodem.networks import Decoded
+from semodem.networks import Decoded, OutputSpec
 from semodem.networks.base import Size
-from semodem.networks.heads import Offer
 from semodem.phy.short_codes import MAX_MESSAGES, log_likelihoods, short_code
 from semodem.schemes.base import Plan, Reception, Setup, Transmission
 from semodem.schemes.rateless import Order, RatelessScheme, RatelessSettings
@@ -40,8 +39,8 @@ class Label(RatelessScheme):
         self.register_buffer("class_pictures", torch.zeros(setup.classes, colours, height, width))
 
     @property
-    def offer(self) -> Offer:
-        return Offer(super().offer.picture, self.setup.classes)
+    def output_spec(self) -> OutputSpec:
+        return OutputSpec(super().output_spec.picture, self.setup.classes)
 
     def forward(self, inputs: Tensor, epoch: float) -> Decoded:
         return self._decoded(self.network.encode(inputs))
@@ -50,7 +49,7 @@ class Label(RatelessScheme):
         return self.network.encode(inputs).argmax(dim=1)
 
     def calibrate(self, batches: Iterable[tuple[Tensor, Tensor]]) -> None:
-        if self.offer.picture is None:
+        if self.output_spec.picture is None:
             return
         sums = torch.zeros_like(self.class_pictures)
         counts = sums.new_zeros(len(sums))

@@ -60,6 +60,7 @@ class Progressive(RatelessScheme):
     settings_type = ProgressiveSettings
     # An encoder is surer of the images that it learnt from, and sends them at a higher power.
     calibrates_on_unseen = True
+    exportable = True
     gains: Tensor
 
     def __init__(self, settings: ProgressiveSettings, setup: Setup) -> None:

@@ -4,6 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from semodem.networks.base import Size
 from semodem.planning.table import PlanTable
 from semodem.schemes.base import Plan, Request, Scheme, Setup
 from semodem.support.errors import SemodemError
@@ -29,11 +30,14 @@ class RatelessSettings(Settings):
 
 class RatelessScheme(Scheme):
     takes_budget = True
-    table: PlanTable
+    has_plan_table = True
 
     def __init__(self, settings: RatelessSettings, setup: Setup) -> None:
         super().__init__(settings, setup)
         self.table = PlanTable(settings.snr_db, settings.symbols, settings.orders, settings.planning_samples)
+
+    def symbol_range(self, size: Size) -> tuple[float, float]:
+        return 1, self.longest(size)
 
     def plan(self, request: Request) -> Plan:
         snr_db, longest = request.snr_centi_db / 100, self.longest(request.size)

@@ -7,13 +7,14 @@ from torch import Tensor
 from semodem.codecs.files import Pixels
 from semodem.networks import Decoded
 from semodem.networks.base import Size
-from semodem.networks.heads import Offer
 from semodem.schemes.base import Scheme
 from semodem.support.errors import SemodemError
 
 
 class SeparateScheme(Scheme):
     """`Reception.values` are the decoded pixels, uint8 [B, H, W, C]."""
+
+    has_network = False
 
     def forward(self, inputs: Tensor, epoch: float) -> Decoded:
         """Clean pictures, so that the tasks' heads learn apart from codec and channel."""
@@ -27,11 +28,6 @@ class SeparateScheme(Scheme):
 
     def decode(self, values: Tensor, size: Size) -> Decoded:
         return self.decoded(self.setup.scaling(values))
-
-    @property
-    def offer(self) -> Offer:
-        height, width, colours = self.setup.shape
-        return Offer((colours, height, width), None)
 
 
 def _pictures(inputs: Tensor) -> Tensor:

@@ -1,7 +1,7 @@
 """What every task offers to training, to evaluation and to the link."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -9,8 +9,8 @@ from pydantic import Field
 from torch import Tensor, nn
 from torch.nn import functional
 
-from semodem.networks import Decoded, Scaling
-from semodem.networks.heads import Head, HeadName, Offer
+from semodem.networks import Decoded, OutputSpec, Scaling
+from semodem.networks.heads import Head, HeadName
 from semodem.support.errors import SemodemError
 from semodem.support.settings import Settings
 
@@ -27,7 +27,7 @@ class Batch(NamedTuple):
 
 @dataclass(frozen=True)
 class TaskSetup:
-    offer: Offer
+    output_spec: OutputSpec
     classes: int
     scaling: Scaling
 
@@ -42,9 +42,13 @@ class Task(nn.Module, ABC):
     """The field of `Received` that `forward` fills."""
     metric: ClassVar[str]
     """The field of an evaluation point that holds the mean of `scores`."""
+    metric_range: ClassVar[tuple[float, float]] = (0, 1)
+    """The values that the metric can take, which bound its confidence interval."""
+    secondary_metrics: ClassVar[Mapping[str, tuple[float, float]]] = {}
+    """Further fields of an evaluation point, which `secondary_scores` measures, with their ranges."""
     negligible: ClassVar[float]
     """A difference in the metric that is not worth airtime."""
-    is_share: ClassVar[bool] = False
+    binary_scores: ClassVar[bool] = False
     """Whether each score is 0 or 1."""
     needs_labels: ClassVar[bool] = False
     needs_gallery: ClassVar[bool] = False
@@ -70,6 +74,10 @@ class Task(nn.Module, ABC):
         """The metric of each image [B], from the records of all of them."""
         return records
 
+    def secondary_scores(self, output: Tensor, batch: Batch) -> dict[str, Tensor]:
+        """Each of `secondary_metrics` for each image [B]; NaN where the image is too small for it."""
+        return {}
+
     def calibrate(self, validation: Iterable[tuple[Decoded, Batch]]) -> None:
         """Adjust the trained task to validation data."""
 
@@ -92,7 +100,7 @@ class LabelledTask(Task):
                 f"This recipe learns from classes, but the data has {setup.classes}. Put the images in one "
                 "folder a class, or train a recipe for pictures alone, such as photo-progressive."
             )
-        self.head = Head(settings.head, settings.width, setup.offer, setup.classes)
+        self.head = Head(settings.head, settings.width, setup.output_spec, setup.classes)
 
     def loss(self, decoded: Decoded, batch: Batch) -> Tensor:
         logits = self.head(decoded)

@@ -14,7 +14,7 @@ class Classification(LabelledTask):
     output = "probabilities"
     metric = "accuracy"
     negligible = 0.003
-    is_share = True
+    binary_scores = True
     temperature: Tensor
 
     def __init__(self, settings: LabelledSettings, setup: TaskSetup) -> None:
