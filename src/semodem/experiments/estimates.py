@@ -74,7 +74,7 @@ def step_operations(recipe: Recipe) -> float:
 
 
 class Estimator:
-    """Seconds for one process. Image codecs, backbones and calibration are not counted."""
+    """Seconds for one process. Codecs, backbones, calibration and models of no standard set are left out."""
 
     def __init__(self, speed: float) -> None:
         self.speed = speed
@@ -84,7 +84,8 @@ class Estimator:
         # A scheme's settings hardly change the networks, and building them all would take long.
         kind = repr((recipe.data, recipe.network, recipe.scheme.name, recipe.tasks))
         if kind not in self._operations:
-            self._operations[kind] = 0.0 if recipe.data.backbone else step_operations(recipe)
+            countable = recipe.data.name and not recipe.data.backbone
+            self._operations[kind] = step_operations(recipe) if countable else 0.0
         return self._operations[kind] / self.speed
 
     def training_seconds(self, recipe: Recipe) -> float:

@@ -76,10 +76,11 @@ def _checked(table: Table) -> Definition:
     curves += [figures.curve for figures in definition.published]
     curves += filter(None, [definition.added_schemes_follow])
     sets = [name for curve in definition.curves.values() for name in curve.data or ()]
+    known_sets = {**STANDARD_SETS, **definition.folders}
     references: list[tuple[str, list[str], Mapping[str, object]]] = [
         ("model", [curve.model for curve in definition.curves.values()], definition.models),
         ("curve", curves, definition.curves),
-        ("data set", sets + [figures.data for figures in definition.published], STANDARD_SETS),
+        ("data set", sets + [figures.data for figures in definition.published], known_sets),
     ]
     for kind, names, known in references:
         if strange := [name for name in names if name not in known]:
@@ -93,10 +94,13 @@ def read_definitions(path: Path, budget: str) -> dict[str, Definition]:
     common, per_data, sets = table.pop("values", {}), table.pop("per_data", {}), table.get("data")
     if not (isinstance(sets, list) and sets and all(isinstance(name, str) for name in sets)):
         raise SemodemError(f"'data' must list some of the data sets {', '.join(STANDARD_SETS)}.")
+    if not isinstance(folders := table.get("folders", {}), dict):
+        raise SemodemError("'folders' must be a table of names and titles, such as { kodak = \"Kodak\" }.")
     definitions = {}
     for data in sets:
-        if data not in STANDARD_SETS:
-            raise unknown_name("data set", data, STANDARD_SETS)
+        if data not in STANDARD_SETS and data not in folders:
+            error = unknown_name("data set", data, [*STANDARD_SETS, *folders])
+            raise SemodemError(f"{error} A folder of pictures must be listed under 'folders' too.")
         try:
             values = {**common, **per_data.get(data, {}), "data": data}
         except (TypeError, AttributeError):

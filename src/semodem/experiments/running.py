@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from semodem import training
-from semodem.data import Dataset, open_dataset
+from semodem.data import Dataset, ImageSet, open_dataset
 from semodem.evaluation.results import read_results
 from semodem.evaluation.sweep import evaluate
 from semodem.experiments.random_ranking import random_map
@@ -32,25 +32,44 @@ _TITLES = {"mnist": "MNIST", "fashion-mnist": "Fashion-MNIST", "cifar10": "CIFAR
 _FINGERPRINT_IMAGES = 100
 
 
+def _fingerprint(images: ImageSet) -> str:
+    """A hash of the number of images, every label, and an evenly spaced sample of the images as stored."""
+    digest = hashlib.sha256(str(len(images)).encode())
+    digest.update(b"" if images.labels is None else images.labels.tobytes())
+    for index in np.unique(np.linspace(0, len(images) - 1, _FINGERPRINT_IMAGES).astype(np.int64)).tolist():
+        digest.update(images.original(index).tobytes())
+    return digest.hexdigest()
+
+
 class Runner:
     """Each model and each curve is made by one process alone, so results do not depend on how many share."""
 
     def __init__(self, data: Path | None, store: Store, workers: Workers) -> None:
-        self._store, self._workers = store, workers
+        self._data, self._store, self._workers = data, store, workers
+        self._open_folder = cache(open_dataset)
+        self._fingerprint = cache(_fingerprint)
         self._open = cache(partial(open_dataset, data))
 
     def check(self, work: Work) -> None:
         """Find what is wrong with the data before any training starts."""
+        tested_on_own_set = {sweep.model.key for sweep in work.measurements if not sweep.on_folder}
         for model in work.models():
-            dataset, name = self._dataset(model), model.recipe.data.name
-            if dataset.name != name:
+            if model.key not in tested_on_own_set and self._store.has(model):
+                continue
+            if (name := model.recipe.data.name) is None:
+                raise SemodemError(
+                    f"{work.name} needs the model {model.label}, whose recipe names no standard data set. "
+                    f"Train it with `semodem train`, and put the file into {self._store.folder}."
+                )
+            if (dataset := self._dataset(model)).name != name:
                 raise SemodemError(
                     f"{work.name} needs {name}, but {dataset.folder} holds {dataset.name}. Give --data a "
                     "folder that holds every set needed, or choose sets with --only."
                 )
-            self._fingerprint(model)
             if not self._store.is_shipped(model):
                 self._check_training_images(model, len(split_for_training(model.recipe, dataset)[0]))
+        for sweep in work.measurements:
+            self._test_fingerprint(sweep)
 
     def _check_training_images(self, model: Wanted, images: int) -> None:
         path = self._store.model_path(model)
@@ -69,7 +88,7 @@ class Runner:
         finish(models, self._workers)
         seed = work.run.seed
         sweeps = [
-            (sweep, store.curve_path(sweep, self._fingerprint(sweep.model), seed))
+            (sweep, store.curve_path(sweep, self._test_fingerprint(sweep), seed))
             for sweep in work.measurements
         ]
         curves = [
@@ -95,11 +114,25 @@ class Runner:
     def _dataset(self, model: Wanted) -> Dataset:
         return self._open(model.recipe.data.name, model.recipe.data.shape)
 
-    def _fingerprint(self, model: Wanted) -> str:
-        """Of the test images: every label, and an even sample of the pixels."""
-        images = self._dataset(model).test
-        sample = np.linspace(0, len(images) - 1, _FINGERPRINT_IMAGES).astype(np.int64)
-        return hashlib.sha256(images.read(sample).tobytes() + np.asarray(images.labels).tobytes()).hexdigest()
+    def _test_set(self, sweep: Measurement) -> Dataset:
+        if not sweep.on_folder:
+            return self._dataset(sweep.model)
+        root = self._data or Path("data")
+        folder = root if root.resolve().name == sweep.data else root / sweep.data
+        if not folder.is_dir():
+            raise SemodemError(
+                f"The folder of pictures {sweep.data!r} is not in {root}. Give --data that folder or the one "
+                "that holds it, or choose other sets with --only."
+            )
+        # Before its training, a model's shape may be unknown. The fingerprint does not depend on it.
+        path, shape = self._store.model_path(sweep.model), (1, 1, 3)
+        return self._open_folder(
+            folder, None, read_stored(path, False).description.shape if path.exists() else shape
+        )
+
+    def _test_fingerprint(self, sweep: Measurement) -> str:
+        dataset = self._test_set(sweep)
+        return self._fingerprint(dataset.test if dataset.has_split else dataset.everything)
 
     def _train(self, model: Wanted) -> None:
         out, workers = self._store.model_path(model), self._workers
@@ -109,9 +142,9 @@ class Runner:
             raise SemodemError(f"Model {model.label}: {error}") from None
 
     def _measure(self, sweep: Measurement, seed: int, out: Path) -> None:
-        workers, dataset = self._workers, self._dataset(sweep.model)
-        model = load_model(self._store.model_path(sweep.model)).to(workers.device)
+        workers, dataset = self._workers, self._test_set(sweep)
         try:
+            model = load_model(self._store.model_path(sweep.model), sweep.load_overrides).to(workers.device)
             results = evaluate(
                 model, dataset, sweep.conditions, seed, sweep.limit, workers.alone(), workers.leads
             )
@@ -126,7 +159,12 @@ class Runner:
             record = {key: results.training[key] for key in ("epochs", "images", "seed", "processor_seconds")}
             shipped = self._store.is_shipped(model)
             models.append(
-                ModelUsed(recipe=model.source, overrides=model.overrides, shipped=shipped, **record)
+                ModelUsed(
+                    recipe=model.source,
+                    overrides=model.overrides | sweep.load_overrides,
+                    shipped=shipped,
+                    **record,
+                )
             )
             points += results.points
         return Curve(name=name, label=label, models=tuple(models), points=tuple(points))
@@ -143,12 +181,12 @@ class Runner:
         chance = None
         if any(panel.random_ranking for panel in definition.panels):
             # A limited test set keeps the classes' shares.
-            sizes = np.bincount(np.asarray(self._dataset(sweeps[0][0].model).test.labels))
+            sizes = np.bincount(np.asarray(self._test_set(sweeps[0][0]).test.labels))
             ends = np.round(sizes.cumsum() * curves[0].points[0].images / sizes.sum()).astype(int)
             chance = random_map(np.diff(ends, prepend=0).tolist())
         return Part(
             data=data,
-            title=_TITLES.get(data, data),
+            title=(_TITLES | definition.folders).get(data, data),
             note=" ".join(definition.note.split()),
             panels=definition.panels,
             columns=definition.columns,

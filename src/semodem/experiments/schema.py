@@ -5,9 +5,13 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from semodem.reporting.experiment_results import Panel, Published, QuantityName
+from semodem.schemes import Effort
+from semodem.support.ratios import parse_ratio
 from semodem.support.settings import Decibels, Settings
 
 OneOrMore = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
+Ratio = Annotated[float, BeforeValidator(parse_ratio)]
+Proportion = Annotated[float, Field(ge=0, le=1)]
 
 
 class ModelDefinition(Settings):
@@ -26,6 +30,17 @@ class CurveDefinition(Settings):
     channel: Literal["awgn", "uniform", "rayleigh", "rician"] = "awgn"
     snr_db: Annotated[tuple[Decibels | None, ...], OneOrMore] = Field((None,), min_length=1)
     symbols: Annotated[tuple[float | None, ...], OneOrMore] = Field((None,), min_length=1)
+    ratio: Annotated[tuple[Ratio, ...], OneOrMore] = ()
+    """Channel bandwidth ratios, in place of `symbols`. Pictures then keep their own size."""
+    planned_snr_db: Decibels | None = None
+    up_to_snr_db: Decibels | None = None
+    effort: Effort | None = None
+    lost: Annotated[tuple[Proportion, ...], OneOrMore] = ()
+    """Proportions of the symbols to erase in one stretch."""
+    lost_from: Annotated[tuple[Proportion, ...], OneOrMore] = ()
+    """Where the stretch begins; by default at a random place in each image."""
+    set: dict[str, Any] = Field(default_factory=dict)
+    """Dotted recipe keys that are changed when the trained model is loaded, as by `eval --set`."""
     modulation: Literal[4, 16, 64, 256, 1024] | None = None
     feedback: bool = False
     planned: bool = True
@@ -40,6 +55,8 @@ class Definition(Settings):
     title: str
     description: str = ""
     data: tuple[str, ...]
+    folders: dict[str, str] = Field(default_factory=dict)
+    """The names in `data` that are folders of test pictures, each with its title."""
     note: str = ""
     added_schemes_follow: str | None = None
     """The curve whose model and conditions the schemes of other packages take over."""

@@ -49,4 +49,5 @@ class Store:
         digest.update(
             repr((__version__, test_images, seed, measurement.limit, measurement.conditions)).encode()
         )
+        digest.update(repr(measurement.load_overrides).encode())
         return self.folder / "curves" / f"{digest.hexdigest()[:24]}.json"

@@ -4,10 +4,12 @@ import hashlib
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 from semodem.evaluation.conditions import Condition
+from semodem.evaluation.simulation import Outage
 from semodem.experiments.reading import read_definitions
 from semodem.experiments.schema import CurveDefinition, Definition, ModelDefinition
 from semodem.phy.channels import make_channel
@@ -47,6 +49,10 @@ class Measurement:
     model: Wanted
     conditions: tuple[Condition, ...]
     limit: int | None
+    on_folder: bool
+    """Whether `data` names a folder of test pictures, rather than the set that the model is trained on."""
+    load_overrides: Table
+    """Recipe keys that are changed when the trained model is loaded."""
 
 
 @dataclass(frozen=True)
@@ -77,7 +83,7 @@ def _wanted(label: str, source: str, overrides: Table, folder: Path, altered: Ta
     keys = set(_dotted_keys(table))
     recipe = Recipe.parse(with_overrides(table, {key: altered[key] for key in altered if key in keys}))
     key = recipe_key(recipe)
-    name = f"{recipe.data.name}-{file_stem(recipe.scheme.name)}-{key}"
+    name = f"{recipe.data.name or 'own'}-{file_stem(recipe.scheme.name)}-{key}"
     return Wanted(label, source, overrides, replace(recipe, name=name, description=""), key)
 
 
@@ -96,12 +102,25 @@ def _with_added_schemes(definition: Definition) -> Definition:
 
 
 def _conditions(curve: CurveDefinition, snrs: Sequence[float | None]) -> tuple[Condition, ...]:
+    if curve.lost_from and not curve.lost:
+        raise SemodemError(f"The curve {curve.label!r} has 'lost_from' but no 'lost'. Add it, such as 0.2.")
+    outages: list[Outage | None] = [Outage(*pair) for pair in product(curve.lost, curve.lost_from or [None])]
     return tuple(
         Condition(
-            make_channel(curve.channel, snr_db), curve.modulation, symbols, curve.feedback, curve.planned
+            make_channel(curve.channel, snr_db),
+            curve.modulation,
+            symbols,
+            curve.feedback,
+            curve.planned,
+            ratio,
+            curve.planned_snr_db,
+            curve.up_to_snr_db,
+            curve.effort,
+            outage,
         )
-        for snr_db in snrs
-        for symbols in curve.symbols
+        for snr_db, symbols, ratio, outage in product(
+            snrs, curve.symbols, curve.ratio or [None], outages or [None]
+        )
     )
 
 
@@ -110,7 +129,9 @@ def _measurements(data: str, definition: Definition, folder: Path, run: Run) -> 
         if curve.data is not None and data not in curve.data:
             continue
         model = definition.models[curve.model]
-        overrides = {key: value for table in model.set for key, value in table.items()} | {"data.name": data}
+        overrides = {key: value for table in model.set for key, value in table.items()}
+        if not (on_folder := data in definition.folders):
+            overrides["data.name"] = data
         variants = [(f"{data}/{curve.model}", overrides, curve.snr_db)]
         if key := curve.model_per_snr:
             variants = [
@@ -119,7 +140,7 @@ def _measurements(data: str, definition: Definition, folder: Path, run: Run) -> 
         limit = min(filter(None, (curve.limit, run.limit)), default=None)
         for label, changes, snrs in variants:
             wanted = _wanted(label.removesuffix(".0"), model.recipe, changes, folder, run.altered)
-            yield Measurement(data, name, wanted, _conditions(curve, snrs), limit)
+            yield Measurement(data, name, wanted, _conditions(curve, snrs), limit, on_folder, curve.set)
 
 
 def _plan(path: Path, run: Run, only: Sequence[str]) -> Work:

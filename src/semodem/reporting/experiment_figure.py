@@ -19,11 +19,12 @@ def panel_plot(part: Part, panel: Panel) -> Plot:
         places = {row[panel.x] for line in lines for row in line.rows}
         rows = [{panel.x: place, panel.y: part.random_map} for place in places]
         lines.append(Line("Random ranking", rows, kind="reference"))
-    lines += [
-        Line(figures.label, figures.points, part.looks[figures.curve], "published")
-        for figures in part.published
-        if figures.curve in shown
-    ]
+    rivals = dict.fromkeys(figures.label for figures in part.published if figures.rival)
+    rival_looks = {label: look for look, label in enumerate(rivals, start=max(part.looks.values()) + 1)}
+    for figures in part.published:
+        if figures.curve in shown:
+            look = rival_looks[figures.label] if figures.rival else part.looks[figures.curve]
+            lines.append(Line(figures.label, figures.points, look, "published"))
     title = ": ".join(filter(None, (part.title, panel.title)))
     return Plot(title, panel.x, panel.y, lines, panel.log_x, panel.log_y, panel.y_span)
 

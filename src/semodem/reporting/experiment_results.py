@@ -4,11 +4,12 @@ import json
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from semodem.evaluation.results import Point, read_versioned, rows_to_csv
 from semodem.reporting.quantities import QUANTITIES
 from semodem.support.errors import unknown_name
+from semodem.support.ratios import parse_ratio
 from semodem.support.settings import Settings
 
 FORMAT_VERSION = 1
@@ -18,6 +19,11 @@ def _known_quantity(name: str) -> str:
     if name not in QUANTITIES:
         raise unknown_name("quantity", name, QUANTITIES)
     return name
+
+
+def _with_numeric_ratio(point: Any) -> Any:
+    has_ratio = isinstance(point, dict) and "ratio" in point
+    return point | {"ratio": parse_ratio(point["ratio"])} if has_ratio else point
 
 
 QuantityName = Annotated[str, AfterValidator(_known_quantity)]
@@ -42,7 +48,9 @@ class Published(Settings):
     curve: str
     label: str
     source: str
-    points: tuple[dict[QuantityName, float], ...]
+    points: tuple[Annotated[dict[QuantityName, float], BeforeValidator(_with_numeric_ratio)], ...]
+    rival: bool = False
+    """True if they are of another method than that curve. They then get a colour of their own."""
 
 
 class ModelUsed(Settings):

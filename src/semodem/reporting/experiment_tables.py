@@ -1,11 +1,13 @@
 """An experiment's results as columns of text, for the terminal and the report."""
 
+import math
 from collections.abc import Iterable, Sequence
 
 from semodem.evaluation.results import Point
 from semodem.reporting.experiment_results import Part
 from semodem.reporting.quantities import QUANTITIES
 from semodem.reporting.tables import estimate
+from semodem.support.ratios import format_ratio
 from semodem.support.text import printable
 
 Columns = dict[str, Sequence[str | None]]
@@ -21,6 +23,8 @@ def _as_columns(rows: Iterable[dict[str, str | None]]) -> Columns:
 
 def _cell(point: Point, name: str) -> str | None:
     quantity, value = QUANTITIES[name], getattr(point, name)
+    if name == "ratio" and value is not None:
+        return format_ratio(value)
     if name in _EXACT and value is not None:
         return quantity.text(value)
     return estimate(point, name, quantity.scale, quantity.digits)
@@ -37,22 +41,31 @@ def measured_table(part: Part) -> Columns:
     )
 
 
+def _matching(points: Sequence[Point], snr_db: float | None, ratio: float | None) -> Point | None:
+    """The last point at this SNR and, if one is given, within 1 % of this ratio."""
+    if ratio is not None:
+        points = [point for point in points if math.isclose(point.ratio or 0, ratio, rel_tol=0.01)]
+    return {point.snr_db: point for point in points}.get(snr_db)
+
+
 def comparison_table(part: Part) -> Columns:
-    """Each published figure beside our point of the same curve and SNR, where we have one."""
+    """Each published figure beside our point of the same curve, SNR and ratio, where we have one."""
     curves = {curve.name: curve for curve in part.curves}
     rows = []
     for figures in part.published:
         curve = curves.get(figures.curve)
-        ours = {point.snr_db: point for point in curve.points} if curve else {}
         for theirs in figures.points:
-            snr_db = theirs.get("snr_db")
-            for name in (name for name in theirs if name != "snr_db"):
-                quantity, point = QUANTITIES[name], ours.get(snr_db)
+            snr_db, ratio = theirs.get("snr_db"), theirs.get("ratio")
+            point = _matching(curve.points if curve else (), snr_db, ratio)
+            for name in (name for name in theirs if name not in ("snr_db", "ratio")):
+                quantity = QUANTITIES[name]
                 value = getattr(point, name, None)
                 gap = None if value is None else quantity.scale * (value - theirs[name])
                 rows.append(
                     {
                         part.title: printable(curve.label if curve else figures.label),
+                        "Compared with": printable(figures.label) if figures.rival else None,
+                        "Ratio": None if ratio is None else format_ratio(ratio),
                         "SNR (dB)": None if snr_db is None else f"{snr_db:g}",
                         "Quantity": quantity.title,
                         "Published": f"{quantity.scale * theirs[name]:g}",

@@ -17,6 +17,7 @@ from PIL import Image
 
 from semodem.reporting.quantities import QUANTITIES, Row
 from semodem.support.files import write_atomically
+from semodem.support.ratios import format_ratio
 from semodem.support.text import plot_text
 
 # Markers differ too, so that a print in grey still tells the lines apart.
@@ -133,6 +134,9 @@ def _draw_plot(axes: Axes, plot: Plot) -> list[Line]:
         axes.set_xscale("log")
         axes.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 3)))
         axes.xaxis.set(major_formatter="{x:,g}", minor_formatter=ticker.NullFormatter())
+    if drawn and plot.x == "ratio":
+        ticks = {format_ratio(x): x for line, values in drawn if line.kind == "measured" for x in values[0]}
+        axes.set_xticks(list(ticks.values()), list(ticks))
     if drawn and plot.y_span:
         _narrow(axes, drawn, plot.y_span * QUANTITIES[plot.y].scale)
     return [line for line, _ in drawn]
