@@ -34,11 +34,12 @@ $(VENV)/.dev: $(VENV)/.core
 	$(BIN)/pip install --quiet --editable ".[dev]"
 	touch $@
 
-# Chromium for the pages, and GNU Radio for its flowgraph.
+# Chromium for the pages, GNU Radio for its flowgraph, and libvips as a second reader of images.
 system-packages:
 	@missing=""; \
 	$(HAS_CHROMIUM) || missing="chromium"; \
 	command -v gnuradio-config-info >/dev/null || missing="$$missing gnuradio"; \
+	command -v vips >/dev/null || missing="$$missing libvips-tools"; \
 	if [ -n "$$missing" ] && command -v apt-get >/dev/null; then \
 		$(SUDO) apt-get update -qq && \
 		$(SUDO) env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $$missing; \

@@ -1,3 +1,5 @@
+import io
+
 import numpy as np
 import pytest
 import torch
@@ -106,5 +108,8 @@ def test_what_is_no_batch_is_refused(images, cause):
 def test_a_truncated_pillow_image_is_refused(tmp_path):
     path = write_image(tmp_path / "a.png", COLOUR[0])
     path.write_bytes(path.read_bytes()[:200])
-    with Image.open(path) as image, pytest.raises(SemodemError, match="cannot be decoded"):
+    with Image.open(path) as image, pytest.raises(SemodemError, match=r"a\.png is damaged"):
+        as_batch(image, (28, 28, 1))
+    in_memory = io.BytesIO(path.read_bytes())
+    with Image.open(in_memory) as image, pytest.raises(SemodemError, match="cannot be decoded"):
         as_batch(image, (12, 10, 3))

@@ -12,9 +12,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 from sample_data import make_images, write_idx_set, write_image
 
 from semodem.data import as_batch, open_dataset, read_image
+from semodem.data.image_files.colour import cicp_profile
 from semodem.data.standard.cifar10 import CIFAR10
 from semodem.support.errors import SemodemError
 
@@ -135,9 +137,17 @@ def test_archives(tmp_path, kind):
     assert {path.name for path in tmp_path.iterdir()} <= {"set", "cache", archive.name}
 
 
-@pytest.mark.parametrize("suffix", ["png", "jpg", "gif", "bmp", "tiff", "webp", "ppm"])
+@pytest.mark.parametrize("suffix", ["png", "jpg", "gif", "bmp", "tiff", "webp", "ppm", "avif"])
 def test_images(tmp_path, suffix):
     path = write_image(tmp_path / f"a.{suffix}", IMAGE)
+    fuzz(path, lambda: check_image(read_image(path)))
+
+
+@pytest.mark.parametrize("photometric", ["rgb", "ycbcr", "cielab"])
+def test_tiff_with_tiles_planes_and_a_profile(tmp_path, photometric):
+    planes, path = np.moveaxis(IMAGE, -1, 0) * np.uint16(257), tmp_path / "a.tif"
+    layout = {"planarconfig": "separate", "tile": (16, 16), "compression": "lzw"}
+    tifffile.imwrite(path, planes, photometric=photometric, iccprofile=cicp_profile(12, 4, ""), **layout)
     fuzz(path, lambda: check_image(read_image(path)))
 
 

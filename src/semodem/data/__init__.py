@@ -2,8 +2,8 @@
 
 from semodem.data.arrays import as_batch
 from semodem.data.dataset import Dataset
-from semodem.data.decoding import read_image
 from semodem.data.finding import find_images
+from semodem.data.image_files import read_image
 from semodem.data.image_set import ArrayImages, ImageSet, Shape
 from semodem.data.opening import open_dataset
 from semodem.data.pixels import conform, conform_colours

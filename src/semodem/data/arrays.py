@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
-from semodem.data.decoding import from_pillow, read_image
 from semodem.data.finding import find_images
+from semodem.data.image_files import from_pillow, read_image
 from semodem.data.image_set import Pixels, Shape
 from semodem.data.pixels import check_size, conform, conform_colours, drop_alpha, to_bytes
 from semodem.support.errors import SemodemError

@@ -4,8 +4,8 @@ import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from semodem.data.decoding import starts_like_image
 from semodem.data.file_errors import reading, shown
+from semodem.data.image_files import starts_like_image
 from semodem.support.errors import SemodemError
 
 _CLUTTER = {"__macosx", "thumbs.db", "desktop.ini", "@eadir", "$recycle.bin", "lost+found", "__pycache__"}

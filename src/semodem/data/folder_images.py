@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from semodem.data.decoding import read_image, read_shape
+from semodem.data.image_files import read_image, read_shape
 from semodem.data.image_set import ImageSet, Labels, Pixels, Shape
 from semodem.data.pixels import conform
 

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from semodem.data.dataset import Dataset, Split
-from semodem.data.decoding import read_shape
 from semodem.data.file_errors import shown
 from semodem.data.finding import has_images, images_below, images_in, no_images, subfolders
 from semodem.data.folder_images import FolderImages
+from semodem.data.image_files import read_shape
 from semodem.data.image_set import Shape
 from semodem.support.errors import SemodemError, notice
 from semodem.support.limits import MAX_CLASSES

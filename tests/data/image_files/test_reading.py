@@ -1,45 +1,14 @@
-import struct
 import warnings
-import zlib
 
 import numpy as np
 import pytest
 from PIL import Image
 from sample_data import write_image
+from sample_images import COLOUR, COLUMNS, FORMATS, GREY, STORED, assert_reads_as, png_bytes
 
-from semodem.data import conform, conform_colours, decoding, read_image
-from semodem.data.decoding import read_shape
+from semodem.data import conform, conform_colours, read_image
+from semodem.data.image_files import heif, pillow_images
 from semodem.support.errors import SemodemError
-
-ROWS, COLUMNS = np.mgrid[:24, :40]
-COLOUR = np.stack([ROWS * 10, COLUMNS * 6, 250 - ROWS * 4 - COLUMNS * 3], axis=-1).astype(np.uint8)
-GREY = COLOUR[..., 2:]
-FORMATS = {
-    "png": ({}, 0),
-    "bmp": ({}, 0),
-    "tiff": ({}, 0),
-    "lzw.tif": ({"compression": "tiff_lzw"}, 0),
-    "ppm": ({}, 0),
-    "jp2": ({}, 0),
-    "webp": ({"lossless": True}, 0),
-    "gif": ({}, 6),
-    "jpg": ({"quality": 95}, 3),
-    "progressive.jpg": ({"quality": 95, "progressive": True}, 3),
-    "avif": ({"quality": 95, "speed": 10}, 3),
-    "heic": ({"quality": 95}, 3),
-}
-
-
-@pytest.fixture(autouse=True)
-def _heif_writer():
-    decoding._formats()
-
-
-def assert_reads_as(path, expected, tolerance=0):
-    image = read_image(path)
-    assert image.dtype == np.uint8
-    assert image.shape == read_shape(path) == expected.shape
-    assert np.abs(image.astype(int) - expected).mean() <= tolerance
 
 
 @pytest.mark.parametrize("suffix", FORMATS)
@@ -58,19 +27,6 @@ def test_a_truncated_file_is_named(tmp_path, suffix):
     with warnings.catch_warnings(record=True) as others, pytest.raises(SemodemError, match=r"cut\..*whole"):
         read_image(path)
     assert not others
-
-
-# How a camera stores an upright scene under each orientation, from the EXIF standard.
-STORED = {
-    1: COLOUR,
-    2: COLOUR[:, ::-1],
-    3: COLOUR[::-1, ::-1],
-    4: COLOUR[::-1],
-    5: COLOUR.swapaxes(0, 1),
-    6: np.rot90(COLOUR),
-    7: COLOUR[::-1, ::-1].swapaxes(0, 1),
-    8: np.rot90(COLOUR, -1),
-}
 
 
 @pytest.mark.parametrize(
@@ -107,15 +63,6 @@ def test_16_bits_are_scaled_and_not_clipped(tmp_path, suffix, kind):
     assert_reads_as(write_image(tmp_path / f"a.{suffix}", (GREY.astype(int) * 257).astype(kind)), GREY)
 
 
-def png_chunk(kind, content):
-    return struct.pack(">I", len(content)) + kind + content + struct.pack(">I", zlib.crc32(kind + content))
-
-
-def png_bytes(width, height, depth=8, colour_type=0, rows=b""):
-    header = png_chunk(b"IHDR", struct.pack(">IIBBBBB", width, height, depth, colour_type, 0, 0, 0))
-    return b"\x89PNG\r\n\x1a\n" + header + png_chunk(b"IDAT", zlib.compress(rows)) + png_chunk(b"IEND", b"")
-
-
 def test_16_bit_colour(tmp_path):
     rows = b"".join(b"\0" + row.tobytes() for row in (COLOUR.astype(int) * 257).astype(">u2"))
     (tmp_path / "a.png").write_bytes(png_bytes(40, 24, 16, 2, rows))
@@ -150,8 +97,8 @@ def test_an_animation_gives_its_first_frame(tmp_path):
 
 def test_heic_without_its_extra_names_it(tmp_path, monkeypatch):
     path = write_image(tmp_path / "a.heic", COLOUR)
-    without = tuple(name for name in decoding._formats() if name != "HEIF")
-    monkeypatch.setattr(decoding, "_formats", lambda: without)
+    without = tuple(name for name in pillow_images.pillow_formats() if name != "HEIF")
+    monkeypatch.setattr(heif, "pillow_formats", lambda: without)
     with pytest.raises(SemodemError, match="'heif' extra"):
         read_image(path)
 
@@ -162,9 +109,12 @@ def test_heic_without_its_extra_names_it(tmp_path, monkeypatch):
         (b"", "is empty"),
         (b"<html>404</html>", "not an image"),
         (b"%!PS-Adobe-3.0 EPSF-3.0\n%%BoundingBox: 0 0 9 9\n", "not an image"),
+        (b"\xff\x0a" + bytes(40), "does not read: JPEG XL"),
+        (b"\xff\xd8\xff\xc1\0\x0b\x0c\0\x08\0\x08\x01\x01\x11\0", "does not read: JPEG with 12 bits"),
         (png_bytes(16_385, 1), "over the limit of 16,384 a side"),
         (png_bytes(10_000, 10_000), "64,000,000 in all"),
-        (png_bytes(100_000, 100_000), "over the limit of 64,000,000 pixels"),
+        (png_bytes(100_000, 100_000), "over the limit of 16,384 a side"),
+        (b"P5 100000 100000 255 ", "over the limit of 64,000,000 pixels"),
     ],
 )
 def test_bad_files_are_refused(tmp_path, content, cause):
