@@ -2,13 +2,12 @@
 
     python -m benchmarks.training.speed --data PATH --out results/speed/training.json
 
-The plain loop has its scaled images in memory, and uses PyTorch's layers and Adam as they come. Ours
-also validates after each epoch and writes checkpoints within its time. The two take turns, so that a busy
-moment of the machine hits them alike, and each run has a fresh process.
+The plain loop has its scaled images in memory, and uses PyTorch's default memory layout and Adam. Our time
+also includes reading images, validating after each epoch and writing checkpoints. Times are CPU time. The two
+loops take turns, so that other work on the machine affects them alike, and each run has a fresh process.
 """
 
 import argparse
-import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -22,7 +21,6 @@ from benchmarks.timing import save
 from semodem.data import open_dataset
 from semodem.link.examples import Examples
 from semodem.link.model import Model
-from semodem.networks import fast
 from semodem.recipes import read_recipe
 from semodem.support.files import check_output_file
 from semodem.support.workers import Workers
@@ -34,23 +32,22 @@ from semodem.training.validation import validation_quality
 
 # Shortened, so that the whole benchmark takes minutes.
 RECIPES = {
-    "mnist-paper": {"training.epochs": 7},
-    "cifar10-paper": {"training.epochs": 1, "data.limit": 3072, "data.validation": 250},
+    "mnist-paper": {"training.epochs": 1},
+    "cifar10-paper": {"training.epochs": 1, "data.limit": 1024, "data.validation": 100},
 }
 
 
 def plain_loop(model: Model, training: Examples, validation: Examples) -> float:
-    fast.MIN_VALUES = sys.maxsize  # No map is large enough for our kernels, so PyTorch's own layers run.
     model.to(memory_format=torch.contiguous_format).train()
     settings, (inputs, labels) = model.recipe.training, training.batch(torch.arange(len(training)))
     inputs, optimiser = inputs.contiguous(), torch.optim.Adam(model.parameters(), settings.learning_rate)
-    start = time.perf_counter()
+    start = time.process_time()
     for epoch in range(settings.epochs):
         for rows in torch.randperm(len(inputs)).split(settings.batch_size):
             optimiser.zero_grad()
             model(Batch(inputs[rows], labels[rows]), epoch).backward()
             optimiser.step()
-    return time.perf_counter() - start
+    return time.process_time() - start
 
 
 def our_loop(model: Model, training: Examples, validation: Examples) -> float:
@@ -58,14 +55,14 @@ def our_loop(model: Model, training: Examples, validation: Examples) -> float:
         workers = Workers()
         trainer = Trainer(model, workers, Path(folder, "checkpoint"), show_progress=False)
         trainer.note(precision=pick_precision(model.recipe.training.precision, workers.device))
-        start = time.perf_counter()
+        start = time.process_time()
         trainer.fit(training, validation)
-        return time.perf_counter() - start
+        return time.process_time() - start
 
 
 @torch.no_grad()
 def clean_loss(model: Model, validation: Examples) -> float:
-    """Without channel errors, as in the warm-up."""
+    """The validation loss without channel errors, as in the warm-up."""
     return float(model.eval()(validation.batch(torch.arange(len(validation))), 0.0))
 
 
@@ -84,7 +81,7 @@ def measure(loop, name: str, data: Path, seed: int) -> dict:
         "precision": model.description.training.precision or "float32",
         "epochs": recipe.training.epochs,
         "images": len(training),
-        "seconds_an_epoch": seconds / recipe.training.epochs,
+        "cpu_seconds_an_epoch": seconds / recipe.training.epochs,
         "seed": seed,
         "validation_loss": clean_loss(model, validation),
         "validation_accuracy": validation_quality(model, validation),

@@ -11,7 +11,6 @@ from semodem.experiments.store import Store
 from semodem.experiments.work import Work
 from semodem.link.description import Description
 from semodem.link.model import Model
-from semodem.networks.fast import Conv3x3
 from semodem.recipes import Recipe
 from semodem.recipes.schema import ImageShape
 from semodem.tasks import Batch
@@ -27,7 +26,6 @@ _TEST_IMAGES = 10_000
 # product's speed, and each value that a layer puts out costs as much as so many more operations.
 _SHARE_OF_PEAK = 0.7
 _OPERATIONS_A_VALUE = 500
-_WINOGRAD_SHARE = 1 / 4
 # A point of a sweep runs the receiver's half of the networks, and forward only.
 _POINT_OVER_STEP = 1 / 6
 
@@ -55,8 +53,7 @@ def step_operations(recipe: Recipe) -> float:
     def count(layer: nn.Module, inputs: tuple[Tensor, ...], output: Tensor) -> None:
         nonlocal operations
         if isinstance(layer, nn.Linear | nn.Conv2d):
-            share = _WINOGRAD_SHARE if isinstance(layer, Conv3x3) and layer.fits_kernel(inputs[0]) else 1
-            operations += output.numel() * (6 * share * layer.weight[0].numel() + _OPERATIONS_A_VALUE)
+            operations += output.numel() * (6 * layer.weight[0].numel() + _OPERATIONS_A_VALUE)
 
     description = Description(
         recipe=recipe.to_table(),

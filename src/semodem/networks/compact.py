@@ -8,7 +8,6 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from semodem.networks.base import Autoencoder, Decoded, Layout, Size, with_reliability
-from semodem.networks.fast import Conv3x3
 from semodem.networks.layers import Layers, dense_layers, normed_conv
 from semodem.support.settings import Settings
 
@@ -20,7 +19,8 @@ def _conv(inputs: int, outputs: int) -> Layers:
 
 
 def _halving(inputs: int, outputs: int) -> Layers:
-    return [Conv3x3(inputs, outputs), nn.MaxPool2d(2), nn.BatchNorm2d(outputs), nn.SiLU()]
+    convolution, norm = normed_conv(inputs, outputs, 3)
+    return [convolution, nn.MaxPool2d(2), norm, nn.SiLU()]
 
 
 class _Stage(nn.Module):

@@ -8,7 +8,6 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from semodem.networks.base import Autoencoder, Decoded, Layout, Size
-from semodem.networks.fast import Conv3x3
 from semodem.networks.tiling import tiled
 from semodem.support.errors import SemodemError
 from semodem.support.settings import Settings
@@ -28,7 +27,7 @@ class _GatedBlock(nn.Module):
         super().__init__()
         # Gates multiply, so in the encoder, where no noise bounds them, they could grow without end.
         self.tame = nn.Identity() if conditions else _Compressor()
-        self.spread = Conv3x3(width, width, bias=True)
+        self.spread = nn.Conv2d(width, width, 3, padding=1)
         self.adapt = nn.Conv2d(conditions, width, 1) if conditions else None
         self.merge = nn.Conv2d(width // 2, width, 1)
         self.merge.weight.data.mul_(0.3)
@@ -75,7 +74,7 @@ class Grid(Autoencoder):
         self.blocks = nn.ModuleList(
             _GatedBlock(hidden, self.channels) for _ in range(settings.decoder_blocks)
         )
-        self.exit = nn.Sequential(Conv3x3(hidden, patch, bias=True), nn.PixelShuffle(self.cell))
+        self.exit = nn.Sequential(nn.Conv2d(hidden, patch, 3, padding=1), nn.PixelShuffle(self.cell))
         self.encoder_reach, self.decoder_reach = settings.encoder_blocks + 1, settings.decoder_blocks + 1
 
     def cells(self, size: Size) -> tuple[int, ...]:

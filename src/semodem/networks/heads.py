@@ -6,7 +6,6 @@ from typing import Literal
 from torch import Tensor, nn
 
 from semodem.networks.base import Decoded, OutputSpec
-from semodem.networks.fast import Fused
 from semodem.networks.layers import dense_layers, normed_conv
 from semodem.support.errors import SemodemError
 
@@ -29,21 +28,21 @@ def _conv(picture: Picture) -> tuple[nn.Module, int]:
         layers += [nn.MaxPool2d(2), nn.Dropout(0.25)]
         channels = outputs
     layers += [nn.Flatten(), nn.Linear(channels * (height // 8) * (width // 8), 128)]
-    return Fused(*layers, nn.LeakyReLU(0.2), nn.Dropout(0.25)), 128
+    return nn.Sequential(*layers, nn.LeakyReLU(0.2), nn.Dropout(0.25)), 128
 
 
 class _BasicBlock(nn.Module):
     def __init__(self, inputs: int, outputs: int) -> None:
         super().__init__()
         stride = outputs // inputs
-        self.body = Fused(
+        self.body = nn.Sequential(
             *normed_conv(inputs, outputs, 3, stride), nn.ReLU(inplace=True), *normed_conv(outputs, outputs, 3)
         )
         self.skip = nn.Identity() if stride == 1 else nn.Sequential(*normed_conv(inputs, outputs, 1, stride))
         self.activation = nn.ReLU()
 
     def forward(self, features: Tensor) -> Tensor:
-        return self.body.with_skip(features, self.skip, self.activation)
+        return self.activation(self.body(features) + self.skip(features))
 
 
 def _resnet18(picture: Picture, width: int) -> tuple[nn.Module, int]:
@@ -51,7 +50,7 @@ def _resnet18(picture: Picture, width: int) -> tuple[nn.Module, int]:
     widths = [width * factor for factor in (1, 1, 1, 2, 2, 4, 4, 8, 8)]
     stem = *normed_conv(picture[0], width, 3), nn.ReLU(inplace=True)
     blocks = map(_BasicBlock, widths, widths[1:])
-    return Fused(*stem, *blocks, nn.AdaptiveAvgPool2d(1), nn.Flatten()), widths[-1]
+    return nn.Sequential(*stem, *blocks, nn.AdaptiveAvgPool2d(1), nn.Flatten()), widths[-1]
 
 
 class Head(nn.Module):

@@ -5,8 +5,6 @@ from itertools import pairwise
 
 from torch import nn
 
-from semodem.networks.fast import Conv3x3
-
 Layers = list[nn.Module]
 
 
@@ -17,6 +15,4 @@ def dense_layers(sizes: Sequence[int], activation: type[nn.Module] = nn.ReLU) ->
 
 def normed_conv(inputs: int, outputs: int, kernel: int, stride: int = 1) -> Layers:
     """A convolution that keeps the size (divided by `stride`), then batch norm."""
-    if (kernel, stride) == (3, 1):
-        return [Conv3x3(inputs, outputs), nn.BatchNorm2d(outputs)]
     return [nn.Conv2d(inputs, outputs, kernel, stride, kernel // 2, bias=False), nn.BatchNorm2d(outputs)]

@@ -8,7 +8,6 @@ from pydantic import Field
 from torch import Tensor, nn
 
 from semodem.networks.base import OUTPUTS, Autoencoder, Decoded, Layout, Output, Size, with_reliability
-from semodem.networks.fast import Fused
 from semodem.networks.layers import Layers, normed_conv
 from semodem.support.settings import Settings
 
@@ -27,12 +26,14 @@ class _Res(nn.Module):
     def __init__(self, inputs: int, kernel: int, last_outputs: int | None = None) -> None:
         super().__init__()
         outputs = last_outputs or inputs
-        self.body = Fused(*_conv(inputs, inputs // 2, kernel), *normed_conv(inputs // 2, outputs, kernel))
+        self.body = nn.Sequential(
+            *_conv(inputs, inputs // 2, kernel), *normed_conv(inputs // 2, outputs, kernel)
+        )
         self.skip = nn.Identity() if outputs == inputs else nn.Conv2d(inputs, outputs, 1)
         self.activation = nn.Identity() if last_outputs else nn.PReLU()
 
     def forward(self, features: Tensor) -> Tensor:
-        return self.body.with_skip(features, self.skip, self.activation)
+        return self.activation(self.body(features) + self.skip(features))
 
 
 class ResidualSettings(Settings):
@@ -50,9 +51,9 @@ class _Bottlenecked(Autoencoder):
         colours, self.height, self.width = layout.image
         bottleneck = (BOTTLENECK_CHANNELS, ceil(self.height / 4), ceil(self.width / 4))
         down, up = self.convolutions(colours, settings.width)
-        self.encoder = Fused(*down, nn.Flatten(), nn.Linear(prod(bottleneck), layout.latent))
+        self.encoder = nn.Sequential(*down, nn.Flatten(), nn.Linear(prod(bottleneck), layout.latent))
         self.expand = nn.Sequential(nn.Linear(layout.received, prod(bottleneck)), nn.Unflatten(1, bottleneck))
-        self.decoder = Fused(*up, OUTPUTS[settings.output]())
+        self.decoder = nn.Sequential(*up, OUTPUTS[settings.output]())
 
     @staticmethod
     @abstractmethod
