@@ -14,14 +14,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import semodem
-from benchmarks.radio.trial import WAVEFORM, heard
+from benchmarks.radio.trial import heard
 from benchmarks.timing import save
 from semodem.data import open_dataset
 from semodem.evaluation.intervals import mean_interval
-from semodem.modem.decoding import Lost
-from semodem.modem.log import FrameLog
-from semodem.modem.receiver import receive_images
-from semodem.modem.sender import Airtime, SendOptions, send_images
+from semodem.modem.sender import SendOptions
+from semodem.radio.frames import Airtime
 from semodem.support.files import atomic_path, check_output_folder
 
 SNRS_DB = (-8, -5, -2, 0, 2, 5, 10)
@@ -39,18 +37,19 @@ def ideal_hits(link, images, labels, options: SendOptions, generator: np.random.
 
 def measure(link, test, options: SendOptions, generator: np.random.Generator) -> dict:
     ideal, radio, errors_db, airtime, lost = [], [], [], Airtime(), 0
+    modem = semodem.Modem(link)
     for start in range(0, len(test), BATCH):
         indices = np.arange(start, min(start + BATCH, len(test)))
         images, labels = test.read(indices), np.asarray(test.labels)[indices]
         ideal += ideal_hits(link, images, labels, options, generator).tolist()
-        bursts = send_images(link, images, len(images), options, WAVEFORM, airtime)
-        frames, names = WAVEFORM.demodulate(heard(bursts, options.snr_db, generator)), []
-        for outcome in receive_images(link, frames, FrameLog()):
-            if isinstance(outcome, Lost):
-                names += [None] * outcome.count
-            else:
-                names.append(outcome.label)
-                errors_db.append(outcome.snr_db - options.snr_db)
+        bursts = list(modem.bursts(images, options.snr_db, symbols=options.symbols))
+        for burst in bursts:
+            airtime.add(burst)
+        received = list(
+            modem.receiver().run(heard([burst.samples for burst in bursts], options.snr_db, generator))
+        )
+        errors_db += [image.snr_db - options.snr_db for image in received if not image.lost]
+        names = [image.label for image in received]
         names = names or [None] * len(images)
         radio += [name == link.classes[label] for name, label in zip(names, labels, strict=True)]
         lost += names.count(None)
@@ -59,7 +58,7 @@ def measure(link, test, options: SendOptions, generator: np.random.Generator) ->
         "images": len(radio),
         "lost": lost,
         "symbols_per_image": airtime.payload_symbols / len(radio),
-        "overhead_share": airtime.overhead_share,
+        "overhead_share": airtime.overhead_proportion,
         "snr_error_rms_db": float(np.sqrt(np.mean(np.square(errors_db)))),
         "snr_error_worst_db": float(np.abs(errors_db).max()),
     }
@@ -107,7 +106,7 @@ if __name__ == "__main__":
     link, generator = semodem.load(arguments.model), np.random.default_rng(arguments.seed)
     test, points = open_dataset(arguments.data).test, []
     for snr_db in SNRS_DB:
-        points.append(measure(link, test, SendOptions(float(snr_db), arguments.symbols), generator))
+        points.append(measure(link, test, SendOptions(float(snr_db), symbols=arguments.symbols), generator))
         print({key: np.round(value, 4).tolist() for key, value in points[-1].items()}, flush=True)
     run = {"model": link.name, "fingerprint": f"{link.fingerprint:08x}", "symbols": arguments.symbols}
     save(arguments.out / f"accuracy-{link.name}.json", run | {"seed": arguments.seed, "points": points})

@@ -12,11 +12,12 @@ from scipy.stats import binomtest
 
 from benchmarks.radio.trial import WAVEFORM, heard
 from benchmarks.timing import save
-from semodem.radio.waveform import Arrival
+from semodem.radio.frames import DecodedFrame
+from semodem.radio.waveforms.detection import frames_in
 from semodem.radio.waveforms.single_carrier.layout import HEADER_SYMBOLS, choose_layout
 from semodem.support.files import check_output_folder
 
-NOTE = bytes(range(14))
+METADATA = bytes(range(14))
 TRIALS = 100
 CHUNK = 100_000
 # The planned SNR, the payload's length, and the SNRs at which the frame is heard.
@@ -24,16 +25,16 @@ CASES = [(2, 4800, (-2, -3)), (2, 8800, (-5, -6)), (2, 22, (-6, -7)), (-5, 48, (
 
 
 def headers_read(planned_db: float, length: int, snr_db: float, generator: np.random.Generator) -> dict:
-    burst = WAVEFORM.modulate(NOTE, np.exp(2j * np.pi * generator.random(length)), planned_db)
+    burst = WAVEFORM.modulate(METADATA, np.exp(2j * np.pi * generator.random(length)), planned_db)
     read = 0
     for _ in range(TRIALS):
-        frames = WAVEFORM.demodulate(heard([burst.samples], snr_db, generator))
-        read += any(isinstance(frame, Arrival) and frame.note == NOTE for frame in frames)
+        frames = frames_in(WAVEFORM, heard([burst.samples], snr_db, generator))
+        read += any(isinstance(frame, DecodedFrame) and frame.metadata == METADATA for frame in frames)
     return {
         "planned_snr_db": planned_db,
         "payload_symbols": length,
         "overhead_symbols": burst.overhead_symbols,
-        "header_symbols": HEADER_SYMBOLS[choose_layout(len(NOTE), length, planned_db).protection],
+        "header_symbols": HEADER_SYMBOLS[choose_layout(len(METADATA), length, planned_db).protection],
         "snr_db": snr_db,
         "trials": TRIALS,
         "read": read,
@@ -47,7 +48,7 @@ def frames_in_noise(samples: int, generator: np.random.Generator) -> dict:
         generator.standard_normal(2 * CHUNK, np.float32).view(np.complex64) for _ in range(samples // CHUNK)
     )
     start = time.process_time()
-    frames = sum(1 for _ in WAVEFORM.demodulate(noise))
+    frames = sum(1 for _ in frames_in(WAVEFORM, noise))
     return {"samples": samples, "frames": frames, "processor_seconds": time.process_time() - start}
 
 

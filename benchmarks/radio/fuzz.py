@@ -1,4 +1,4 @@
-"""Change valid notes, recordings and frames at random. Anything but a result or a SemodemError stops the run.
+"""Change valid manifests, recordings and frames at random. Any exception but SemodemError stops the run.
 
 python -m benchmarks.radio.fuzz --seconds 120
 """
@@ -12,22 +12,27 @@ import time
 import warnings
 import zipfile
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.radio.trial import WAVEFORM, heard
 from semodem.modem.manifest import Entry, Manifest, TransmissionHeader
+from semodem.radio.frames import DecodedFrame
 from semodem.radio.recordings import Annotation, Metadata, open_recording
-from semodem.radio.waveform import Arrival
+from semodem.radio.waveforms.detection import frames_in
 from semodem.support.errors import SemodemError, SemodemNotice
 
 SHARED = TransmissionHeader(1, 200, "adaptive", 3, 400)
 MANIFESTS = [
     Manifest(SHARED, 0, (Entry(28, 28, 22),) * 400),
-    Manifest(SHARED, 7, (Entry(3000, 4000, 3_000_000),), part=17),
+    Manifest(SHARED, 7, (Entry(3000, 4000, 3_000_000, parts=293),), part=17),
     Manifest(SHARED, 130, (Entry(28, 28, 12), Entry(480, 640, 12), Entry(1, 9, 12)) * 9),
     Manifest(SHARED, 1, (Entry(32, 32, 256), Entry(20, 64, 300))),
+    Manifest(
+        replace(SHARED, version=2, callsign="N0CALL"), 3, (Entry(900, 800, 700, 2, (90, 80), 5),), part=1
+    ),
 ]
 METADATA = Metadata(1e6, 4, 1e8, (Annotation(0, 9, "frame 0"),)).to_sigmf("ci16_le").encode()
 KEYS = ("datatype", "offset", "dataset", "num_channels", "trailing_bytes", "header_bytes", "sample_start")
@@ -62,10 +67,10 @@ def mutated(content: bytes, dice: random.Random) -> bytes:
     return content
 
 
-def note(dice: random.Random, _: Path) -> None:
-    manifest = dice.choice(MANIFESTS)
-    read = Manifest.from_bytes(mutated(manifest.to_bytes(), dice), manifest.payload_symbols)
-    assert Manifest.from_bytes(read.to_bytes(), manifest.payload_symbols) == read
+def manifest(dice: random.Random, _: Path) -> None:
+    valid = dice.choice(MANIFESTS)
+    read = Manifest.from_bytes(mutated(valid.to_bytes(), dice), valid.payload_symbols)
+    assert Manifest.from_bytes(read.to_bytes(), valid.payload_symbols) == read
 
 
 def read_and_describe(path: Path) -> None:
@@ -118,9 +123,9 @@ def frames(dice: random.Random, _: Path) -> None:
         samples = np.concatenate(
             [samples[:start], filler[: dice.choice((1, count))], samples[start + count :]]
         )
-    for frame in WAVEFORM.demodulate([samples.astype(np.complex64)]):
-        if isinstance(frame, Arrival):
-            assert frame.note == sent
+    for frame in frames_in(WAVEFORM, [samples.astype(np.complex64)]):
+        if isinstance(frame, DecodedFrame):
+            assert frame.metadata == sent
             assert np.isfinite([*frame.symbols, *frame.symbol_snr_db, frame.snr_db, frame.clock_ppm]).all()
 
 
@@ -132,7 +137,7 @@ if __name__ == "__main__":
     warnings.simplefilter("error", RuntimeWarning)
     warnings.simplefilter("ignore", SemodemNotice)
     with tempfile.TemporaryDirectory() as name:
-        for target, share in ((note, 0.1), (metadata, 0.2), (archive, 0.2), (frames, 0.5)):
+        for target, share in ((manifest, 0.1), (metadata, 0.2), (archive, 0.2), (frames, 0.5)):
             outcomes, end = Counter(), time.process_time() + share * arguments.seconds
             while time.process_time() < end:
                 case = f"{arguments.seed} {outcomes.total()}"

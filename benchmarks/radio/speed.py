@@ -15,12 +15,9 @@ import numpy as np
 from PIL import Image
 
 import semodem
-from benchmarks.radio.trial import WAVEFORM, heard
+from benchmarks.radio.trial import heard
 from benchmarks.timing import run_semodem, save
 from semodem.data import fashion_sample
-from semodem.modem.log import FrameLog
-from semodem.modem.receiver import receive_images
-from semodem.modem.sender import Airtime, SendOptions, send_images
 from semodem.support.files import check_output_folder
 
 SNR_DB = 2
@@ -43,17 +40,17 @@ def commands(model: str, folder: Path, copies: int) -> dict:
 
 def latency(model: str, image: np.ndarray) -> dict:
     """From the samples of one frame to its label, in a process that is already running."""
-    link, airtime, times = semodem.load(model), Airtime(), []
-    bursts = send_images(link, [image], 1, SendOptions(SNR_DB), WAVEFORM, airtime)
-    samples = heard(bursts, SNR_DB, np.random.default_rng(0))
+    modem, times = semodem.Modem(model), []
+    (burst,) = modem.bursts([image], SNR_DB)
+    samples = np.concatenate(heard([burst.samples], SNR_DB, np.random.default_rng(0)))
     for _ in range(41):
         start = time.perf_counter()
-        (_,) = receive_images(link, WAVEFORM.demodulate(samples), FrameLog())
+        (_,) = modem.demodulate(samples)
         times.append(1e3 * (time.perf_counter() - start))
     quartiles = np.quantile(times[1:], [0.25, 0.5, 0.75]).tolist()
     return {
-        "payload_symbols": airtime.payload_symbols,
-        "overhead_symbols": airtime.overhead_symbols,
+        "payload_symbols": burst.payload_symbols,
+        "overhead_symbols": burst.overhead_symbols,
         "ms_quartiles": quartiles,
     }
 

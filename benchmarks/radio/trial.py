@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from semodem.radio.impairments import Impairments, impair
+from semodem.radio.channels.impairments import Impairments, impair
 from semodem.radio.waveforms.single_carrier import SingleCarrier
 from semodem.radio.waveforms.single_carrier.pulse import AMPLITUDE
 
@@ -10,7 +10,7 @@ WAVEFORM = SingleCarrier()
 
 
 def heard(bursts, snr_db: float, generator: np.random.Generator) -> list[np.ndarray]:
-    """Unknown delay, gain, phase and constant offset. Half the draws are at 1 % or 50 ppm, the rest less."""
+    """Unknown delay, gain, phase and DC offset. Half the draws are at 1 % or 50 ppm, the rest less."""
     carrier, clock = generator.uniform(-2, 2, size=2).clip(-1, 1)
     impairments = Impairments(
         snr_db,
@@ -19,7 +19,7 @@ def heard(bursts, snr_db: float, generator: np.random.Generator) -> list[np.ndar
         phase_degrees=generator.uniform(0, 360),
         carrier_offset=0.01 * carrier,
         clock_ppm=50 * clock,
-        constant_offset=generator.uniform(0, 1),
+        dc_offset=generator.uniform(0, 1),
     )
     chunks = impair(bursts, impairments, AMPLITUDE**2, WAVEFORM.samples_per_symbol, generator)
     return [chunk.astype(np.complex64) for chunk in chunks]

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from semodem.link.link import Link, Received, Sent, load
+    from semodem.modem.decoding import ReceivedImage
+    from semodem.modem.modem import Modem
     from semodem.networks import Decoded
     from semodem.schemes import Plan, Reception, Request, Scheme, Setup, Transmission, register_scheme
     from semodem.support.errors import SemodemError, SemodemNotice
@@ -14,8 +16,10 @@ __version__ = "0.1.0"
 __all__ = [
     "Decoded",
     "Link",
+    "Modem",
     "Plan",
     "Received",
+    "ReceivedImage",
     "Reception",
     "Request",
     "Scheme",
@@ -30,7 +34,7 @@ __all__ = [
 ]
 
 # Searched in this order, lightest first: importing PyTorch takes seconds, and `--help` must not wait for it.
-_HOMES = ("support.errors", "support.settings", "networks", "schemes", "link.link")
+_HOMES = ("support.errors", "support.settings", "networks", "schemes", "link.link", "modem.modem")
 
 
 def __getattr__(name: str) -> Any:

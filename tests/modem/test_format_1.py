@@ -6,6 +6,7 @@ import numpy as np
 
 from semodem.modem.manifest import Entry, Manifest, TransmissionHeader
 from semodem.radio.recordings import open_recording
+from semodem.radio.waveforms.detection import frames_in
 from semodem.radio.waveforms.single_carrier import SingleCarrier
 
 RECORDING = Path(__file__).parents[1] / "fixtures" / "recording-1.sigmf-meta"
@@ -17,13 +18,13 @@ PAYLOAD = np.tile((LEVELS[:, None] + 1j * LEVELS).ravel(), 3)
 
 def test_it_is_read():
     with open_recording(RECORDING) as recording:
-        (frame,) = SingleCarrier.for_recording(recording.metadata, None).demodulate(recording.chunks())
-    assert Manifest.from_bytes(frame.note, len(frame.symbols)) == MANIFEST
+        (frame,) = frames_in(recording.waveforms()[0], recording.chunks())
+    assert Manifest.from_bytes(frame.metadata, len(frame.symbols)) == MANIFEST
     np.testing.assert_allclose(frame.symbols, PAYLOAD, atol=0.05)
 
 
 def test_it_is_what_would_be_sent_today():
     with open_recording(RECORDING) as recording:
         stored = np.concatenate(list(recording.chunks()))
-    burst = SingleCarrier(2).modulate(MANIFEST.to_bytes(), PAYLOAD, snr_db=2.5)
+    burst = SingleCarrier(samples_per_symbol=2).modulate(MANIFEST.to_bytes(), PAYLOAD, snr_db=2.5)
     np.testing.assert_allclose(burst.samples, stored, atol=1 / 128)

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from semodem.modem.manifest import MAX_IMAGES, MODULATIONS, Entry, Manifest, TransmissionHeader
 from semodem.modem.packing import pack
-from semodem.radio.waveform import MAX_NOTE_BYTES, MAX_PAYLOAD_SYMBOLS
-from semodem.radio.waveforms.single_carrier.layout import NOTE_BYTES_IN_HEADER
+from semodem.radio.frames import MAX_METADATA_BYTES
+from semodem.radio.waveforms.single_carrier.layout import MAX_PAYLOAD_SYMBOLS, METADATA_BYTES_IN_HEADER
 from semodem.support.errors import SemodemError
 from semodem.support.limits import MAX_PIXELS
 
@@ -16,20 +16,42 @@ SHARED = TransmissionHeader(0xDEADBEEF, -512, "adaptive", 5, 400)
 SEEDED = settings(derandomize=True, deadline=None, database=None)
 SIDES = st.integers(1, 8000)
 ENTRIES = st.builds(
-    Entry, SIDES, SIDES, st.one_of(st.just(12), st.integers(1, 300), st.integers(5000, 30_000))
+    lambda height, width, symbols: Entry(height, width, symbols, parts=-(-symbols // MAX_PAYLOAD_SYMBOLS)),
+    SIDES,
+    SIDES,
+    st.one_of(st.just(12), st.integers(1, 300), st.integers(5000, 30_000)),
 )
+
+
+def in_version_2(entry):
+    """Pictures of an odd height are shrunk."""
+    resized = (entry.height // 2, entry.width) if entry.height % 2 and entry.height > 1 else None
+    return replace(entry, resized=resized, tag=0xC0FFEE * (entry.parts > 1))
 
 
 def frames_of(entries, shared=SHARED):
     ends = np.cumsum([entry.symbols for entry in entries])
     payloads = np.split(np.arange(ends[-1]), ends[:-1])
-    return list(pack(replace(shared, images=len(entries)), zip(entries, payloads, strict=True)))
+    return list(
+        pack(replace(shared, images=len(entries)), zip(entries, payloads, strict=True), MAX_PAYLOAD_SYMBOLS)
+    )
 
 
 def test_the_bytes_of_format_1():
-    note = Manifest(SHARED, 0, (Entry(28, 30, 22),) * 400).to_bytes()
-    assert note.hex(" ") == "de ad be ef fe 00 05 90 03 00 1c 1e 16"
-    assert len(Manifest(SHARED, 200, (Entry(32, 32, 104),)).to_bytes()) <= NOTE_BYTES_IN_HEADER
+    metadata = Manifest(SHARED, 0, (Entry(28, 30, 22),) * 400).to_bytes()
+    assert metadata.hex(" ") == "de ad be ef fe 00 05 90 03 00 1c 1e 16"
+    assert len(Manifest(SHARED, 200, (Entry(32, 32, 104),)).to_bytes()) <= METADATA_BYTES_IN_HEADER
+
+
+def test_the_bytes_of_format_2():
+    shared, entry = replace(SHARED, version=2, callsign="N0X"), Entry(300, 400, 500, 2, (30, 40), 0x01020304)
+    metadata = Manifest(shared, 7, (entry,), part=1).to_bytes()
+    assert (
+        metadata.hex(" ")
+        == "de ad be ef fe 00 e5 21 03 4e 30 58 90 03 07 ac 02 90 03 1e 28 f4 03 02 01 02 03 04 01"
+    )
+    with pytest.raises(SemodemError, match=r"version 3.*upgrade"):
+        Manifest.from_bytes(metadata[:7] + b"\x31" + metadata[8:], 250)
 
 
 @SEEDED
@@ -38,16 +60,21 @@ def test_the_bytes_of_format_1():
     st.integers(1, 300),
     st.sampled_from(MODULATIONS),
     st.randoms(),
+    st.sampled_from([None, "", "DL1ÄBC/P"]),
 )
-def test_every_symbol_is_packed_once_and_every_manifest_reads_back(kinds, count, modulation, random):
-    entries = random.choices(kinds, k=count)
-    frames = frames_of(entries, replace(SHARED, modulation=modulation))
+def test_every_symbol_is_packed_once_and_every_manifest_reads_back(
+    kinds, count, modulation, random, callsign
+):
+    entries, shared = random.choices(kinds, k=count), replace(SHARED, modulation=modulation)
+    if callsign is not None:
+        entries, shared = list(map(in_version_2, entries)), replace(shared, version=2, callsign=callsign)
+    frames = frames_of(entries, shared)
     payloads = np.concatenate([payload for _, payload in frames])
     assert np.array_equal(payloads, np.arange(sum(entry.symbols for entry in entries)))
     described = []
     for manifest, payload in frames:
         assert len(payload) <= MAX_PAYLOAD_SYMBOLS
-        assert len(manifest.to_bytes()) <= MAX_NOTE_BYTES
+        assert len(manifest.to_bytes()) <= MAX_METADATA_BYTES
         assert Manifest.from_bytes(manifest.to_bytes(), len(payload)) == manifest
         if not manifest.part:
             assert manifest.first == len(described)
@@ -82,14 +109,19 @@ def test_claims_past_the_limits_are_refused(images, entry):
 
 @settings(SEEDED, max_examples=300)
 @given(
-    st.lists(ENTRIES, min_size=1, max_size=4), st.integers(0, 40), st.integers(0, 2), st.binary(max_size=3)
+    st.lists(ENTRIES, min_size=1, max_size=4),
+    st.integers(0, 40),
+    st.integers(0, 2),
+    st.binary(max_size=3),
+    st.booleans(),
 )
-def test_a_changed_note_is_refused_or_describes_its_payload(entries, place, removed, inserted):
-    manifest, payload = frames_of(entries * 2)[0]
-    note = manifest.to_bytes()
-    place %= len(note)
+def test_a_changed_manifest_is_refused_or_describes_its_payload(entries, place, removed, inserted, new):
+    entries = list(map(in_version_2, entries)) if new else entries
+    manifest, payload = frames_of(entries * 2, replace(SHARED, version=1 + new))[0]
+    metadata = manifest.to_bytes()
+    place %= len(metadata)
     try:
-        read = Manifest.from_bytes(note[:place] + inserted + note[place + removed :], len(payload))
+        read = Manifest.from_bytes(metadata[:place] + inserted + metadata[place + removed :], len(payload))
     except SemodemError:
         return
     assert read.payload_symbols == len(payload)

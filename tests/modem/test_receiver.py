@@ -6,12 +6,10 @@ import torch
 from tiny import untrained_model
 
 from semodem.link.link import Link
-from semodem.modem.decoding import Delivered, Lost
-from semodem.modem.log import FrameLog
 from semodem.modem.manifest import Entry, Manifest
-from semodem.modem.receiver import receive_images
-from semodem.modem.sender import Airtime, SendOptions, send_images
-from semodem.radio.waveform import NOT_RECEIVED_DB, Arrival, Burst
+from semodem.modem.receiver import Receiver
+from semodem.modem.sender import Sender, SendOptions
+from semodem.radio.frames import ERASED_DB, Burst, DecodedFrame
 from semodem.radio.waveforms.single_carrier import SingleCarrier
 from semodem.support.errors import SemodemError
 
@@ -23,21 +21,35 @@ PHOTO = RANDOM.integers(256, size=(251, 333, 3), dtype=np.uint8)
 class PerfectWaveform(SingleCarrier):
     """Hands frames over as a faultless radio would."""
 
-    def modulate(self, note, payload, snr_db):
-        arrival = Arrival(0, note, payload, np.full(len(payload), 20, np.float32), 20.0, 1.0, 0.0, 0.0)
-        return Burst([arrival], len(payload), 0)
+    frames = ()
+
+    def modulate(self, metadata, payload, snr_db):
+        decoded = DecodedFrame(0, metadata, payload, np.full(len(payload), 20, np.float32), 20.0, 1.0)
+        return Burst([decoded], len(payload), 0)
+
+    def find_frames(self, stream):
+        yield from self.frames
 
 
-def frames_of(link, images, symbols=None):
-    bursts = send_images(link, images, len(images), SendOptions(20, symbols), PerfectWaveform(), Airtime())
-    return [frame for (frame,) in bursts]
+def frames_of(link, images, symbols=None, callsign=""):
+    sender = Sender(link, PerfectWaveform(), SendOptions(20, symbols=symbols, callsign=callsign), len(images))
+    return [burst.samples[0] for burst in sender.bursts(images)]
 
 
-def arrived(link, frames, log=None):
-    outcomes = receive_images(link, frames, log or FrameLog())
-    return [
-        image for item in outcomes for image in ([None] * item.count if isinstance(item, Lost) else [item])
-    ]
+def receiver_of(link, frames):
+    waveform = PerfectWaveform()
+    waveform.frames = frames
+    return Receiver(link, [waveform])
+
+
+def arrived(link, frames):
+    return [None if image.lost else image for image in receiver_of(link, frames).flush()]
+
+
+def failure(link, frames):
+    receiver = receiver_of(link, frames)
+    assert receiver.flush() == []
+    return str(receiver.log.failure("it", receiver.waveform))
 
 
 @pytest.fixture(scope="module")
@@ -63,7 +75,7 @@ def test_frames_give_what_the_link_gives(small):
 @pytest.mark.parametrize("missing", [0, 1, 2])
 def test_a_missing_frame_costs_only_its_own_images(small, missing):
     link, frames = small
-    manifest = Manifest.from_bytes(frames[missing].note, len(frames[missing].symbols))
+    manifest = Manifest.from_bytes(frames[missing].metadata, len(frames[missing].symbols))
     images = arrived(link, frames[:missing] + frames[missing + 1 :])
     assert (len(frames), len(images)) == (3, len(SMALL))
     lost = [index for index, image in enumerate(images) if image is None]
@@ -73,9 +85,9 @@ def test_a_missing_frame_costs_only_its_own_images(small, missing):
 def test_damage_inside_a_frame_costs_only_the_images_under_it(small):
     link, frames = small
     snr_db = frames[0].symbol_snr_db.copy()
-    snr_db[114:240] = NOT_RECEIVED_DB
+    snr_db[114:240] = ERASED_DB
     images = arrived(link, [replace(frames[0], symbol_snr_db=snr_db)])
-    assert [image and image.share for image in images[:5]] == [1, 0.9, None, None, 1]
+    assert [image and image.arrived for image in images[:5]] == [1, 0.9, None, None, 1]
 
 
 def test_a_repeat_is_listed_again(small):
@@ -92,8 +104,26 @@ def test_a_photograph_spans_frames_and_survives_the_loss_of_one(photo):
     assert len(frames) == 3
     assert torch.equal(torch.from_numpy(whole.pixels), direct.images[0])
     partial, again = arrived(photo, frames[:2] + frames[1:])
-    assert partial.share == pytest.approx(2 / 3, abs=1e-3) == again.share
-    assert partial.picture().size == (333, 251)
+    assert partial.arrived == pytest.approx(2 / 3, abs=1e-3) == again.arrived
+    assert partial.image.shape == (251, 333, 3)
+
+
+def test_version_2_interleaves_and_never_joins_the_parts_of_two_pictures(photo):
+    pictures = [np.roll(PHOTO[:200, :200], shift, axis=0) for shift in range(17)]
+    sent = [frames_of(photo, [picture], symbols=10_241, callsign="N0CALL") for picture in pictures]
+    direct = photo.receive(
+        photo.transmit(pictures[0][None], 20, symbols=10_241).symbols, 20.0, size=(200, 200)
+    )
+    (whole,) = arrived(photo, sent[0])
+    assert (whole.callsign, whole.image.tolist()) == ("N0CALL", direct.images[0].tolist())
+    # Of 17 transmissions, two share their tag of four bits.
+    shared = [Manifest.from_bytes(first.metadata, len(first.symbols)).transmission for first, _ in sent]
+    one, other = next(
+        (sent[shared.index(each)], sent[n]) for n, each in enumerate(shared) if each in shared[:n]
+    )
+    assert [image.arrived for image in arrived(photo, [one[0], other[1]])] == pytest.approx(
+        [0.5, 0.5], abs=1e-3
+    )
 
 
 def test_photographs_of_mixed_sizes_share_a_frame(photo):
@@ -103,20 +133,16 @@ def test_photographs_of_mixed_sizes_share_a_frame(photo):
 
 def test_another_models_frames_give_no_picture(small, photo):
     link, frames = small
-    log = FrameLog()
-    assert arrived(photo, frames, log) == []
-    assert "another model" in str(log.failure("it"))
+    assert "another model" in failure(photo, frames)
     mixed = arrived(link, frames_of(photo, [PHOTO[:8, :8]], symbols=9) + frames)
-    assert [type(image) for image in mixed] == [Delivered] * len(SMALL)
+    assert [image.lost for image in mixed] == [False] * len(SMALL)
 
 
 def test_an_airtime_that_the_model_cannot_have_sent_is_refused(small):
     link, frames = small
-    manifest = Manifest.from_bytes(frames[0].note, len(frames[0].symbols))
-    note = replace(manifest, entries=(Entry(28, 28, len(frames[0].symbols)),)).to_bytes()
-    log = FrameLog()
-    assert arrived(link, [replace(frames[0], note=note)], log) == []
-    assert "would not send" in log.problems()[0]
+    manifest = Manifest.from_bytes(frames[0].metadata, len(frames[0].symbols))
+    metadata = replace(manifest, entries=(Entry(28, 28, len(frames[0].symbols)),)).to_bytes()
+    assert "would not send" in failure(link, [replace(frames[0], metadata=metadata)])
 
 
 def test_a_scheme_of_varying_length_is_refused(small, monkeypatch):

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.special import j0
 
-from semodem.radio.impairments import Impairments, impair
-from semodem.radio.level import signal_power
+from semodem.radio.channels.impairments import Impairments, impair
+from semodem.radio.channels.level import measure_signal
 from semodem.radio.waveforms.single_carrier import SingleCarrier, pulse
 from semodem.support.errors import SemodemError
 
@@ -53,12 +53,14 @@ def test_the_seed_settles_the_noise():
 def test_silence_does_not_change_the_signal_power(framed):
     burst = SingleCarrier().modulate(b"", QPSK, 5).samples if framed else pulse.shape(QPSK, 4)
     chunks = np.array_split(np.pad(3 * burst, (123_457, 200_000)), 9)
-    assert signal_power(lambda: chunks, SingleCarrier()) == pytest.approx(9 * pulse.AMPLITUDE**2, rel=0.01)
+    assert measure_signal(lambda: chunks, [SingleCarrier()])[1] == pytest.approx(
+        9 * pulse.AMPLITUDE**2, rel=0.01
+    )
 
 
 def test_silence_alone_has_no_snr():
     with pytest.raises(SemodemError, match="silent"):
-        signal_power(lambda: [np.zeros(1000, np.complex64)], SingleCarrier())
+        measure_signal(lambda: [np.zeros(1000, np.complex64)], [SingleCarrier()])
 
 
 @pytest.mark.parametrize("wrong", [{"snr_db": np.nan}, {"delay": -1}, {"gain_db": np.inf}, {"k_factor": 1}])

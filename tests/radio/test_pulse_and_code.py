@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from semodem.radio.filtering import oscillator
-from semodem.radio.waveforms.single_carrier import convolutional, protection, pulse
+from semodem.radio.resampling import oscillator
+from semodem.radio.waveforms import convolutional, header_coding
+from semodem.radio.waveforms.single_carrier import pulse
 
 
 def test_the_pulse_is_the_inverse_transform_of_its_spectrum():
@@ -41,11 +42,11 @@ def test_viterbi_finds_what_brute_force_finds():
 @settings(derandomize=True, deadline=None, max_examples=40, database=None)
 @given(st.binary(max_size=241), st.floats(1, 4))
 def test_protected_bytes_come_back(content, copies):
-    symbols = protection.protect(content, int(copies * protection.coded_bits(len(content)) / 2))
-    assert protection.recover(symbols, len(content)) == content
+    symbols = header_coding.encode_header(content, int(copies * header_coding.coded_bits(len(content)) / 2))
+    assert header_coding.decode_header(symbols, len(content)) == content
 
 
-def test_the_checksum_stops_noise():
+def test_the_crc_stops_noise():
     noise = np.random.default_rng(2).standard_normal((200, 968)).view(complex)
-    assert not any(protection.recover(row, 18) for row in noise)
-    assert protection.recover(np.zeros(484, complex), 18) is None
+    assert not any(header_coding.decode_header(row, 18) for row in noise)
+    assert header_coding.decode_header(np.zeros(484, complex), 18) is None

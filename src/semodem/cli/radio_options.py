@@ -1,6 +1,6 @@
 """Arguments that `send`, `channel` and `receive` share."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -8,22 +8,30 @@ from semodem.support.errors import SemodemError
 from semodem.support.limits import MAX_SNR_DB
 
 
-def _checked_snr(snr_db: float) -> float:
-    if not abs(snr_db) <= MAX_SNR_DB:
+def _checked_snr(snr_db: float | None) -> float | None:
+    if snr_db is not None and not abs(snr_db) <= MAX_SNR_DB:
         raise SemodemError(f"The SNR cannot be {snr_db}. Give a number in dB within ±{MAX_SNR_DB:g}.")
     return snr_db
 
 
-Snr = Annotated[float, typer.Option(metavar="DB", callback=_checked_snr, help="Es/N0 in dB.")]
+def snr_option(description: str) -> Any:
+    """An option that takes one SNR in dB."""
+    return typer.Option(metavar="DB", callback=_checked_snr, help=description)
+
+
 Format = Annotated[
     str | None,
     typer.Option(
         "--format", help="cf32, cs16, cs8 or cu8, where the name does not tell.", show_default="cf32"
     ),
 ]
+WaveformName = Annotated[
+    str | None, typer.Option("--waveform", help="Look only for this waveform.", show_default="any")
+]
 SamplesPerSymbol = Annotated[
     float | None,
     typer.Option(
-        help="The recording's sample rate over the symbol rate.", show_default="its metadata, else 4"
+        help="The recording's sample rate over the symbol rate or bandwidth.",
+        show_default="its metadata, else 4",
     ),
 ]

@@ -2,14 +2,13 @@
 
 import json
 import sys
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from semodem.cli.options import Device, Json, ModelName, Modulation
-from semodem.cli.radio_options import Format, Snr
+from semodem.cli.radio_options import Format, snr_option
 from semodem.support.catalogue import model_path
 from semodem.support.errors import SemodemError
 from semodem.support.text import printable
@@ -20,24 +19,44 @@ def send(
     images: Annotated[
         list[Path], typer.Argument(metavar="IMAGE...", help="Images or folders, of any sizes.")
     ],
-    snr: Snr,
     out: Annotated[
         Path,
         typer.Option(
             help="A .sigmf-meta, .sigmf, .cf32, .cs16, .cs8 or .cu8 file, or - for standard output."
         ),
     ],
+    waveform: Annotated[
+        str | None,
+        typer.Option(
+            help="single-carrier or ofdm for I/Q; ssb or room for audio.", show_default="by the name of --out"
+        ),
+    ] = None,
+    snr: Annotated[
+        float | None, snr_option("The lowest SNR expected at the receiver. Audio waveforms have a default.")
+    ] = None,
+    up_to_snr: Annotated[
+        float | None, snr_option("The highest SNR expected, for a model that plans for a range.")
+    ] = None,
+    seconds: Annotated[
+        float | None, typer.Option(help="The most airtime of each image, overhead included.")
+    ] = None,
     symbols: Annotated[
-        int | None, typer.Option(min=1, help="The airtime of each image, for a progressive model.")
+        int | None, typer.Option(min=1, help="The payload symbols of each image, for a progressive model.")
     ] = None,
     quality: Annotated[
         float | None, typer.Option(help="Send the least that reaches this accuracy (0 to 1), or PSNR in dB.")
     ] = None,
     modulation: Modulation = "adaptive",
+    callsign: Annotated[str | None, typer.Option(help="Text that travels with the images.")] = None,
     sample_rate: Annotated[
-        float, typer.Option(help="In hertz; it sets the duration and the metadata.")
-    ] = 2e6,
-    samples_per_symbol: Annotated[float, typer.Option(help="From 2 to 64.")] = 4,
+        float | None, typer.Option(help="In hertz.", show_default="2e6 for I/Q, 48000 for audio")
+    ] = None,
+    samples_per_symbol: Annotated[
+        float | None,
+        typer.Option(
+            help="The sample rate over the symbol rate or bandwidth, for I/Q.", show_default="4; 4/3 for ofdm"
+        ),
+    ] = None,
     sample_format: Format = None,
     device: Device = "auto",
     as_json: Json = False,
@@ -47,36 +66,42 @@ def send(
     if as_json and str(out) == "-":
         raise SemodemError("Standard output cannot take both samples and JSON. Name a file with --out.")
 
-    from semodem.data import find_images, read_image
-    from semodem.link.arguments import parse_modulation
-    from semodem.link.link import load
-    from semodem.modem.sender import Airtime, SendOptions, send_images
-    from semodem.radio.recordings import Metadata, choose_destination
-    from semodem.radio.waveforms.single_carrier import SingleCarrier
+    from semodem.data import find_images
+    from semodem.modem.modem import Modem
+    from semodem.radio.recordings import choose_destination, write_bursts
+    from semodem.radio.waveforms import default_waveform
 
-    waveform, metadata = SingleCarrier(samples_per_symbol), Metadata(sample_rate, samples_per_symbol)
     paths = find_images(images)
     destination = choose_destination(out, sample_format, [model_file, *paths])
-    options = SendOptions(snr, symbols, parse_modulation(modulation) or "adaptive", quality)
-    airtime = Airtime()
-    bursts = send_images(
-        load(model, device=device), map(read_image, paths), len(paths), options, waveform, airtime
+    name = waveform or default_waveform(audio=False)
+    modem = Modem(model, name, sample_rate=sample_rate, samples_per_symbol=samples_per_symbol, device=device)
+    bursts = modem.bursts(
+        paths,
+        snr,
+        up_to_snr_db=up_to_snr,
+        seconds=seconds,
+        symbols=symbols,
+        quality=quality,
+        modulation=modulation,
+        callsign=callsign,
     )
-    destination.write(bursts, lambda: replace(metadata, annotations=tuple(airtime.frames)))
+    airtime = write_bursts(destination, bursts, modem.sample_rate, modem.bandwidth)
 
-    seconds = airtime.samples / sample_rate
+    duration = airtime.samples / modem.sample_rate
     if as_json:
-        counts = {"images": len(paths), "frames": len(airtime.frames), "samples": airtime.samples}
+        counts = {"images": len(paths), "frames": airtime.frames, "samples": airtime.samples}
         spent = {"payload_symbols": airtime.payload_symbols, "overhead_symbols": airtime.overhead_symbols}
-        print(json.dumps({"format": 1, **counts, **spent, "seconds": seconds}))
+        print(json.dumps({"format": 1, **counts, **spent, "seconds": duration}))
         return
-    each, share = airtime.payload_symbols / len(paths), 100 * airtime.overhead_share
+    each, overhead = airtime.payload_symbols / len(paths), 100 * airtime.overhead_proportion
+    length = f"{duration:,.2f} s" if duration >= 1 else f"{1e3 * duration:,.2f} ms"
     print(
+        f"Waveform  {printable(name)}\n"
         f"Images    {len(paths):,}\n"
-        f"Frames    {len(airtime.frames):,}\n"
+        f"Frames    {airtime.frames:,}\n"
         f"Payload   {airtime.payload_symbols:,} symbols, {each:,.1f} an image\n"
-        f"Overhead  {airtime.overhead_symbols:,} symbols, {share:.1f} % of the airtime\n"
-        f"Duration  {1e3 * seconds:,.2f} ms: {airtime.samples:,} samples at {sample_rate:,.0f} a second\n"
+        f"Overhead  {airtime.overhead_symbols:,} symbols, {overhead:.1f} % of the airtime\n"
+        f"Duration  {length}: {airtime.samples:,} samples at {modem.sample_rate:,.0f} a second\n"
         f"Wrote     {printable(' and '.join(map(str, destination.files))) or 'standard output'}",
         file=sys.stdout if destination.files else sys.stderr,
     )

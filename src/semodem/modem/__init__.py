@@ -1,1 +1,1 @@
-"""Joins a link to the radio: images to frames to samples, and back."""
+"""Joins a link to a waveform: images to frames to samples, and back."""

@@ -1,8 +1,9 @@
-"""Equalised symbols to labels and pictures."""
+"""Decodes equalised symbols into labels, pictures and features."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import groupby
+from functools import cached_property
+from itertools import groupby, repeat
 
 import numpy as np
 import torch
@@ -11,83 +12,125 @@ from PIL import Image
 from semodem.data.image_set import Pixels
 from semodem.link.link import Link
 from semodem.modem.manifest import Entry, TransmissionHeader
-from semodem.radio.waveform import NOT_RECEIVED_DB, Complex, Real
+from semodem.radio.arrays import Complex, Real
+from semodem.radio.frames import ERASED_DB
+from semodem.radio.interleaving import golden_order
 
-# A small image is lost unless most of it arrived; a large one is worth seeing even in part.
-_LEAST_SHARE = 0.75
+# A small image is lost unless most of it arrived. A large one is worth seeing even in part.
+_LEAST_PROPORTION = 0.75
 _ENOUGH_SYMBOLS = 2048
 
 
-@dataclass(frozen=True)
-class Lost:
-    """`count` images in a row that did not arrive."""
+@dataclass(frozen=True, eq=False)
+class ReceivedImage:
+    """What became of one image that was sent. Outputs are None if it was lost or the model lacks the task.
 
-    count: int
+    Attributes:
+        lost: Whether too little arrived to decode it.
+        arrived: The proportion of its symbols that were decoded, from 0 to 1.
+        snr_db: The mean SNR of the channel over those symbols, as measured.
+        label: The name of the most likely class.
+        confidence: That class's probability.
+        features: float32 [F] of length 1. Similar images have a high inner product.
+        pixels: The picture as the model decoded it, before `image` restores its size.
+        size: The (height, width) of the sender's original.
+        callsign: The sender's, if one was given. It is unchecked text from the air.
+    """
 
+    lost: bool = False
+    arrived: float = 0.0
+    snr_db: float | None = None
+    label: str | None = None
+    confidence: float | None = None
+    features: Real | None = None
+    pixels: Pixels | None = None
+    size: tuple[int, int] | None = None
+    callsign: str | None = None
 
-@dataclass(frozen=True)
-class Delivered:
-    """`share` is the part of its symbols that arrived. A task that the model lacks gives None."""
+    @cached_property
+    def image(self) -> Pixels | None:
+        """The picture at the size of the original: uint8 [H, W, 3], or [H, W] for grey."""
+        if self.pixels is None or self.size is None or self.pixels.shape[:2] == self.size:
+            return self.pixels
+        return np.array(self.to_pillow())
 
-    entry: Entry
-    snr_db: float
-    share: float
-    label: str | None
-    confidence: float | None
-    pixels: Pixels | None
-
-    def picture(self) -> Image.Image:
-        """At the size that the sender read."""
+    def to_pillow(self) -> Image.Image:
+        """`image` as a Pillow image, for one that has a picture."""
         assert self.pixels is not None
-        picture, size = Image.fromarray(self.pixels), (self.entry.width, self.entry.height)
+        assert self.size is not None
+        picture, size = Image.fromarray(self.pixels), self.size[::-1]
         return picture if picture.size == size else picture.resize(size, Image.Resampling.BICUBIC)
 
 
-Outcome = Lost | Delivered
+def lost_images(count: int) -> Iterator[ReceivedImage]:
+    """`count` images that did not arrive."""
+    return repeat(ReceivedImage(lost=True), count)
 
 
 def decode_images(
-    link: Link, transmission: TransmissionHeader, entries: tuple[Entry, ...], symbols: Complex, snr_db: Real
-) -> Iterator[Outcome]:
-    """`symbols` and their `snr_db` are those of all `entries`, end to end."""
+    link: Link,
+    transmission: TransmissionHeader,
+    entries: tuple[Entry, ...],
+    symbols: Complex,
+    snr_db: Real,
+    processing_gain_db: float,
+) -> Iterator[ReceivedImage]:
+    """Deinterleave and decode consecutive images, in batches of like ones.
+
+    Args:
+        link: The model.
+        transmission: What the sender told the link.
+        entries: The images.
+        symbols: The equalised symbols of all of them, end to end [S].
+        snr_db: The Es/N0 of each symbol [S], or `ERASED_DB`.
+        processing_gain_db: How far those lie above the channel's SNR.
+    """
     start, any_size = 0, link.any_size
     for _, run in groupby(entries, key=lambda entry: entry if any_size else entry.symbols):
         alike = list(run)
-        stop = start + len(alike) * alike[0].symbols
-        rows = [values[start:stop].reshape(len(alike), -1) for values in (symbols, snr_db)]
-        yield from _decode_alike(link, transmission, alike, *rows)
+        length = alike[0].symbols
+        stop = start + len(alike) * length
+        rows = [values[start:stop].reshape(len(alike), length) for values in (symbols, snr_db)]
+        if transmission.version > 1:
+            restoring = np.argsort(golden_order(length))
+            rows = [np.take(values, restoring, axis=1) for values in rows]
+        yield from _decode_batch(link, transmission, alike, rows[0], rows[1], processing_gain_db)
         start = stop
 
 
-def _decode_alike(
+def _decode_batch(
     link: Link,
     transmission: TransmissionHeader,
     entries: list[Entry],
     symbols: np.ndarray,
     snr_db: np.ndarray,
-) -> Iterator[Outcome]:
-    arrived = snr_db > NOT_RECEIVED_DB
-    counts = arrived.sum(axis=1)
-    usable = counts >= min(_LEAST_SHARE * entries[0].symbols, _ENOUGH_SYMBOLS)
+    processing_gain_db: float,
+) -> Iterator[ReceivedImage]:
+    counts = (snr_db > ERASED_DB).sum(axis=1)
+    usable = counts >= min(_LEAST_PROPORTION * entries[0].symbols, _ENOUGH_SYMBOLS)
     if not usable.any():
-        yield Lost(len(entries))
+        yield from lost_images(len(entries))
         return
     got = link.receive(
         torch.from_numpy(symbols[usable]),
         snr_db=torch.from_numpy(snr_db[usable]),
         planned_snr_db=transmission.centi_db / 100,
         modulation=transmission.modulation,
-        size=(entries[0].height, entries[0].width) if link.any_size else None,
+        size=entries[0].encoded_size if link.any_size else None,
     )
-    nothing = [None] * int(usable.sum())
-    labels = nothing if got.labels is None else [link.classes[index] for index in got.labels.tolist()]
-    confidences = nothing if got.probabilities is None else got.probabilities.amax(dim=1).tolist()
-    pictures = nothing if got.images is None else got.images.numpy()
     mean_snr_db = 10 * np.log10(np.sum(10 ** (snr_db[usable] / 10), axis=1) / counts[usable])
-    results = zip(mean_snr_db.tolist(), labels, confidences, pictures, strict=True)
-    for entry, count, is_usable in zip(entries, counts.tolist(), usable.tolist(), strict=True):
-        if is_usable:
-            image_snr_db, label, confidence, pixels = next(results)
-            yield Delivered(entry, image_snr_db, count / entry.symbols, label, confidence, pixels)
-        else:
-            yield Lost(1)
+    rows = np.cumsum(usable) - 1
+    for entry, count, is_usable, row in zip(entries, counts.tolist(), usable, rows.tolist(), strict=True):
+        if not is_usable:
+            yield from lost_images(1)
+            continue
+        yield ReceivedImage(
+            arrived=count / entry.symbols,
+            snr_db=float(mean_snr_db[row]) - processing_gain_db,
+            label=None if got.labels is None else link.classes[int(got.labels[row])],
+            confidence=None if got.probabilities is None else float(got.probabilities[row].max()),
+            features=None if got.features is None else got.features[row].numpy(),
+            pixels=None if got.images is None else got.images[row].numpy(),
+            size=(entry.height, entry.width),
+            callsign=transmission.callsign or None,
+        )

@@ -1,21 +1,30 @@
-"""What the receiver keeps about frames: enough to explain a failure, and no more as time goes on."""
+"""The receiver's record of frames: enough to explain a failure, in bounded memory."""
 
 from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from semodem.radio.waveform import NOT_RECEIVED_DB, Arrival, Complex, Miss
+from semodem.radio.arrays import Complex
+from semodem.radio.frames import ERASED_DB, DecodedFrame, FrameError
+from semodem.radio.waveforms import Waveform
 from semodem.support.errors import SemodemError
 
-_ROWS = 200
-_REASONS = 20
-_POINTS = 4000
+_MAX_ROWS = 200
+_MAX_REASONS = 20
+_MAX_POINTS = 4000
 
 
 @dataclass(frozen=True)
 class FrameRow:
-    """`damaged` is the share of the payload that did not arrive. The measurements need a header."""
+    """One frame. The measurements are those of `DecodedFrame`, or None where no header was decoded.
+
+    Attributes:
+        start: Its first sample.
+        content: What it holds, or why it cannot be used.
+        level_db: The signal's power, relative to full scale.
+        erased: The proportion of the payload that did not arrive.
+    """
 
     start: int
     content: str
@@ -24,12 +33,12 @@ class FrameRow:
     level_db: float | None = None
     carrier_offset: float | None = None
     clock_ppm: float | None = None
-    damaged: float | None = None
+    erased: float | None = None
 
 
 @dataclass
 class FrameLog:
-    """Counts every frame, and holds the first rows and the first equalised symbols."""
+    """Counts every frame, and keeps the first `rows` and the first equalised symbols (`points`)."""
 
     used: int = 0
     unusable: int = 0
@@ -37,40 +46,47 @@ class FrameLog:
     rows: list[FrameRow] = field(default_factory=list)
     points: Complex = field(default_factory=lambda: np.zeros(0, np.complex64))
 
-    def add(self, frame: Arrival, content: str) -> None:
+    def add(self, frame: DecodedFrame, content: str) -> None:
+        """Record a frame that was used."""
         self.used += 1
         self._keep(frame, content, usable=True)
 
-    def add_unusable(self, frame: Arrival | Miss, reason: str) -> None:
+    def add_unusable(self, frame: DecodedFrame | FrameError, reason: str) -> None:
+        """Record a frame that was not. `reason` completes "The frame ..."."""
         self.unusable += 1
-        if reason in self.reasons or len(self.reasons) < _REASONS:
+        if reason in self.reasons or len(self.reasons) < _MAX_REASONS:
             self.reasons[reason] += 1
         self._keep(frame, reason, usable=False)
 
     def problems(self) -> list[str]:
+        """A sentence for each reason why frames were not used, the most frequent first."""
         return [
             f"A frame {reason}." if count == 1 else f"Each of {count:,} frames {reason}."
             for reason, count in self.reasons.most_common()
         ]
 
-    def failure(self, name: str) -> SemodemError | None:
-        """The error to raise if no frame could be used."""
+    def failure(self, name: str, waveform: Waveform) -> SemodemError | None:
+        """The error to raise if no frame of the recording `name` could be used."""
         if self.used:
             return None
         if self.unusable:
             return SemodemError(f"No frame of {name} can be used. {' '.join(self.problems())}")
-        return SemodemError(
-            f"No frame was found in {name}: it holds noise, or another signal. Check the sample format and "
-            "--samples-per-symbol, and that the carrier is within 2 % of the symbol rate."
+        cure = (
+            "Check that the radio is tuned within 100 Hz and to the sender's sideband, and that no noise "
+            "suppression is on."
+            if waveform.audio
+            else "Check the sample format and --samples-per-symbol, and that the carrier is within 2 % of "
+            "the symbol rate."
         )
+        return SemodemError(f"No frame was found in {name}: it holds noise, or another signal. {cure}")
 
-    def _keep(self, frame: Arrival | Miss, content: str, usable: bool) -> None:
-        if len(self.rows) >= _ROWS:
+    def _keep(self, frame: DecodedFrame | FrameError, content: str, usable: bool) -> None:
+        if len(self.rows) >= _MAX_ROWS:
             return
-        if isinstance(frame, Miss):
+        if isinstance(frame, FrameError):
             self.rows.append(FrameRow(frame.start, content, usable))
             return
-        arrived = frame.symbol_snr_db > NOT_RECEIVED_DB
+        arrived = frame.symbol_snr_db > ERASED_DB
         measured = (frame.snr_db, 10 * np.log10(frame.power), frame.carrier_offset, frame.clock_ppm)
         self.rows.append(FrameRow(frame.start, content, usable, *measured, float(1 - arrived.mean())))
-        self.points = np.concatenate([self.points, frame.symbols[arrived][: _POINTS - len(self.points)]])
+        self.points = np.concatenate([self.points, frame.symbols[arrived][: _MAX_POINTS - len(self.points)]])

@@ -1,59 +1,92 @@
-"""A frame's note: which images its payload holds, and how to decode them. docs/formats.md has the bytes."""
+"""A frame's header metadata: which images its payload holds, and how to decode them.
+
+docs/formats.md lists the bytes. Version 2 adds a callsign, the size at which a picture was encoded, a tag
+of each picture that spans frames, and interleaving.
+"""
 
 import struct
-from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
 from typing import Literal
 
 import numpy as np
 
-from semodem.radio.waveform import MAX_PAYLOAD_SYMBOLS
 from semodem.support.errors import SemodemError
 from semodem.support.limits import MAX_PIXELS, MAX_SIDE, MAX_SNR_DB
+from semodem.support.varint import decode_varint, encode_varints
 
 MAX_IMAGES = 1_000_000
 MAX_IMAGE_SYMBOLS = 32_000_000
+MAX_CALLSIGN_BYTES = 32
 TAGS = 16
+VERSION = 2
 
 Modulation = int | Literal["adaptive"]
 MODULATIONS: tuple[Modulation, ...] = ("adaptive", 4, 16, 64, 256, 1024)
 _FIXED = struct.Struct(">IhB")
 _MIXED = 0x10
+# In place of the modulation, this value says that a byte with the version follows.
+_VERSIONED = 7
+_RESIZED = 0x01
+_VERSION_1_PART_SYMBOLS = 10_240
 
 
 @dataclass(frozen=True)
 class TransmissionHeader:
-    """What the frames of one `send` share. `tag` comes from the content and tells like ones apart."""
+    """What all frames of one transmission share.
+
+    Attributes:
+        fingerprint: Of the sender's model.
+        centi_db: The Es/N0 that the link planned for, in hundredths of a dB.
+        modulation: As given to the link.
+        tag: Four bits of a hash of the first image, which tell most similar transmissions apart.
+        images: How many the transmission holds.
+        version: Of the metadata format.
+        callsign: The sender's, or empty. Needs version 2.
+    """
 
     fingerprint: int
     centi_db: int
     modulation: Modulation
     tag: int
     images: int
+    version: int = 1
+    callsign: str = ""
 
 
 @dataclass(frozen=True)
 class Entry:
-    """An image's original size, and its airtime."""
+    """One image of a transmission.
+
+    Attributes:
+        height: Of the original, in pixels.
+        width: Of the original, in pixels.
+        symbols: Its payload symbols.
+        parts: The number of frames that carry it.
+        resized: The (height, width) that it was shrunk to before encoding, or None. Needs version 2.
+        tag: A CRC-32 of its symbols if it has several parts, so that no other image's part is joined to it.
+            Needs version 2.
+    """
 
     height: int
     width: int
     symbols: int
+    parts: int = 1
+    resized: tuple[int, int] | None = None
+    tag: int = 0
 
     @property
-    def parts(self) -> int:
-        """The number of frames that carry it."""
-        return -(-self.symbols // MAX_PAYLOAD_SYMBOLS)
+    def encoded_size(self) -> tuple[int, int]:
+        """The (height, width) that a model for pictures of any size was given."""
+        return self.resized or (self.height, self.width)
 
     def span(self, part: int) -> slice:
-        """Its symbols in one of those frames."""
+        """Which of its symbols the frame with `part` holds."""
         return slice(self.symbols * part // self.parts, self.symbols * (part + 1) // self.parts)
 
 
 @dataclass(frozen=True)
 class Manifest:
-    """A frame holds whole images from index `first` on, or one `part` of a large one."""
+    """The contents of one frame: whole images from index `first` on, or one `part` of a large image."""
 
     transmission: TransmissionHeader
     first: int
@@ -62,113 +95,154 @@ class Manifest:
 
     @property
     def payload_symbols(self) -> int:
+        """The length of the payload that it describes."""
         if self.entries[0].parts > 1:
             span = self.entries[0].span(self.part)
             return span.stop - span.start
         return sum(entry.symbols for entry in self.entries)
 
     def describe(self) -> str:
+        """The contents in words, such as "images 0 to 9"."""
         if (parts := self.entries[0].parts) > 1:
             return f"image {self.first}, part {self.part + 1} of {parts}"
         last = self.first + len(self.entries) - 1
         return f"image {last}" if last == self.first else f"images {self.first} to {last}"
 
     def to_bytes(self) -> bytes:
-        shared, kinds = self.transmission, dict.fromkeys(self.entries)
-        flags = MODULATIONS.index(shared.modulation) << 5 | _MIXED * (len(kinds) > 1) | shared.tag
-        note = _FIXED.pack(shared.fingerprint, shared.centi_db, flags) + _varints(shared.images, self.first)
+        """The header metadata."""
+        shared, kinds = self.transmission, list(dict.fromkeys(self.entries))
+        modulation, resized = MODULATIONS.index(shared.modulation), any(kind.resized for kind in kinds)
+        flags = (modulation if shared.version == 1 else _VERSIONED) << 5 | _MIXED * (len(kinds) > 1)
+        content = _FIXED.pack(shared.fingerprint, shared.centi_db, flags | shared.tag)
+        if shared.version > 1:
+            callsign = shared.callsign.encode()
+            content += bytes([shared.version << 4 | modulation << 1 | resized, len(callsign)]) + callsign
+        content += encode_varints(shared.images, self.first)
         if len(kinds) > 1:
-            return note + _write_mixed(self.entries, list(kinds))
-        entry = self.entries[0]
-        return note + _varints(entry.height, entry.width, entry.symbols, *[self.part] * (entry.parts > 1))
+            return content + _write_mixed(self.entries, kinds, resized)
+        (entry,) = kinds
+        content += _write_sizes(entry, resized) + encode_varints(entry.symbols)
+        if shared.version > 1:
+            content += encode_varints(entry.parts) + (entry.tag.to_bytes(4) if entry.parts > 1 else b"")
+        return content + (encode_varints(self.part) if entry.parts > 1 else b"")
 
     @staticmethod
-    def from_bytes(note: bytes, payload_symbols: int) -> "Manifest":
-        """Raises SemodemError, in words that follow "the frame", before a false claim costs any memory."""
-        _require(len(note) > _FIXED.size)
-        fingerprint, centi_db, flags = _FIXED.unpack_from(note)
-        rest = iter(note[_FIXED.size :])
-        images, first = _read(rest), _read(rest)
+    def from_bytes(metadata: bytes, payload_symbols: int) -> "Manifest":
+        """Parse and check header metadata, before a false claim can cost any memory.
+
+        Raises:
+            SemodemError: With a message that completes "The frame ...".
+        """
+        reader = _Reader(metadata)
+        fingerprint, centi_db, flags = _FIXED.unpack(reader.take(_FIXED.size))
+        version, modulation, resized, callsign = 1, flags >> 5, False, ""
+        if modulation == _VERSIONED:
+            more, callsign_bytes = reader.take(2)
+            version, modulation, resized = more >> 4, more >> 1 & 7, bool(more & _RESIZED)
+            if version > VERSION:
+                raise SemodemError(f"has metadata of version {version}, not {VERSION}: upgrade semodem")
+            _require(version == VERSION and callsign_bytes <= MAX_CALLSIGN_BYTES)
+            callsign = reader.take(callsign_bytes).decode(errors="ignore")
+        images, first = reader.number(), reader.number()
         if images > MAX_IMAGES:
             raise SemodemError(f"claims {images:,} images, over the limit of {MAX_IMAGES:,}")
-        _require(flags >> 5 < len(MODULATIONS) and abs(centi_db) <= 100 * MAX_SNR_DB)
-        part = 0
+        _require(modulation < len(MODULATIONS) and abs(centi_db) <= 100 * MAX_SNR_DB)
         if flags & _MIXED:
-            entries = _read_mixed(rest, payload_symbols)
-        elif (entry := _checked(_read(rest), _read(rest), _read(rest))).parts > 1:
-            entries, part = (entry,), _read(rest)
+            entries, part = _read_mixed(reader, payload_symbols, resized), 0
         else:
-            entries = (entry,) * (payload_symbols // entry.symbols)
-        _require(0 < len(entries) <= images - first and part < entries[0].parts and not bytes(rest))
-        shared = TransmissionHeader(fingerprint, centi_db, MODULATIONS[flags >> 5], flags % TAGS, images)
+            entries, part = _read_uniform(reader, payload_symbols, resized, version)
+        _require(0 < len(entries) <= images - first and part < entries[0].parts and reader.finished)
+        shared = TransmissionHeader(
+            fingerprint, centi_db, MODULATIONS[modulation], flags % TAGS, images, version, callsign
+        )
         manifest = Manifest(shared, first, entries, part)
         _require(manifest.payload_symbols == payload_symbols)
         return manifest
 
 
-def _write_mixed(entries: tuple[Entry, ...], kinds: list[Entry]) -> bytes:
-    airtimes = {kind.symbols for kind in kinds}
-    common = airtimes.pop() if len(airtimes) == 1 else 0
-    note = _varints(len(entries), len(kinds), common)
-    for kind in kinds:
-        note += _varints(kind.height, kind.width, *[kind.symbols] * (not common))
-    if len(kinds) == len(entries):
-        return note
-    places = {kind: place for place, kind in enumerate(kinds)}
-    choices = np.array([places[entry] for entry in entries])
-    return note + np.packbits(choices[:, None] >> _bit_places(len(kinds)) & 1).tobytes()
+class _Reader:
+    def __init__(self, content: bytes) -> None:
+        self._content = content
+        self._position = 0
+
+    @property
+    def finished(self) -> bool:
+        return self._position == len(self._content)
+
+    def take(self, count: int) -> bytes:
+        self._position += count
+        _require(self._position <= len(self._content))
+        return self._content[self._position - count : self._position]
+
+    def number(self) -> int:
+        start = self._position
+        value, self._position = decode_varint(self._content, start, max_bytes=5)
+        _require(self._position > start and self._content[self._position - 1] < 0x80)
+        return value
 
 
-def _read_mixed(rest: Iterator[int], payload_symbols: int) -> tuple[Entry, ...]:
-    count, kind_count, common = _read(rest), _read(rest), _read(rest)
-    _require(2 <= kind_count <= count <= payload_symbols)
-    kinds = [_checked(_read(rest), _read(rest), common or _read(rest)) for _ in range(kind_count)]
-    _require(all(kind.parts == 1 for kind in kinds))
-    if kind_count == count:
-        return tuple(kinds)
-    places = _bit_places(kind_count)
-    bits = np.unpackbits(np.frombuffer(bytes(islice(rest, -(-count * len(places) // 8))), np.uint8))
-    _require(len(bits) >= count * len(places))
-    choices = bits[: count * len(places)].reshape(count, -1) @ (1 << places)
-    _require(choices.max() < kind_count)
-    return tuple(kinds[choice] for choice in choices)
+def _write_sizes(entry: Entry, resized: bool) -> bytes:
+    return encode_varints(entry.height, entry.width, *(entry.encoded_size if resized else ()))
 
 
-def _bit_places(kind_count: int) -> np.ndarray:
-    return np.arange((kind_count - 1).bit_length())[::-1]
-
-
-def _checked(height: int, width: int, symbols: int) -> Entry:
-    _require(min(height, width, symbols) > 0)
+def _read_entry(reader: _Reader, resized: bool, symbols: int = 0) -> Entry:
+    """The sizes of an image, and its symbols unless `symbols` gives them."""
+    height, width = reader.number(), reader.number()
+    encoded = (reader.number(), reader.number()) if resized else (height, width)
+    symbols = symbols or reader.number()
+    _require(min(*encoded, symbols) > 0 and encoded[0] <= height and encoded[1] <= width)
     if max(height, width) > MAX_SIDE or height * width > MAX_PIXELS or symbols > MAX_IMAGE_SYMBOLS:
         raise SemodemError(
             f"claims an image of {width:,} x {height:,} pixels in {symbols:,} symbols, over the limit of "
             f"{MAX_SIDE:,} pixels a side, {MAX_PIXELS:,} in all and {MAX_IMAGE_SYMBOLS:,} symbols"
         )
-    return Entry(height, width, symbols)
+    return Entry(height, width, symbols, resized=None if encoded == (height, width) else encoded)
+
+
+def _read_uniform(
+    reader: _Reader, payload_symbols: int, resized: bool, version: int
+) -> tuple[tuple[Entry, ...], int]:
+    """The entries of a frame whose images are all alike, and the number of its part."""
+    entry = _read_entry(reader, resized)
+    parts = -(-entry.symbols // _VERSION_1_PART_SYMBOLS) if version == 1 else reader.number()
+    _require(0 < parts <= entry.symbols)
+    if parts == 1:
+        return (entry,) * (payload_symbols // entry.symbols), 0
+    tag = 0 if version == 1 else int.from_bytes(reader.take(4))
+    return (Entry(entry.height, entry.width, entry.symbols, parts, entry.resized, tag),), reader.number()
+
+
+def _write_mixed(entries: tuple[Entry, ...], kinds: list[Entry], resized: bool) -> bytes:
+    """A table of the distinct entries, then each image's index into it."""
+    lengths = {kind.symbols for kind in kinds}
+    common = lengths.pop() if len(lengths) == 1 else 0
+    content = encode_varints(len(entries), len(kinds), common)
+    for kind in kinds:
+        content += _write_sizes(kind, resized) + (b"" if common else encode_varints(kind.symbols))
+    if len(kinds) == len(entries):
+        return content
+    index_of = {kind: index for index, kind in enumerate(kinds)}
+    indices = np.array([index_of[entry] for entry in entries])
+    return content + np.packbits(indices[:, None] >> _bit_shifts(len(kinds)) & 1).tobytes()
+
+
+def _read_mixed(reader: _Reader, payload_symbols: int, resized: bool) -> tuple[Entry, ...]:
+    count, kind_count, common = reader.number(), reader.number(), reader.number()
+    _require(2 <= kind_count <= count <= payload_symbols)
+    kinds = [_read_entry(reader, resized, common) for _ in range(kind_count)]
+    if kind_count == count:
+        return tuple(kinds)
+    shifts = _bit_shifts(kind_count)
+    bits = np.unpackbits(np.frombuffer(reader.take(-(-count * len(shifts) // 8)), np.uint8))
+    indices = bits[: count * len(shifts)].reshape(count, -1) @ (1 << shifts)
+    _require(indices.max() < kind_count)
+    return tuple(kinds[index] for index in indices)
+
+
+def _bit_shifts(kind_count: int) -> np.ndarray:
+    return np.arange((kind_count - 1).bit_length())[::-1]
 
 
 def _require(condition: bool) -> None:
     if not condition:
         raise SemodemError("has a header that does not describe its payload")
-
-
-def _varints(*numbers: int) -> bytes:
-    """Seven bits a byte, the lowest first; a set top bit says that more follow."""
-    content = bytearray()
-    for number in numbers:
-        while number >= 0x80:
-            content.append(number & 0x7F | 0x80)
-            number >>= 7
-        content.append(number)
-    return bytes(content)
-
-
-def _read(rest: Iterator[int]) -> int:
-    number, byte = 0, 0x80
-    for place, byte in enumerate(islice(rest, 5)):
-        number |= (byte & 0x7F) << 7 * place
-        if byte < 0x80:
-            break
-    _require(byte < 0x80)
-    return number

@@ -1,114 +1,127 @@
-"""Frames to images, in sending order and with the lost ones in their places."""
+"""The streaming receiver: chunks of samples in, images out."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from semodem.link.link import Link
-from semodem.modem.decoding import Lost, Outcome, decode_images
+from semodem.modem.decoding import ReceivedImage
 from semodem.modem.log import FrameLog
-from semodem.modem.manifest import Entry, Manifest, TransmissionHeader
-from semodem.radio.waveform import NOT_RECEIVED_DB, Arrival, Complex, Miss, Real
+from semodem.modem.reassembly import Reassembler, read_manifest
+from semodem.radio.arrays import Samples
+from semodem.radio.frames import DecodedFrame, FrameError, FrameProgress
+from semodem.radio.waveforms import Waveform
+from semodem.radio.waveforms.base import Event
+from semodem.radio.waveforms.detection import FrameDetector
 from semodem.support.errors import SemodemError
 
 
-def receive_images(link: Link, frames: Iterable[Arrival | Miss], log: FrameLog) -> Iterator[Outcome]:
-    """What became of each image of each transmission. Every frame, used or not, is noted in `log`."""
-    assembly = None
-    for frame in frames:
-        if isinstance(frame, Miss):
-            log.add_unusable(frame, frame.reason)
-            continue
-        try:
-            manifest = _read_manifest(link, frame)
-        except SemodemError as error:
-            log.add_unusable(frame, str(error))
-            continue
-        log.add(frame, manifest.describe())
-        if assembly is None or not assembly.continues_with(manifest):
-            yield from assembly.finish() if assembly else ()
-            assembly = _Assembly(link, manifest.transmission)
-        yield from assembly.add(manifest, frame)
-    yield from assembly.finish() if assembly else ()
+class Receiver:
+    """Receives a stream of any length in bounded memory. Get one from `Modem.receiver`.
 
+    Args:
+        link: The sender's model.
+        waveforms: Those to look for, all of them audio or all I/Q.
 
-def _read_manifest(link: Link, frame: Arrival) -> Manifest:
-    """Raises SemodemError, in words that follow "the frame", unless this link could have sent it."""
-    manifest = Manifest.from_bytes(frame.note, len(frame.symbols))
-    shared = manifest.transmission
-    if shared.fingerprint != link.fingerprint:
-        raise SemodemError(
-            f"is from another model (fingerprint {shared.fingerprint:08x}, not {link.fingerprint:08x}): "
-            "use the same model file at both ends"
-        )
-    for entry in set(manifest.entries):
-        size = (entry.height, entry.width) if link.any_size else None
-        asked = entry.symbols if link.rateless else None
-        try:
-            expected = link.symbol_count(shared.centi_db / 100, asked, shared.modulation, size)
-        except SemodemError:
-            expected = None
-        if expected != entry.symbols:
-            raise SemodemError(f"claims {entry.symbols:,} symbols an image, which this model would not send")
-    return manifest
+    Attributes:
+        log: The frames so far, with the reasons why any could not be used.
+        waveform: That of the latest frame, or the first candidate until there is one.
+    """
 
-
-@dataclass(frozen=True)
-class _LargeImage:
-    """Memory is taken as parts arrive, not when a header claims a size."""
-
-    entry: Entry
-    parts: dict[int, Arrival] = field(default_factory=dict)
-
-    def joined(self) -> tuple[Complex, Real]:
-        symbols = np.zeros(self.entry.symbols, np.complex64)
-        snr_db = np.full(self.entry.symbols, NOT_RECEIVED_DB, np.float32)
-        while self.parts:
-            part, frame = self.parts.popitem()
-            symbols[self.entry.span(part)], snr_db[self.entry.span(part)] = frame.symbols, frame.symbol_snr_db
-        return symbols, snr_db
-
-
-class _Assembly:
-    """Follows one transmission."""
-
-    def __init__(self, link: Link, transmission: TransmissionHeader) -> None:
+    def __init__(self, link: Link, waveforms: Sequence[Waveform]) -> None:
+        self.log = FrameLog()
+        self.waveform = waveforms[0]
         self._link = link
-        self._transmission = transmission
-        self._next = 0
-        self._large: _LargeImage | None = None
+        self._waveforms = waveforms
+        self._detector = FrameDetector(waveforms)
+        self._reassembler: Reassembler | None = None
+        self._locks: dict[Waveform, FrameProgress] = {}
 
-    def continues_with(self, manifest: Manifest) -> bool:
-        """False for another transmission, and for a repeat of this one."""
-        if manifest.transmission != self._transmission or manifest.first < self._next:
-            return False
-        if self._large and manifest.first == self._next:
-            return manifest.entries == (self._large.entry,) and manifest.part > max(self._large.parts)
-        return True
+    def feed(self, chunk: Any) -> list[ReceivedImage]:
+        """Take the next samples.
 
-    def add(self, manifest: Manifest, frame: Arrival) -> Iterator[Outcome]:
-        yield from self._advance_to(manifest.first)
-        entry = manifest.entries[0]
-        if entry.parts == 1:
-            yield from self._decode(manifest.entries, frame.symbols, frame.symbol_snr_db)
+        Args:
+            chunk: Any number of samples [N], on any scale: complex for I/Q, real for audio.
+
+        Returns:
+            The images that they completed, in sending order.
+        """
+        return list(self._handle(self._detector.feed(_as_samples(chunk, self.waveform.audio))))
+
+    def flush(self) -> list[ReceivedImage]:
+        """End the stream, and return the remaining images. The next `feed` starts a new stream."""
+        images = list(self._handle(self._detector.flush()))
+        images += self._reassembler.finish() if self._reassembler else ()
+        self._detector, self._reassembler, self._locks = FrameDetector(self._waveforms), None, {}
+        return images
+
+    def run(self, chunks: Iterable[Any]) -> Iterator[ReceivedImage]:
+        """Feed every chunk and then flush, yielding each image as soon as it is complete."""
+        for chunk in chunks:
+            yield from self._handle(self._detector.feed(_as_samples(chunk, self.waveform.audio)))
+        yield from self.flush()
+
+    @property
+    def lock(self) -> FrameProgress | None:
+        """The SNR, carrier offset and progress of the frame that is arriving; None without a lock.
+
+        A waveform whose frames last only milliseconds reports none.
+        """
+        return next(iter(self._locks.values()), None)
+
+    def preview(self) -> list[ReceivedImage]:
+        """Decode the frame that is arriving from what there is so far. This changes no later result."""
+        frame = self.lock.snapshot() if self.lock and self.lock.snapshot else None
+        if not isinstance(frame, DecodedFrame):
+            return []
+        try:
+            manifest = read_manifest(self._link, frame)
+        except SemodemError:
+            return []
+        reassembler = self._reassembler
+        if reassembler is None or not reassembler.continues_with(manifest):
+            reassembler = Reassembler(self._link, manifest.transmission)
+        return list(reassembler.preview(manifest, frame))
+
+    def _handle(self, events: Iterable[tuple[Waveform, Event]]) -> Iterator[ReceivedImage]:
+        for waveform, event in events:
+            self._locks.pop(waveform, None)
+            if isinstance(event, FrameProgress):
+                self._locks[waveform] = event
+            elif isinstance(event, FrameError):
+                self.log.add_unusable(event, event.reason)
+            elif isinstance(event, DecodedFrame):
+                self.waveform = waveform
+                yield from self._add_frame(event)
+
+    def _add_frame(self, frame: DecodedFrame) -> Iterator[ReceivedImage]:
+        try:
+            manifest = read_manifest(self._link, frame)
+        except SemodemError as error:
+            self.log.add_unusable(frame, str(error))
             return
-        self._large = self._large or _LargeImage(entry)
-        self._large.parts[manifest.part] = frame
-        if manifest.part == entry.parts - 1:
-            yield from self._advance_to(manifest.first + 1)
+        self.log.add(frame, manifest.describe())
+        if self._reassembler is None or not self._reassembler.continues_with(manifest):
+            yield from self._reassembler.finish() if self._reassembler else ()
+            self._reassembler = Reassembler(self._link, manifest.transmission)
+        yield from self._reassembler.add(manifest, frame)
 
-    def finish(self) -> Iterator[Outcome]:
-        return self._advance_to(self._transmission.images)
 
-    def _advance_to(self, index: int) -> Iterator[Outcome]:
-        if self._large and index > self._next:
-            large, self._large = self._large, None
-            yield from self._decode((large.entry,), *large.joined())
-        if index > self._next:
-            yield Lost(index - self._next)
-            self._next = index
-
-    def _decode(self, entries: tuple[Entry, ...], symbols: Complex, snr_db: Real) -> Iterator[Outcome]:
-        self._next += len(entries)
-        return decode_images(self._link, self._transmission, entries, symbols, snr_db)
+def _as_samples(chunk: Any, audio: bool) -> Samples:
+    try:
+        samples = np.asarray(chunk)
+    except (TypeError, ValueError, RuntimeError):
+        samples = np.array(None)
+    if audio and samples.ndim == 2 and samples.shape[1] in (1, 2) and samples.dtype.kind in "fiu":
+        samples = samples.mean(axis=1)
+    if samples.ndim != 1 or (samples.size and samples.dtype.kind not in ("fiu" if audio else "c")):
+        raise SemodemError(
+            f"The samples are {samples.dtype} of shape {list(samples.shape)}. This waveform takes "
+            f"{'real audio' if audio else 'complex I/Q'} samples, in an array of one axis."
+        )
+    with np.errstate(over="ignore"):
+        samples = samples.real.astype(np.float32) if audio else samples.astype(np.complex64, copy=False)
+    if not np.isfinite(samples).all():
+        raise SemodemError("The samples hold NaN or infinity. Check their format and their scale.")
+    return samples

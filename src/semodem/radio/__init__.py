@@ -1,4 +1,4 @@
-"""Symbols to waveforms and back: frames, pulses, synchronisation, impairments and recordings.
+"""Symbols to samples and back: waveforms, channel simulators and recordings.
 
-A frame carries payload symbols and a short note of bytes. What either means is the caller's business.
+A frame carries payload symbols and a few bytes of header metadata. This package gives neither a meaning.
 """

@@ -1,18 +1,23 @@
-"""The spectrum and level of a stream of samples, gathered as it passes."""
+"""The power spectrum and the level of a stream of samples, measured as it passes."""
 
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 from scipy import fft
 
-from semodem.radio.waveform import Complex, Real
+from semodem.radio.arrays import Real, Samples
 
 BINS = 256
 _WINDOW = np.hanning(BINS + 1)[:-1] / (BINS / 2)
 
 
 class SpectrumMeter:
-    """`peak` is the largest I or Q so far, where 1 is full scale."""
+    """An averaged periodogram of `BINS` bins, with a Hann window.
+
+    Attributes:
+        samples: How many have passed.
+        peak: The largest I or Q so far, where 1 is full scale.
+    """
 
     def __init__(self) -> None:
         self.samples = 0
@@ -21,7 +26,8 @@ class SpectrumMeter:
         self._total = np.zeros(BINS)
         self._loudest = np.zeros(BINS)
 
-    def watch(self, chunks: Iterable[Complex]) -> Iterator[Complex]:
+    def watch(self, chunks: Iterable[Samples]) -> Iterator[Samples]:
+        """Measure each chunk, and pass it on unchanged."""
         for chunk in chunks:
             self.samples += len(chunk)
             self.peak = max(self.peak, float(np.abs(chunk.real).max()), float(np.abs(chunk.imag).max()))
@@ -34,7 +40,7 @@ class SpectrumMeter:
             yield chunk
 
     def mean_db(self) -> Real:
-        """From minus to plus half the sample rate. A tone at full scale reads 0 dB."""
+        """The mean spectrum [BINS], from minus to plus half the sample rate. A full-scale tone reads 0 dB."""
         return _in_db(self._total / max(1, self._segments))
 
     def loudest_db(self) -> Real:

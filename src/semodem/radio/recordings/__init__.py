@@ -3,7 +3,7 @@
 from semodem.radio.recordings.metadata import Annotation, Metadata
 from semodem.radio.recordings.names import STANDARD_STREAM
 from semodem.radio.recordings.reading import Recording, open_recording
-from semodem.radio.recordings.writing import Destination, choose_destination
+from semodem.radio.recordings.writing import Destination, choose_destination, write_bursts
 
 __all__ = [
     "STANDARD_STREAM",
@@ -13,4 +13,5 @@ __all__ = [
     "Recording",
     "choose_destination",
     "open_recording",
+    "write_bursts",
 ]

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from semodem.radio.waveforms.base import MAX_SAMPLE_RATE
 from semodem.support.errors import SemodemError, notice
 
 MAX_METADATA_BYTES = 64_000_000
-MAX_SAMPLE_RATE = 1e12
 _SAMPLES_PER_SYMBOL = "semodem:samples_per_symbol"
 _EXTENSION = {"name": "semodem", "version": "1.0.0", "optional": True}
 
@@ -32,12 +32,6 @@ class Metadata:
     samples_per_symbol: float | None = None
     frequency: float | None = None
     annotations: tuple[Annotation, ...] = ()
-
-    def __post_init__(self) -> None:
-        if self.sample_rate is not None and not 0 < self.sample_rate <= MAX_SAMPLE_RATE:
-            raise SemodemError(
-                f"The sample rate cannot be {self.sample_rate}. Give it in hertz, such as 2e6."
-            )
 
     def retimed(self, moved: Callable[[float], float], samples_per_symbol: float) -> "Metadata":
         """The metadata of a copy in which sample `n` lies at `moved(n)`."""

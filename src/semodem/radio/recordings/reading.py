@@ -16,10 +16,11 @@ from typing import IO
 
 import numpy as np
 
+from semodem.radio.arrays import Complex
 from semodem.radio.recordings import names
 from semodem.radio.recordings.metadata import MAX_METADATA_BYTES, Metadata, SigmfDocument
 from semodem.radio.recordings.sample_types import SampleType
-from semodem.radio.waveform import Complex
+from semodem.radio.waveforms import Waveform, candidate_waveforms
 from semodem.support.errors import SemodemError, notice
 
 _CHUNK_BYTES = 1 << 18
@@ -57,6 +58,11 @@ class Recording:
                     yield samples
         if not count:
             raise SemodemError(f"{self.name} holds no samples. Make a recording with 'semodem send'.")
+
+    def waveforms(self, name: str | None = None, samples_per_symbol: float | None = None) -> list[Waveform]:
+        """The waveforms that it could hold. The arguments narrow the search, and override its metadata."""
+        ratio = self.metadata.samples_per_symbol if samples_per_symbol is None else samples_per_symbol
+        return candidate_waveforms(False, self.metadata.sample_rate, ratio, name)
 
     def _read(self, start: int, stop: float, size: int) -> Iterator[bytes]:
         with _readable(self.name):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from semodem.radio.waveform import Complex
+from semodem.radio.arrays import Complex
 from semodem.support.errors import SemodemError, unknown_name
 
 RAW_FORMATS = {"cf32": "cf32_le", "cs16": "ci16_le", "cs8": "ci8", "cu8": "cu8"}

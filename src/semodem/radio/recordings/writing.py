@@ -11,10 +11,11 @@ from typing import IO
 
 import numpy as np
 
+from semodem.radio.arrays import Complex
+from semodem.radio.frames import Airtime, Burst
 from semodem.radio.recordings import names
-from semodem.radio.recordings.metadata import Metadata
+from semodem.radio.recordings.metadata import Annotation, Metadata
 from semodem.radio.recordings.sample_types import RAW_FORMATS, SampleType
-from semodem.radio.waveform import Complex
 from semodem.support.errors import SemodemError, notice
 from semodem.support.files import atomic_path, check_output_file
 
@@ -104,6 +105,26 @@ def choose_destination(path: Path, sample_format: str | None, inputs: Iterable[P
     for file in destination.files:
         check_output_file(file, inputs)
     return destination
+
+
+def write_bursts(
+    destination: Destination, bursts: Iterable[Burst], sample_rate: float, bandwidth: float
+) -> Airtime:
+    """Store bursts end to end with an annotation for each, and return their totals. Rates are in hertz."""
+    airtime = Airtime()
+    annotations = []
+
+    def chunks() -> Iterator[Complex]:
+        for burst in bursts:
+            annotations.append(
+                Annotation(airtime.samples, len(burst.samples), f"frame {airtime.frames}", burst.content)
+            )
+            airtime.add(burst)
+            yield burst.samples
+
+    samples_per_symbol = round(sample_rate / bandwidth, 12)
+    destination.write(chunks(), lambda: Metadata(sample_rate, samples_per_symbol, None, tuple(annotations)))
+    return airtime
 
 
 def _write_archive(path: Path, metadata: str, content: Iterable[bytes]) -> None:

@@ -1,6 +1,6 @@
-"""Where each symbol of a frame goes, and how much protection a frame gets.
+"""Where each symbol of a frame goes, and how much protection its header gets.
 
-preamble | header, with dense pilots | body, with sparse pilots: the rest of the note, then the payload
+preamble | header, with dense pilots | body, with sparse pilots: the rest of the metadata, then the payload
 """
 
 import math
@@ -8,58 +8,67 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from semodem.radio.waveform import MAX_NOTE_BYTES, MAX_PAYLOAD_SYMBOLS, Indices
-from semodem.radio.waveforms.single_carrier.protection import coded_bits
+from semodem.radio.arrays import Indices
+from semodem.radio.waveforms.header_coding import coded_bits
 from semodem.radio.waveforms.single_carrier.pulse import TAIL_SYMBOLS
-from semodem.support.errors import SemodemError
 
+MAX_PAYLOAD_SYMBOLS = 10_240
 PREAMBLE_SYMBOLS = 256
 FIELD_BYTES = 4
-NOTE_BYTES_IN_HEADER = 14
-HEADER_BYTES = FIELD_BYTES + NOTE_BYTES_IN_HEADER
+METADATA_BYTES_IN_HEADER = 14
+HEADER_BYTES = FIELD_BYTES + METADATA_BYTES_IN_HEADER
 # The header's length at each level of protection. A longer one begins with each shorter one.
 HEADER_SYMBOLS = (484, 704, 880, 1100, 1408, 1980, 2816, 4224)
 _HEADER_PILOT_SPACING = 12
 _SPARSE_PILOT_SPACING = 32
 _DENSE_PILOT_SPACING = 16
 
-# The energy, in dB over the noise density, at which 99 of 100 headers are read.
+# The energy of a whole header, in dB over the noise density, at which 99 of 100 are decoded.
 _HEADER_ENERGY_DB = 24.8
 _MARGIN_DB = 4.0
-_PREFERRED_REACH_DB = -6.5
+_PREFERRED_THRESHOLD_DB = -6.5
 _OVERHEAD_BUDGET = 0.2
 
 
 @dataclass(frozen=True)
 class Layout:
+    """The shape of one frame.
+
+    Attributes:
+        protection: An index into `HEADER_SYMBOLS`.
+        dense_pilots: Whether the body has a pilot in every 16 symbols rather than 32.
+    """
+
     protection: int
     dense_pilots: bool
-    note_bytes: int
+    metadata_bytes: int
     payload_symbols: int
 
     @property
     def extension_bytes(self) -> int:
-        """The part of the note that the header has no room for."""
-        return max(0, self.note_bytes - NOTE_BYTES_IN_HEADER)
+        """The part of the metadata that the header has no room for."""
+        return max(0, self.metadata_bytes - METADATA_BYTES_IN_HEADER)
 
     @property
     def extension_symbols(self) -> int:
-        """The extension is repeated as often as the header."""
+        """The symbols of that extension, which is repeated as often as the header."""
         if not self.extension_bytes:
             return 0
-        share = coded_bits(self.extension_bytes) * HEADER_SYMBOLS[self.protection]
-        return -(-share // coded_bits(HEADER_BYTES))
+        scaled = coded_bits(self.extension_bytes) * HEADER_SYMBOLS[self.protection]
+        return -(-scaled // coded_bits(HEADER_BYTES))
 
     @property
     def length(self) -> int:
+        """The symbols of the whole frame."""
         return header_end(self.protection) + _with_pilots(self._body_symbols, self._pilot_spacing)
 
     @property
     def overhead_symbols(self) -> int:
+        """The airtime beside the payload, the tails of the first and last pulse included."""
         return self.length - self.payload_symbols + 2 * TAIL_SYMBOLS
 
     def body_positions(self) -> Indices:
-        """The places of the extension and the payload in the frame."""
+        """The indices in the frame of the extension and then the payload."""
         return header_end(self.protection) + _between_pilots(self._body_symbols, self._pilot_spacing)
 
     @property
@@ -72,32 +81,30 @@ class Layout:
 
 
 def header_end(protection: int) -> int:
+    """The index of the first symbol after the header and its pilots."""
     return PREAMBLE_SYMBOLS + _with_pilots(HEADER_SYMBOLS[protection], _HEADER_PILOT_SPACING)
 
 
 def header_positions(protection: int) -> Indices:
+    """The indices in the frame of the header's coded symbols."""
     return PREAMBLE_SYMBOLS + _between_pilots(HEADER_SYMBOLS[protection], _HEADER_PILOT_SPACING)
 
 
-def reach_db(protection: int) -> float:
-    """The Es/N0 down to which the code protects a header."""
+def threshold_snr_db(protection: int) -> float:
+    """The lowest Es/N0 at which 99 of 100 headers are decoded."""
     return _HEADER_ENERGY_DB - 10 * math.log10(HEADER_SYMBOLS[protection])
 
 
-def choose_layout(note_bytes: int, payload_symbols: int, snr_db: float) -> Layout:
-    """A header that outlasts the planned SNR by a margin, and any SNR at which a payload is of much use.
+def choose_layout(metadata_bytes: int, payload_symbols: int, snr_db: float) -> Layout:
+    """Choose the header's protection for a planned Es/N0 of `snr_db`.
 
-    Only the margin is kept where that brings the overhead under a fifth: of the payload if it can,
-    else of the frame.
+    The header always holds to `_MARGIN_DB` below the plan. By preference it also holds to
+    `_PREFERRED_THRESHOLD_DB`, below which a payload is of little use. That preference is dropped where
+    this brings the overhead under a fifth of the payload, or else under a fifth of the frame.
     """
-    if note_bytes > MAX_NOTE_BYTES or not 0 < payload_symbols <= MAX_PAYLOAD_SYMBOLS:
-        raise SemodemError(
-            f"A frame cannot hold {payload_symbols:,} symbols and a note of {note_bytes} bytes. "
-            f"Give it 1 to {MAX_PAYLOAD_SYMBOLS:,} symbols and at most {MAX_NOTE_BYTES} bytes."
-        )
     least = _protection_for(snr_db - _MARGIN_DB)
     preferred = Layout(
-        max(least, _protection_for(_PREFERRED_REACH_DB)), snr_db < 0, note_bytes, payload_symbols
+        max(least, _protection_for(_PREFERRED_THRESHOLD_DB)), snr_db < 0, metadata_bytes, payload_symbols
     )
     for protection in range(preferred.protection, least - 1, -1):
         layout = replace(preferred, protection=protection)
@@ -109,7 +116,7 @@ def choose_layout(note_bytes: int, payload_symbols: int, snr_db: float) -> Layou
 
 def _protection_for(snr_db: float) -> int:
     levels = range(len(HEADER_SYMBOLS))
-    return next((level for level in levels if reach_db(level) <= snr_db), levels[-1])
+    return next((level for level in levels if threshold_snr_db(level) <= snr_db), levels[-1])
 
 
 def _with_pilots(count: int, spacing: int) -> int:

@@ -1,14 +1,23 @@
-"""From samples to frames: search, read the header, then track clock and gain over the whole frame."""
+"""The single-carrier receiver: acquisition, header decoding, then timing and channel over the whole frame."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
-from semodem.radio.stream import SampleStream
-from semodem.radio.waveform import NOT_RECEIVED_DB, Arrival, Complex, Miss
-from semodem.radio.waveforms.single_carrier.damage import Survey, survey
-from semodem.radio.waveforms.single_carrier.frame import PILOT, Header, UnreadableFrameError
-from semodem.radio.waveforms.single_carrier.gain import ANY_PACE, STEADY, GainTrack, track_gain
+from semodem.radio.arrays import Complex
+from semodem.radio.estimation import limit_magnitude
+from semodem.radio.frames import ERASED_DB, DecodedFrame, FrameError
+from semodem.radio.stream import SampleStream, Wait
+from semodem.radio.waveforms.header_coding import UnreadableFrameError, decode_header
+from semodem.radio.waveforms.single_carrier.acquisition import CERTAIN, Candidate, next_candidate
+from semodem.radio.waveforms.single_carrier.channel_estimation import (
+    FADING,
+    STATIC,
+    ChannelEstimate,
+    estimate_channel,
+)
+from semodem.radio.waveforms.single_carrier.dropouts import Validity, detect_dropouts
+from semodem.radio.waveforms.single_carrier.frame import PILOT, Header
 from semodem.radio.waveforms.single_carrier.layout import (
     HEADER_BYTES,
     HEADER_SYMBOLS,
@@ -16,100 +25,110 @@ from semodem.radio.waveforms.single_carrier.layout import (
     header_end,
     header_positions,
 )
-from semodem.radio.waveforms.single_carrier.protection import recover
 from semodem.radio.waveforms.single_carrier.pulse import TAIL_SYMBOLS
-from semodem.radio.waveforms.single_carrier.sampler import Clock, Sampler, limited, refine_clock, search_drift
-from semodem.radio.waveforms.single_carrier.search import CERTAIN, Candidate, next_candidate
+from semodem.radio.waveforms.single_carrier.synchronisation import (
+    Clock,
+    Sampler,
+    last_sample,
+    refine_clock,
+    search_drift,
+)
 
+_LONGEST_HEADER = header_end(len(HEADER_SYMBOLS) - 1)
 _DAMAGED_HEADER = "has a header that is damaged, cut short or too faint"
 
 
-def find_frames(chunks: Iterable[Complex], samples_per_symbol: float) -> Iterator[Arrival | Miss]:
-    stream = SampleStream(chunks)
+def find_frames(
+    stream: SampleStream, samples_per_symbol: float
+) -> Iterator[Wait | DecodedFrame | FrameError]:
+    """See `Waveform.find_frames`."""
     resume = 0.0
-    while candidate := next_candidate(stream, resume, samples_per_symbol):
+    while candidate := (yield from next_candidate(stream, resume, samples_per_symbol)):
         start = max(0, round(candidate.instant - TAIL_SYMBOLS * samples_per_symbol))
         resume = candidate.instant + 2 * samples_per_symbol
+        yield from stream.wait(last_sample(candidate.instant, _LONGEST_HEADER, samples_per_symbol))
         try:
-            if found := _read_header(stream, candidate, samples_per_symbol):
-                header, carrier_offset, header_track = found
+            if found := _decode_header(stream, candidate, samples_per_symbol):
+                header, carrier_offset, header_channel = found
                 length = header.layout.length
+                yield from stream.wait(last_sample(candidate.instant, length, samples_per_symbol))
                 sampler = Sampler(stream, candidate.instant, length, carrier_offset, samples_per_symbol)
-                arrival, sound_symbols = _read_body(sampler, header, header_track, start)
-                # Where samples were lost, the next frame begins inside the damaged part of this one.
-                resume += max(0, sound_symbols - 4 * PREAMBLE_SYMBOLS) * samples_per_symbol
-                yield arrival
+                decoded, valid_symbols = _decode_body(sampler, header, header_channel, start)
+                # Where samples were lost, the next frame begins inside the dropout of this one.
+                resume += max(0, valid_symbols - 4 * PREAMBLE_SYMBOLS) * samples_per_symbol
+                yield decoded
             elif candidate.score > CERTAIN:
-                yield Miss(start, _DAMAGED_HEADER)
+                yield FrameError(start, _DAMAGED_HEADER)
         except UnreadableFrameError as error:
-            yield Miss(start, str(error))
+            yield FrameError(start, str(error))
 
 
-def _read_header(
+def _decode_header(
     stream: SampleStream, candidate: Candidate, samples_per_symbol: float
-) -> tuple[Header, float, GainTrack] | None:
-    """Try each length of header in turn. Also gives the carrier offset, and the gain under the header."""
-    length = header_end(len(HEADER_SYMBOLS) - 1)
-    sampler = Sampler(stream, candidate.instant, length, candidate.carrier_offset, samples_per_symbol)
-    received = sampler.symbols(np.arange(length), Clock())
-    received = limited(received, 4 * np.sqrt(np.mean(np.abs(received[:PREAMBLE_SYMBOLS]) ** 2)))
-    pace = ANY_PACE if candidate.score > CERTAIN else STEADY
+) -> tuple[Header, float, ChannelEstimate] | None:
+    """Try each protection level in turn. Gives the header, the carrier offset and the channel under it."""
+    sampler = Sampler(
+        stream, candidate.instant, _LONGEST_HEADER, candidate.carrier_offset, samples_per_symbol
+    )
+    received = sampler.symbols(np.arange(_LONGEST_HEADER), Clock())
+    received = limit_magnitude(received, 4 * np.sqrt(np.mean(np.abs(received[:PREAMBLE_SYMBOLS]) ** 2)))
+    penalties = FADING if candidate.score > CERTAIN else STATIC
     for protection in range(len(HEADER_SYMBOLS)):
         end, coded = header_end(protection), header_positions(protection)
         pilots = np.delete(np.arange(end), coded)
-        readings = received[pilots] / PILOT
-        gains = track_gain(pilots, readings, end, pace).gains
-        if content := recover(received[coded] * gains[coded].conj(), HEADER_BYTES):
+        raw_gains = received[pilots] / PILOT
+        gains = estimate_channel(pilots, raw_gains, end, penalties).gains
+        if content := decode_header(received[coded] * gains[coded].conj(), HEADER_BYTES):
             header = Header.from_bytes(content)
             end = header_end(header.layout.protection)
-            track = track_gain(np.arange(end), received[:end] / header.template()[:end], end, ANY_PACE)
-            return header, candidate.carrier_offset + track.offset, track
+            channel = estimate_channel(np.arange(end), received[:end] / header.template()[:end], end, FADING)
+            return header, candidate.carrier_offset + channel.offset, channel
     return None
 
 
-def _read_body(sampler: Sampler, header: Header, header_track: GainTrack, start: int) -> tuple[Arrival, int]:
-    """The frame, and how many of its symbols precede any damage."""
+def _decode_body(
+    sampler: Sampler, header: Header, header_channel: ChannelEstimate, start: int
+) -> tuple[DecodedFrame, int]:
+    """The equalised frame, and how many of its symbols precede the first dropout."""
     layout = header.layout
-    received, found, clock = _synchronise(sampler, header.template(), header_track)
-    track, body = found.track, layout.body_positions()
-    sound = found.sound & sampler.recorded(np.arange(layout.length), clock)
-    power = np.maximum(np.abs(track.gains) ** 2, 1e-12 * track.noise)
-    weighted = np.where(sound, received * track.gains.conj(), 0)
+    received, found, clock = _synchronise(sampler, header.template(), header_channel)
+    channel, body = found.channel, layout.body_positions()
+    valid = found.valid & sampler.recorded(np.arange(layout.length), clock)
+    power = np.maximum(np.abs(channel.gains) ** 2, 1e-12 * channel.noise)
+    weighted = np.where(valid, received * channel.gains.conj(), 0)
 
     extension, payload = np.split(body, [layout.extension_symbols])
-    rest = recover(weighted[extension], layout.extension_bytes) if len(extension) else b""
-    if rest is None or not sound.any():
+    rest = decode_header(weighted[extension], layout.extension_bytes) if len(extension) else b""
+    if rest is None or not valid.any():
         raise UnreadableFrameError(_DAMAGED_HEADER)
-    mean_power = float(power[sound].mean())
-    arrival = Arrival(
+    mean_power = float(power[valid].mean())
+    decoded = DecodedFrame(
         start=start,
-        note=header.note_start + rest,
+        metadata=header.metadata_start + rest,
         symbols=(weighted / power)[payload].astype(np.complex64),
-        symbol_snr_db=np.where(sound, 10 * np.log10(power / track.noise), NOT_RECEIVED_DB)[payload].astype(
-            "f4"
-        ),
-        snr_db=float(10 * np.log10(mean_power / track.noise)),
+        symbol_snr_db=np.where(valid, 10 * np.log10(power / channel.noise), ERASED_DB)[payload].astype("f4"),
+        snr_db=float(10 * np.log10(mean_power / channel.noise)),
         power=mean_power,
-        carrier_offset=sampler.carrier_offset + track.offset,
+        carrier_offset=sampler.carrier_offset + channel.offset,
         clock_ppm=1e6 * clock.drift,
     )
-    return arrival, layout.length if sound.all() else int(sound.argmin())
+    return decoded, layout.length if valid.all() else int(valid.argmin())
 
 
 def _synchronise(
-    sampler: Sampler, template: Complex, header_track: GainTrack
-) -> tuple[Complex, Survey, Clock]:
-    """Every symbol of the frame, taken at its peak but not yet equalised."""
+    sampler: Sampler, template: Complex, header_channel: ChannelEstimate
+) -> tuple[Complex, Validity, Clock]:
+    """Recover the clock. Gives every symbol before equalisation, the dropouts and the clock."""
     everywhere, known = np.arange(len(template)), np.flatnonzero(template)
-    level = np.sqrt(np.mean(np.abs(header_track.gains) ** 2) + header_track.noise)
+    level = np.sqrt(np.mean(np.abs(header_channel.gains) ** 2) + header_channel.noise)
     clock = search_drift(sampler, known, template[known], ceiling=3 * level)
-    found = survey(sampler.symbols(everywhere, clock), template, header_track)
+    found = detect_dropouts(sampler.symbols(everywhere, clock), template, header_channel)
 
-    trusted = known[found.sound[known]]
-    expected = found.track.gains[trusted] * template[trusted]
-    clock = refine_clock(sampler, clock, trusted, expected, found.track.noise)
+    trusted = known[found.valid[known]]
+    expected = found.channel.gains[trusted] * template[trusted]
+    clock = refine_clock(sampler, clock, trusted, expected, found.channel.noise)
     received = sampler.symbols(everywhere, clock)
-    # The stream's estimate of the constant offset holds some of the signal's own mean; this one holds none.
-    constant = sampler.constant_offset(everywhere, clock)
-    received -= constant * np.vdot(constant[trusted], received[trusted] - expected) / max(1, len(trusted))
-    return received, survey(received, template, header_track), clock
+    # The first DC estimate includes some of the signal's own mean. The pilots' residuals do not.
+    dc = sampler.dc_offset(everywhere, clock)
+    received -= dc * np.vdot(dc[trusted], received[trusted] - expected) / max(1, len(trusted))
+    return received, detect_dropouts(received, template, header_channel), clock

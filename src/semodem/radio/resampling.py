@@ -1,17 +1,23 @@
-"""Filtering at arbitrary instants, which serves pulse shaping, matched filtering and resampling."""
+"""Filtering at arbitrary instants, for pulse shaping, matched filtering and fractional resampling."""
 
 import math
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
-from semodem.radio.waveform import Complex, Real
+from semodem.radio.arrays import Complex, Real
+
+_SINC_REACH = 12
 
 
 class FractionalFilter:
-    """A real, even impulse response that ends `reach` samples from its centre.
+    """A polyphase FIR filter whose output can be taken between samples.
 
-    It is tabulated at `phases` instants between two samples.
+    Args:
+        response: The real, even impulse response, as a function of the lag in samples.
+        reach: The lag at which it ends.
+        phases: The instants between two samples at which it is tabulated.
     """
 
     def __init__(self, response: Callable[[Real], Real], reach: float, phases: int) -> None:
@@ -20,7 +26,7 @@ class FractionalFilter:
         self._table = np.where(np.abs(lags) <= reach, response(lags.clip(-reach, reach)), 0.0)
 
     def at(self, samples: Complex, instants: Real) -> Complex:
-        """The output at `instants`, counted in samples. The input is zero outside `samples`."""
+        """The output [M] at `instants` [M], counted in samples. The input is zero outside `samples` [N]."""
         from semodem.support.compiling import compile_kernel
 
         kernel = compile_kernel(_filter_at, "void(c16[::1], f8[::1], f8[:, ::1], c16[::1])")
@@ -30,11 +36,24 @@ class FractionalFilter:
         return output
 
 
+@cache
+def interpolator() -> FractionalFilter:
+    """A Kaiser-windowed sinc. It is flat up to 0.39 of the sample rate on either side."""
+
+    def response(lags: Real) -> Real:
+        return np.sinc(lags) * np.i0(8 * np.sqrt(1 - (lags / _SINC_REACH) ** 2)) / np.i0(8)
+
+    return FractionalFilter(response, _SINC_REACH, phases=1024)
+
+
 def oscillator(frequency: float, count: int) -> Complex:
-    """`count` samples of exp(2 pi j frequency n), from far fewer exponentials."""
+    """`count` samples of exp(2 pi j frequency n), with `frequency` in cycles a sample.
+
+    An outer product of two short tables is much faster than one exponential a sample.
+    """
     side = math.isqrt(count) + 1
-    turns = 2j * np.pi * frequency * np.arange(side)
-    return np.outer(np.exp(turns * side), np.exp(turns)).ravel()[:count]
+    phases = 2j * np.pi * frequency * np.arange(side)
+    return np.outer(np.exp(phases * side), np.exp(phases)).ravel()[:count]
 
 
 def _filter_at(samples: Complex, instants: Real, table: Real, output: Complex) -> None:

@@ -6,14 +6,13 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from semodem.radio.filtering import FractionalFilter, oscillator
+from semodem.radio.arrays import Complex
+from semodem.radio.resampling import interpolator, oscillator
 from semodem.radio.stream import SampleStream
-from semodem.radio.waveform import Complex, Real
 from semodem.support.errors import SemodemError
 from semodem.support.limits import MAX_SNR_DB
 
 _CHUNK = 1 << 16
-_SINC_REACH = 12
 _SCATTERERS = 32
 _RANGES = {
     "snr_db": ("SNR in dB", -MAX_SNR_DB, MAX_SNR_DB),
@@ -22,7 +21,7 @@ _RANGES = {
     "phase_degrees": ("phase in degrees", -1e6, 1e6),
     "carrier_offset": ("carrier offset, as a fraction of the symbol rate,", -1, 1),
     "clock_ppm": ("clock offset in ppm", -1e4, 1e4),
-    "constant_offset": ("constant offset, relative to the signal's RMS,", -1e3, 1e3),
+    "dc_offset": ("DC offset, relative to the signal's RMS,", -1e3, 1e3),
     "doppler": ("Doppler spread, as a fraction of the symbol rate,", 0, 0.01),
     "k_factor": ("Rician K factor", 0, 1e6),
 }
@@ -41,7 +40,7 @@ class Impairments:
     phase_degrees: float = 0.0
     carrier_offset: float = 0.0
     clock_ppm: float = 0.0
-    constant_offset: float = 0.0
+    dc_offset: float = 0.0
     doppler: float = 0.0
     k_factor: float = 0.0
 
@@ -69,7 +68,7 @@ def impair(
     amplitude = math.sqrt(signal_power)
     # A symbol's energy is spread over several samples, and each of them gets the whole noise density.
     deviation = amplitude * math.sqrt(samples_per_symbol / 2) * 10 ** (-impairments.snr_db / 20)
-    constant = amplitude * impairments.constant_offset * np.exp(0.25j * np.pi)
+    constant = amplitude * impairments.dc_offset * np.exp(0.25j * np.pi)
     frequency = impairments.carrier_offset / samples_per_symbol
     fading = _Fading(impairments.doppler / samples_per_symbol, impairments.k_factor, generator)
     first = 0
@@ -83,20 +82,18 @@ def impair(
         yield chunk * 10 ** (impairments.gain_db / 20)
 
 
-def _windowed_sinc(lags: Real) -> Real:
-    return np.sinc(lags) * np.i0(8 * np.sqrt(1 - (lags / _SINC_REACH) ** 2)) / np.i0(8)
-
-
 def _resampled(chunks: Iterable[Complex], impairments: Impairments) -> Iterator[Complex]:
-    interpolator = FractionalFilter(_windowed_sinc, _SINC_REACH, phases=1024)
-    stream = SampleStream(chunks)
+    """The input after the delay and the clock offset, in chunks of `_CHUNK` samples."""
+    source, stream, reach = iter(chunks), SampleStream(), interpolator().reach
     first = 0
     while True:
         instants = (first + np.arange(_CHUNK) - impairments.delay) / (1 + 1e-6 * impairments.clock_ppm)
-        start, stop = math.floor(instants[0]) - _SINC_REACH, math.ceil(instants[-1]) + _SINC_REACH + 1
+        start, stop = math.floor(instants[0]) - reach, math.ceil(instants[-1]) + reach + 1
         stream.release(start)
+        while stream.length < stop and (chunk := next(source, None)) is not None:
+            stream.append(chunk)
         instants = instants[instants < stream.available(stop)]
-        yield interpolator.at(stream.window(start, stop), instants - start)
+        yield interpolator().at(stream.window(start, stop), instants - start)
         if len(instants) < _CHUNK:
             return
         first += _CHUNK

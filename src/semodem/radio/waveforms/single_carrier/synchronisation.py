@@ -1,4 +1,4 @@
-"""Turning the samples of one frame into symbols, and finding the clock and carrier that do it best."""
+"""Timing and carrier recovery: samples the matched filter at the instants of one frame's symbols."""
 
 import math
 from dataclasses import dataclass
@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from semodem.radio.filtering import oscillator
+from semodem.radio.arrays import Complex, Indices, Mask
+from semodem.radio.estimation import block_sums, limit_magnitude, peak_between
+from semodem.radio.resampling import oscillator
 from semodem.radio.stream import SampleStream
-from semodem.radio.waveform import Complex, Indices, Mask
+from semodem.radio.waveforms.single_carrier.acquisition import BIN_WIDTH
 from semodem.radio.waveforms.single_carrier.frame import scrambler
 from semodem.radio.waveforms.single_carrier.pulse import TAIL_SYMBOLS, matched_filter
-from semodem.radio.waveforms.single_carrier.search import BIN_WIDTH, peak_between
 
 MAX_CLOCK_OFFSET = 200e-6
 # How sharply the correlation falls off its peak, in symbols: 4 pi^2 times the mean square bandwidth.
@@ -22,14 +23,27 @@ _FREQUENCY_BLOCK = 8
 
 @dataclass(frozen=True)
 class Clock:
-    """Symbol k peaks `delay + drift * k` symbols later than the preamble search expected."""
+    """Symbol timing: symbol k peaks `delay + drift * k` symbol periods later than acquisition found."""
 
     delay: float = 0.0
     drift: float = 0.0
 
 
+def last_sample(instant: float, length: int, samples_per_symbol: float) -> int:
+    """How far a `Sampler` with these arguments reads in the stream."""
+    return math.ceil(instant + (length * (1 + MAX_CLOCK_OFFSET) + 2 * TAIL_SYMBOLS) * samples_per_symbol)
+
+
 class Sampler:
-    """The `length` symbols from sample `instant` on, with `carrier_offset` turns a symbol taken out."""
+    """The matched filter's output for one frame, free of DC offset and of the coarse carrier offset.
+
+    Args:
+        stream: Holds the samples up to `last_sample`.
+        instant: The peak of the first symbol, in samples.
+        length: The frame's symbols.
+        carrier_offset: In cycles a symbol.
+        samples_per_symbol: Of the stream.
+    """
 
     def __init__(
         self,
@@ -43,14 +57,14 @@ class Sampler:
         self._period = samples_per_symbol
         self._instant = instant
         self._first = math.floor(instant - 2 * TAIL_SYMBOLS * self._period)
-        stop = math.ceil(instant + (length * (1 + MAX_CLOCK_OFFSET) + 2 * TAIL_SYMBOLS) * self._period)
-        samples = stream.centred_window(self._first, stop, int(256 * self._period))
+        stop = last_sample(instant, length, samples_per_symbol)
+        samples = stream.window_without_dc(self._first, stop, int(256 * self._period))
         self._samples = samples * oscillator(-carrier_offset / self._period, len(samples))
         self._stop = stream.available(stop)
         self._descrambler = scrambler(length).conj()
 
     def instant(self, positions: Indices, clock: Clock) -> np.ndarray:
-        """Where symbols peak, in samples of the stream."""
+        """Where the symbols at `positions` peak, in samples of the stream."""
         return self._instant + (positions * (1 + clock.drift) + clock.delay) * self._period
 
     def recorded(self, positions: Indices, clock: Clock) -> Mask:
@@ -62,14 +76,22 @@ class Sampler:
         instants = self.instant(positions, clock) - self._first
         return matched_filter(self._period).at(self._samples, instants) * self._descrambler[positions]
 
-    def constant_offset(self, positions: Indices, clock: Clock) -> Complex:
-        """What a constant 1 in the stream would add to `symbols`."""
-        turns = self.carrier_offset * (self.instant(positions, clock) - self._first) / self._period
-        return np.exp(-2j * np.pi * turns) * self._descrambler[positions]
+    def dc_offset(self, positions: Indices, clock: Clock) -> Complex:
+        """What a DC offset of 1 in the stream would add to `symbols`."""
+        cycles = self.carrier_offset * (self.instant(positions, clock) - self._first) / self._period
+        return np.exp(-2j * np.pi * cycles) * self._descrambler[positions]
 
 
-def residual_offset(positions: Indices, gains: Complex) -> float:
-    """The carrier offset, in turns a symbol and within a search bin, left in noisy readings of the gain."""
+def residual_cfo(positions: Indices, gains: Complex) -> float:
+    """Estimate the carrier frequency offset (CFO) that acquisition left, by the peak of a periodogram.
+
+    Args:
+        positions: Indices of known symbols [P].
+        gains: The least-squares channel estimate at each [P].
+
+    Returns:
+        The offset in cycles a symbol, within one `BIN_WIDTH`.
+    """
     sums = block_sums(positions // _FREQUENCY_BLOCK, gains)
     size = fft.next_fast_len(8 * len(sums))
     reach = math.ceil(BIN_WIDTH * _FREQUENCY_BLOCK * size)
@@ -79,9 +101,15 @@ def residual_offset(positions: Indices, gains: Complex) -> float:
 
 
 def search_drift(sampler: Sampler, positions: Indices, known: Complex, ceiling: float) -> Clock:
-    """The clock that gathers most energy from `known` symbols, to an eighth of a symbol at the frame's end.
+    """Coarse clock recovery: a grid search for the drift that correlates best with the known symbols.
 
-    Readings are limited to the magnitude `ceiling`, so that interference cannot outvote the pilots.
+    The grid is accurate to an eighth of a symbol at the frame's end.
+
+    Args:
+        sampler: The frame.
+        positions: Indices of known symbols [P], ascending.
+        known: Their values [P].
+        ceiling: Received symbols are limited to this magnitude, so that interference cannot outweigh pilots.
     """
     last = int(positions[-1])
     # Drift hardly shows at the start, where most known symbols are.
@@ -91,7 +119,7 @@ def search_drift(sampler: Sampler, positions: Indices, known: Complex, ceiling: 
     counts = np.maximum(np.bincount(blocks), 1)
 
     def energy(clock: Clock) -> float:
-        readings = limited(sampler.symbols(positions, clock), ceiling) * known.conj()
+        readings = limit_magnitude(sampler.symbols(positions, clock), ceiling) * known.conj()
         return float(np.sum(np.abs(block_sums(blocks, readings)) ** 2 / counts))
 
     return max((Clock(0.0, step / (4 * last)) for step in range(-steps, steps + 1)), key=energy)
@@ -100,12 +128,20 @@ def search_drift(sampler: Sampler, positions: Indices, known: Complex, ceiling: 
 def refine_clock(
     sampler: Sampler, clock: Clock, positions: Indices, expected: Complex, noise: float
 ) -> Clock:
-    """Newton steps towards the clock at which the symbols at `positions` are nearest to `expected`."""
+    """Fine clock recovery: Newton steps on delay and drift, with an early-late timing error detector.
+
+    Args:
+        sampler: The frame.
+        clock: Where to start.
+        positions: Indices of known symbols [P].
+        expected: Those symbols times the channel estimate [P].
+        noise: The noise variance of one symbol.
+    """
     energy = np.abs(expected) ** 2
-    # Unknown neighbours disturb a correlation at high SNR, and noise disturbs a residual at low SNR.
+    # Blend two detectors: ISI disturbs a correlation at high SNR, and noise a residual at low SNR.
     blend = energy / (energy + noise)
     basis = np.stack([np.ones(len(positions)), positions])
-    # What is known beforehand keeps a short frame from finding a drift in its noise.
+    # The prior keeps a short frame from finding a drift in its noise.
     prior = np.diag([noise / 2, noise / 2 / MAX_CLOCK_OFFSET**2])
     # A residual's minimum is half as sharp as a correlation's peak.
     hessian = (basis * energy * _CURVATURE * (1 - blend / 2)) @ basis.T + prior
@@ -114,15 +150,7 @@ def refine_clock(
         early, late = (
             sampler.symbols(positions, Clock(estimate[0] + by, estimate[1])) for by in (-0.02, 0.02)
         )
-        pull = ((expected - blend * (early + late) / 2).conj() * (late - early) / 0.04).real
-        estimate += np.linalg.solve(hessian, basis @ pull - prior @ estimate)
+        gradient = ((expected - blend * (early + late) / 2).conj() * (late - early) / 0.04).real
+        estimate += np.linalg.solve(hessian, basis @ gradient - prior @ estimate)
         estimate = estimate.clip([-1, -2 * MAX_CLOCK_OFFSET], [1, 2 * MAX_CLOCK_OFFSET])
     return Clock(*estimate.tolist())
-
-
-def limited(values: Complex, ceiling: float) -> Complex:
-    return values * (ceiling / np.maximum(np.abs(values), ceiling))
-
-
-def block_sums(blocks: Indices, values: Complex, count: int = 0) -> Complex:
-    return np.bincount(blocks, values.real, count) + 1j * np.bincount(blocks, values.imag, count)

@@ -1,8 +1,8 @@
-"""The header's code: convolutional, rate 1/4, constraint length 9, with a soft Viterbi decoder."""
+"""The header's FEC: a convolutional code of rate 1/4 and constraint length 9, with soft Viterbi decoding."""
 
 import numpy as np
 
-from semodem.radio.waveform import Bits, Real
+from semodem.radio.arrays import Bits, Real
 
 GENERATORS = (0o765, 0o671, 0o513, 0o473)
 MEMORY = 8
@@ -17,16 +17,17 @@ _SIGNS = 1.0 - 2 * (np.arange(16)[:, None] >> np.arange(4) & 1)
 
 
 def coded_length(message_bits: int) -> int:
+    """The bits of a codeword, the tail included."""
     return len(GENERATORS) * (message_bits + MEMORY)
 
 
 def encode(message: Bits) -> Bits:
-    """The codeword of `message` and a tail of zeros: all of the first generator's bits, then the next's."""
+    """Encode bits [K] and a tail of zeros. All outputs of the first generator come first, then the next's."""
     return (np.concatenate([np.convolve(message, taps) for taps in _TAPS]) % 2).astype(np.uint8)
 
 
 def decode(llr: Real) -> Bits:
-    """The likeliest message, given ln P(0)/P(1) of each coded bit on any common scale."""
+    """ML decoding: ln P(0)/P(1) of each coded bit, on any common scale, to message bits [K]."""
     from semodem.support.compiling import compile_kernel
 
     scores = np.ascontiguousarray(llr.reshape(len(GENERATORS), -1).T @ _SIGNS.T, np.float64)

@@ -7,9 +7,10 @@ from importlib.resources import files
 
 import numpy as np
 
-from semodem.modem.decoding import Lost, Outcome
+from semodem.modem.decoding import ReceivedImage
 from semodem.modem.log import FrameLog
 from semodem.radio.spectrum import BINS, SpectrumMeter
+from semodem.radio.waveforms import Waveform
 from semodem.support.text import printable
 
 _CARDS = 120
@@ -17,11 +18,17 @@ _THUMBNAIL_SIDE = 480
 _SMALL_SIDE = 64
 _CLIPPING = 0.99
 _FAINT = 0.02
+_AUDIO_SPAN_HZ = 12_000
 
 
-@dataclass(frozen=True)
+@dataclass
 class Card:
-    """An image, or a run of lost ones, from index `first` on."""
+    """One image on the page, or `count` lost ones in a row, from index `first` on.
+
+    Attributes:
+        png: The thumbnail in Base64, if there is a picture.
+        large: Whether it is a photograph, which is shown wider and smoothed.
+    """
 
     first: int
     count: int = 1
@@ -29,64 +36,65 @@ class Card:
     label: str | None = None
     confidence: float | None = None
     snr_db: float | None = None
-    share: float = 1.0
+    arrived: float = 1.0
+    callsign: str = ""
     png: str | None = None
     large: bool = False
 
 
 @dataclass
 class Gallery:
-    """Counts every image, and holds cards for the first ones."""
+    """Counts every image, and keeps cards for the first ones."""
 
     images: int = 0
     lost: int = 0
     cards: list[Card] = field(default_factory=list)
 
-    def add(self, outcome: Outcome) -> None:
-        first = self.images
-        self.images += outcome.count if isinstance(outcome, Lost) else 1
-        self.lost += outcome.count if isinstance(outcome, Lost) else 0
-        if len(self.cards) >= _CARDS:
-            return
-        if isinstance(outcome, Lost):
-            self.cards.append(Card(first, outcome.count, lost=True))
-            return
-        label = None if outcome.label is None else printable(outcome.label)
-        png, large = None, False
-        if outcome.pixels is not None:
-            picture, content = outcome.picture(), io.BytesIO()
-            large = max(outcome.pixels.shape[:2]) > _SMALL_SIDE
-            picture.thumbnail((_THUMBNAIL_SIDE,) * 2 if large else (2 * _SMALL_SIDE,) * 2)
-            picture.save(content, "PNG", compress_level=1)
-            png = base64.b64encode(content.getvalue()).decode()
-        self.cards.append(
-            Card(first, 1, False, label, outcome.confidence, outcome.snr_db, outcome.share, png, large)
-        )
+    def add(self, image: ReceivedImage) -> None:
+        """Count the next image."""
+        index, last = self.images, self.cards[-1] if self.cards else None
+        self.images += 1
+        self.lost += image.lost
+        if image.lost and last and last.lost and last.first + last.count == index:
+            last.count += 1
+        elif len(self.cards) < _CARDS:
+            self.cards.append(Card(index, lost=True) if image.lost else _card(index, image))
+
+
+def _card(index: int, image: ReceivedImage) -> Card:
+    label = None if image.label is None else printable(image.label)
+    card = Card(
+        index, 1, False, label, image.confidence, image.snr_db, image.arrived, printable(image.callsign or "")
+    )
+    if image.pixels is not None:
+        picture, content = image.to_pillow(), io.BytesIO()
+        card.large = max(image.pixels.shape[:2]) > _SMALL_SIDE
+        picture.thumbnail((_THUMBNAIL_SIDE,) * 2 if card.large else (2 * _SMALL_SIDE,) * 2)
+        picture.save(content, "PNG", compress_level=1)
+        card.png = base64.b64encode(content.getvalue()).decode()
+    return card
 
 
 def render_page(
-    model: str,
-    recording: str,
-    samples_per_symbol: float,
-    meter: SpectrumMeter,
-    log: FrameLog,
-    gallery: Gallery,
+    model: str, recording: str, waveform: Waveform, meter: SpectrumMeter, log: FrameLog, gallery: Gallery
 ) -> str:
+    """The page as HTML, for the names of a `model` and a `recording` and what was received from it."""
     import jinja2
 
-    template = (files("semodem.modem") / "page.html").read_text(encoding="utf-8")
+    template = (files("semodem.reporting") / "receiver_page.html").read_text(encoding="utf-8")
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    failure = log.failure(recording)
+    failure = log.failure(recording, waveform)
     return environment.from_string(template).render(
         model=printable(model),
         recording=printable(recording),
+        waveform=waveform,
         findings=[*([printable(str(failure))] if failure else log.problems()), *_level_hints(meter.peak)],
         samples=meter.samples,
         peak=meter.peak,
         log=log,
         gallery=gallery,
         shown=sum(card.count for card in gallery.cards),
-        spectrum=_spectrum(meter, samples_per_symbol),
+        spectrum=_spectrum(meter, waveform),
         constellation=_constellation(log),
     )
 
@@ -101,12 +109,18 @@ def _level_hints(peak: float) -> list[str]:
     return []
 
 
-def _spectrum(meter: SpectrumMeter, samples_per_symbol: float) -> dict[str, object]:
+def _spectrum(meter: SpectrumMeter, waveform: Waveform) -> dict[str, object]:
     """Lines and ticks in a box of 400 x 240, with y downwards."""
     curves = {"loudest": meter.loudest_db(), "mean": meter.mean_db()}
+    lowest, highest = -waveform.samples_per_symbol / 2, waveform.samples_per_symbol / 2
+    if waveform.audio:
+        # Real samples have a symmetric spectrum, and no waveform reaches past this frequency.
+        bins = int(BINS * min(0.5, _AUDIO_SPAN_HZ / waveform.sample_rate))
+        curves = {name: curve[BINS // 2 :][:bins] for name, curve in curves.items()}
+        lowest, highest = 0, bins * waveform.sample_rate / BINS / 1000
     top = 10 * np.ceil(max(curve.max() for curve in curves.values()) / 10)
     span = float(np.clip(20 * np.ceil((top - curves["mean"].min()) / 20), 20, 80))
-    x = 400 * np.arange(BINS) / BINS
+    x = 400 * np.arange(len(curves["mean"])) / len(curves["mean"])
     lines = {
         name: " ".join(
             f"{a:.1f},{b:.1f}" for a, b in zip(x, np.minimum(240 * (top - db) / span, 240), strict=True)
@@ -115,7 +129,7 @@ def _spectrum(meter: SpectrumMeter, samples_per_symbol: float) -> dict[str, obje
     }
     return {
         "lines": lines,
-        "x_ticks": [(100 * step, f"{(step / 4 - 0.5) * samples_per_symbol:.3g}") for step in range(5)],
+        "x_ticks": [(100 * step, f"{lowest + (highest - lowest) * step / 4:.3g}") for step in range(5)],
         "y_ticks": [(60 * step, f"{top - span * step / 4:.0f}") for step in range(5)],
     }
 

@@ -1,0 +1,199 @@
+"""The Python interface from images to samples and back."""
+
+import math
+import os
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from semodem.data import as_batch, find_images, read_image
+from semodem.data.image_set import Pixels
+from semodem.link.arguments import parse_modulation
+from semodem.link.link import Link, load
+from semodem.modem.decoding import ReceivedImage
+from semodem.modem.manifest import MAX_CALLSIGN_BYTES
+from semodem.modem.receiver import Receiver
+from semodem.modem.sender import Sender, SendOptions
+from semodem.phy.channels import check_snr
+from semodem.radio.arrays import Samples
+from semodem.radio.frames import Burst
+from semodem.radio.waveforms import WAVEFORMS
+from semodem.support.errors import SemodemError
+
+
+class Modem:
+    """A model and a waveform: turns images into samples, and samples into labels, pictures and features.
+
+    Args:
+        model: A shipped model's name, a model file, or a `Link`.
+        waveform: "single-carrier" or "ofdm" for I/Q, "ssb" or "room" for audio.
+        sample_rate: In hertz. The default is 2,000,000 for I/Q and 48,000 for audio.
+        samples_per_symbol: The sample rate over the bandwidth, for I/Q.
+        device: Where the model runs, unless it is a `Link` already: "cpu", "cuda", "mps" or "auto".
+
+    Attributes:
+        link: The model.
+    """
+
+    def __init__(
+        self,
+        model: str | Path | Link,
+        waveform: str = "single-carrier",
+        *,
+        sample_rate: float | None = None,
+        samples_per_symbol: float | None = None,
+        device: str = "cpu",
+    ) -> None:
+        self._name = waveform
+        self._waveform = WAVEFORMS.get(waveform)(sample_rate, samples_per_symbol)
+        self.link = model if isinstance(model, Link) else load(model, device=device)
+
+    def __repr__(self) -> str:
+        return f"<Modem {self.link.name!r} on {self._name!r}>"
+
+    @property
+    def sample_rate(self) -> float:
+        """In hertz; an `int` where it is a whole number, as audio libraries expect."""
+        rate = self._waveform.sample_rate
+        return int(rate) if rate == int(rate) else rate
+
+    @property
+    def bandwidth(self) -> float:
+        """The band that an SNR refers to, in hertz. For a single carrier it is the symbol rate."""
+        return self._waveform.bandwidth
+
+    def modulate(
+        self,
+        images: Any,
+        snr_db: float | None = None,
+        *,
+        up_to_snr_db: float | None = None,
+        seconds: float | None = None,
+        symbols: int | None = None,
+        quality: float | None = None,
+        modulation: str | int = "adaptive",
+        callsign: str | None = None,
+    ) -> Samples:
+        """Turn images into one transmission.
+
+        Give at most one of `seconds`, `symbols` and `quality`. Without any, an audio waveform takes its
+        default in seconds, and on I/Q a progressive model sends as many symbols as still help.
+
+        Args:
+            images: Whatever `Link.transmit` takes. A list may mix sizes.
+            snr_db: The lowest SNR expected at the receiver: the signal's power over the noise in `bandwidth`.
+                An audio waveform has a default.
+            up_to_snr_db: The highest SNR expected, for a model that can plan for a range.
+            seconds: The most airtime of each image, overhead included. A large photograph is shrunk to fit.
+            symbols: The payload symbols of each image, for a progressive model.
+            quality: The accuracy (0 to 1) or the PSNR in dB to reach with the fewest symbols.
+            modulation: "adaptive", or a QAM order.
+            callsign: Text of up to 32 bytes that travels with the images.
+
+        Returns:
+            The samples [N] at `sample_rate`: complex64 for I/Q, float32 for audio. Full scale is 1.
+        """
+        bursts = self.bursts(
+            images,
+            snr_db,
+            up_to_snr_db=up_to_snr_db,
+            seconds=seconds,
+            symbols=symbols,
+            quality=quality,
+            modulation=modulation,
+            callsign=callsign,
+        )
+        return np.concatenate([burst.samples for burst in bursts])
+
+    def bursts(
+        self,
+        images: Any,
+        snr_db: float | None = None,
+        *,
+        up_to_snr_db: float | None = None,
+        seconds: float | None = None,
+        symbols: int | None = None,
+        quality: float | None = None,
+        modulation: str | int = "adaptive",
+        callsign: str | None = None,
+    ) -> Iterator[Burst]:
+        """Like `modulate`, but frame by frame, so that any number of image files fits in memory.
+
+        Returns:
+            Bursts with their `samples`, `payload_symbols` and `overhead_symbols`.
+        """
+        if sum(value is not None for value in (seconds, symbols, quality)) > 1:
+            raise SemodemError(
+                "Seconds, symbols and a quality each set the airtime. Give one; the others follow."
+            )
+        if seconds is not None and not (isinstance(seconds, Real) and 0 < seconds < math.inf):
+            raise SemodemError(f"The airtime cannot be {seconds!r}. Give a number of seconds above 0.")
+        defaults = self._waveform.defaults
+        if snr_db is None:
+            if defaults is None:
+                raise SemodemError(
+                    f"The waveform {self._name} has no default SNR. Give the SNR that you expect at the "
+                    "receiver, in dB, with --snr or snr_db."
+                )
+            up_to_snr_db = defaults.up_to_snr_db if up_to_snr_db is None else up_to_snr_db
+            snr_db = min(defaults.snr_db, check_snr(up_to_snr_db))
+        snr_db = check_snr(snr_db)
+        if up_to_snr_db is not None and check_snr(up_to_snr_db) < snr_db:
+            raise SemodemError(
+                f"The SNR range {snr_db:g} to {up_to_snr_db:g} dB is reversed. Give the lowest first."
+            )
+        if defaults and self.link.any_size and seconds is None and symbols is None and quality is None:
+            seconds = defaults.seconds
+        order = parse_modulation(modulation) or "adaptive"
+        options = SendOptions(
+            snr_db, up_to_snr_db, seconds, symbols, order, quality, _checked_callsign(callsign)
+        )
+        count, pixels = _listed(images, self.link)
+        return Sender(self.link, self._waveform, options, count).bursts(pixels)
+
+    def demodulate(self, samples: Any) -> list[ReceivedImage]:
+        """Find every transmission in a whole recording.
+
+        Args:
+            samples: [N] at `sample_rate`, on any scale: complex for I/Q, real for audio.
+
+        Returns:
+            One item for each image that was sent, in sending order; none if no frame was found.
+        """
+        return list(self.receiver().run([samples]))
+
+    def receiver(self) -> Receiver:
+        """A new receiver for samples that come in chunks. It gives what `demodulate` gives for the whole."""
+        return Receiver(self.link, [self._waveform])
+
+
+def _checked_callsign(callsign: object) -> str:
+    text = "" if callsign is None else callsign
+    if not isinstance(text, str) or not text.isprintable() or len(text.encode()) > MAX_CALLSIGN_BYTES:
+        raise SemodemError(
+            f"The callsign cannot be {callsign!r}. Give printable text of at most {MAX_CALLSIGN_BYTES} bytes."
+        )
+    return text
+
+
+def _listed(images: Any, link: Link) -> tuple[int, Iterable[Pixels]]:
+    """How many images there are, and each as uint8 [H, W, C] at its own size. Files are read lazily."""
+    is_list = (
+        isinstance(images, list | tuple) and images and not isinstance(images[0], list | tuple | int | float)
+    )
+    count = 0
+    groups: list[Iterable[Pixels]] = []
+    for item in images if is_list else [images]:
+        if isinstance(item, str | os.PathLike):
+            paths = find_images([Path(item)])
+            count += len(paths)
+            groups.append(map(read_image, paths))
+        else:
+            batch = as_batch([item] if is_list else item, link.image_shape, any_size=True)
+            count += len(batch)
+            groups.append(batch)
+    return count, chain.from_iterable(groups)

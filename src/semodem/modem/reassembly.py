@@ -1,0 +1,99 @@
+"""Reassembles frames into images, in sending order and with the lost ones in their places."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from semodem.link.link import Link
+from semodem.modem.decoding import ReceivedImage, decode_images, lost_images
+from semodem.modem.manifest import Entry, Manifest, TransmissionHeader
+from semodem.radio.frames import ERASED_DB, DecodedFrame
+from semodem.support.errors import SemodemError
+
+
+def read_manifest(link: Link, frame: DecodedFrame) -> Manifest:
+    """Parse a frame's metadata, and check that `link` could have sent it.
+
+    Raises:
+        SemodemError: With a message that completes "The frame ...".
+    """
+    manifest = Manifest.from_bytes(frame.metadata, len(frame.symbols))
+    shared = manifest.transmission
+    if shared.fingerprint != link.fingerprint:
+        raise SemodemError(
+            f"is from another model (fingerprint {shared.fingerprint:08x}, not {link.fingerprint:08x}): "
+            "use the same model file at both ends"
+        )
+    for entry in set(manifest.entries):
+        size = entry.encoded_size if link.any_size else None
+        asked = entry.symbols if link.rateless else None
+        try:
+            expected = link.symbol_count(shared.centi_db / 100, asked, shared.modulation, size)
+        except SemodemError:
+            expected = None
+        if expected != entry.symbols:
+            raise SemodemError(f"claims {entry.symbols:,} symbols an image, which this model would not send")
+    return manifest
+
+
+class Reassembler:
+    """Follows one transmission. Memory is taken as parts arrive, not when a header claims a size."""
+
+    def __init__(self, link: Link, transmission: TransmissionHeader) -> None:
+        self._link = link
+        self._transmission = transmission
+        self._next = 0
+        # The image that spans frames, and those of its parts that have arrived.
+        self._large: Entry | None = None
+        self._parts: dict[int, DecodedFrame] = {}
+
+    def continues_with(self, manifest: Manifest) -> bool:
+        """False for a frame of another transmission, or of a repeat of this one."""
+        if manifest.transmission != self._transmission or manifest.first < self._next:
+            return False
+        if self._large and manifest.first == self._next:
+            return manifest.entries == (self._large,) and manifest.part > max(self._parts)
+        return True
+
+    def add(self, manifest: Manifest, frame: DecodedFrame) -> Iterator[ReceivedImage]:
+        """Yield the images that this frame completes, after any that were lost before it."""
+        yield from self._advance_to(manifest.first)
+        entry = manifest.entries[0]
+        if entry.parts == 1:
+            self._next += len(manifest.entries)
+            yield from self._decode(manifest.entries, {0: frame})
+            return
+        self._large, self._parts[manifest.part] = entry, frame
+        if manifest.part == entry.parts - 1:
+            yield from self._advance_to(manifest.first + 1)
+
+    def preview(self, manifest: Manifest, frame: DecodedFrame) -> Iterator[ReceivedImage]:
+        """The images of an unfinished frame, with the earlier parts of a large one. Changes nothing."""
+        earlier = self._parts if manifest.first == self._next else {}
+        return self._decode(manifest.entries, earlier | {manifest.part: frame})
+
+    def finish(self) -> Iterator[ReceivedImage]:
+        """Yield what is left of the transmission, now that no more of it will come."""
+        return self._advance_to(self._transmission.images)
+
+    def _advance_to(self, index: int) -> Iterator[ReceivedImage]:
+        if self._large and index > self._next:
+            images = self._decode((self._large,), self._parts)
+            self._large, self._parts, self._next = None, {}, self._next + 1
+            yield from images
+        if index > self._next:
+            count, self._next = index - self._next, index
+            yield from lost_images(count)
+
+    def _decode(self, entries: tuple[Entry, ...], parts: dict[int, DecodedFrame]) -> Iterator[ReceivedImage]:
+        last = parts[max(parts)]
+        symbols, snr_db = last.symbols, last.symbol_snr_db
+        if entries[0].parts > 1:
+            symbols = np.zeros(entries[0].symbols, np.complex64)
+            snr_db = np.full(entries[0].symbols, ERASED_DB, np.float32)
+            for part, frame in parts.items():
+                span = entries[0].span(part)
+                symbols[span], snr_db[span] = frame.symbols, frame.symbol_snr_db
+        return decode_images(
+            self._link, self._transmission, entries, symbols, snr_db, last.processing_gain_db
+        )

@@ -1,0 +1,1 @@
+"""Channel simulators that act on samples."""
