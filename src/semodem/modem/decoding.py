@@ -90,7 +90,9 @@ def decode_images(
         alike = list(run)
         length = alike[0].symbols
         stop = start + len(alike) * length
-        rows = [values[start:stop].reshape(len(alike), length) for values in (symbols, snr_db)]
+        rows: list[np.ndarray] = [
+            values[start:stop].reshape(len(alike), length) for values in (symbols, snr_db)
+        ]
         if transmission.version > 1:
             restoring = np.argsort(golden_order(length))
             rows = [np.take(values, restoring, axis=1) for values in rows]

@@ -15,7 +15,7 @@ from semodem.data.image_set import Pixels
 from semodem.link.arguments import parse_modulation
 from semodem.link.link import Link, load
 from semodem.modem.decoding import ReceivedImage
-from semodem.modem.manifest import MAX_CALLSIGN_BYTES
+from semodem.modem.manifest import MAX_CALLSIGN_BYTES, Modulation
 from semodem.modem.receiver import Receiver
 from semodem.modem.sender import Sender, SendOptions
 from semodem.phy.channels import check_snr
@@ -148,7 +148,7 @@ class Modem:
             )
         if defaults and self.link.any_size and seconds is None and symbols is None and quality is None:
             seconds = defaults.seconds
-        order = parse_modulation(modulation) or "adaptive"
+        order: Modulation = parse_modulation(modulation) or "adaptive"
         options = SendOptions(
             snr_db, up_to_snr_db, seconds, symbols, order, quality, _checked_callsign(callsign)
         )

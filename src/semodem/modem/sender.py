@@ -6,7 +6,6 @@ from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import chain, groupby, islice
-from typing import Any
 
 import numpy as np
 from PIL import Image
@@ -82,9 +81,7 @@ class Sender:
 
     def _encode(self, images: Iterable[Pixels]) -> Iterator[Encoded]:
         link, options = self._link, self._options
-        more: dict[str, Any] = {}
-        if options.up_to_snr_db is not None:
-            more["up_to_snr_db"] = self._waveform.symbol_snr_db(options.up_to_snr_db)
+        highest = None if options.up_to_snr_db is None else self._waveform.symbol_snr_db(options.up_to_snr_db)
         prepared = map(self._prepare, images)
         for (shape, symbols), alike in groupby(prepared, key=lambda item: (item[0].shape, item[2])):
             self._check_length(symbols, shape[:2])
@@ -95,7 +92,7 @@ class Sender:
                     symbols=symbols,
                     modulation=options.modulation,
                     quality=options.quality,
-                    **more,
+                    up_to_snr_db=highest,
                 )
                 if not sent.in_range:
                     notice(f"{options.snr_db:g} dB is outside the range that the model was trained for.")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from semodem.radio.arrays import Complex
+from semodem.radio.arrays import Complex, Samples
 from semodem.support.errors import SemodemError, unknown_name
 
 RAW_FORMATS = {"cf32": "cf32_le", "cs16": "ci16_le", "cs8": "ci8", "cu8": "cu8"}
@@ -55,7 +55,7 @@ class SampleType:
             values = (values - self._zero) / self._full_scale
         return values.view(np.complex64)
 
-    def encode(self, samples: Complex) -> bytes:
+    def encode(self, samples: Samples) -> bytes:
         values = np.ascontiguousarray(samples, np.complex64).view(np.float32)
         if self.component.kind != "f":
             values = np.rint(values * self._full_scale + self._zero)

@@ -11,7 +11,7 @@ from typing import IO
 
 import numpy as np
 
-from semodem.radio.arrays import Complex
+from semodem.radio.arrays import Samples
 from semodem.radio.frames import Airtime, Burst
 from semodem.radio.recordings import names
 from semodem.radio.recordings.metadata import Annotation, Metadata
@@ -29,7 +29,7 @@ class Destination:
     files: tuple[Path, ...]
     sample_type: SampleType
 
-    def write(self, chunks: Iterable[Complex], describe: Callable[[], Metadata]) -> None:
+    def write(self, chunks: Iterable[Samples], describe: Callable[[], Metadata]) -> None:
         """Store `chunks`, scaled down if they would clip. `describe` is called once they are used up.
 
         They wait in a temporary file until their peak is known, so a failure writes nothing, and a
@@ -114,7 +114,7 @@ def write_bursts(
     airtime = Airtime()
     annotations = []
 
-    def chunks() -> Iterator[Complex]:
+    def chunks() -> Iterator[Samples]:
         for burst in bursts:
             annotations.append(
                 Annotation(airtime.samples, len(burst.samples), f"frame {airtime.frames}", burst.content)
