@@ -79,8 +79,8 @@ def test_any_size_converts_only_the_colour_mode():
 @pytest.mark.parametrize(
     ("images", "cause"),
     [
-        (np.zeros(784), "no image or batch"),
-        (np.zeros((1, 2, 28, 28, 1)), "no image or batch"),
+        (np.zeros(784), "not an image or a batch"),
+        (np.zeros((1, 2, 28, 28, 1)), "not an image or a batch"),
         (np.zeros((5, 784)), "flattened"),
         (np.zeros((0, 28, 28)), "empty"),
         ([], "empty"),
@@ -96,7 +96,7 @@ def test_any_size_converts_only_the_colour_mode():
         (np.zeros((2, 28, 28), complex), "complex"),
         (np.broadcast_to(np.float32(0), (1, 9000, 9000, 3)), "over the limit"),
         ([[1, 2], [3]], "unequal length"),
-        (None, "NoneType is no image"),
+        (None, "NoneType is not an image"),
         ("absent.png", "No such file"),
     ],
 )

@@ -7,8 +7,8 @@ import torch
 from sample_data import write_cifar10, write_cifar100, write_idx_set
 
 from semodem.experiments import BUDGETS, experiment_path, shipped_experiments
+from semodem.experiments.plan import plan_experiments
 from semodem.experiments.random_ranking import random_map
-from semodem.experiments.work import plan_experiments
 from semodem.reporting.experiment_results import Run, read_experiment_results
 from semodem.tasks.retrieval import average_precision
 from semodem.training.loop import Trainer

@@ -1,4 +1,4 @@
-"""`semodem info`"""
+"""`semodem info`: describes a model."""
 
 import json
 
@@ -8,7 +8,7 @@ from semodem.support.text import printable
 
 
 def info(model: ModelName, as_json: Json = False) -> None:
-    """Describe a model: what it does, what it costs, and how it was trained."""
+    """Describe a model: its tasks, the symbols that it needs, and how it was trained."""
     model_path(model)
 
     from semodem.link.storage import load_model

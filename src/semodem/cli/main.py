@@ -1,4 +1,4 @@
-"""The `semodem` command: lists the commands, and turns a user's mistake into one message and status 2."""
+"""The `semodem` command: registers the subcommands, and reports bad input as one message and status 2."""
 
 import io
 import os
@@ -75,7 +75,7 @@ def _show_notices_once() -> None:
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run one command and exit."""
     if isinstance(sys.stdout, io.TextIOWrapper):
-        # A class name may be in a script that the terminal's or a Windows pipe's encoding lacks.
+        # A class name may hold characters that the encoding of a terminal or a Windows pipe lacks.
         sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         _show_notices_once()

@@ -1,4 +1,4 @@
-"""`semodem models`"""
+"""`semodem models`: lists what the package ships."""
 
 import json
 import tomllib

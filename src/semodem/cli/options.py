@@ -22,14 +22,16 @@ def one_of(kind: str, choices: Sequence[str]) -> Callable[[str], str]:
     return check
 
 
-ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="A shipped name or a model file.")]
+ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="A shipped model's name, or a model file.")]
 Data = Annotated[
     Path | None,
-    typer.Option(help="A data set or a folder of images. Left out, a standard set is found or downloaded."),
+    typer.Option(
+        help="A data set or a folder of images. By default the model's or recipe's standard set is used."
+    ),
 ]
-Device = Annotated[str, typer.Option(help="auto, cpu, cuda or mps.")]
+Device = Annotated[str, typer.Option(help="The device to compute on: auto, cpu, cuda or mps.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
-Seed = Annotated[int, typer.Option(min=0, max=2**63 - 1, help="Seeds the noise.")]
+Seed = Annotated[int, typer.Option(min=0, max=2**63 - 1, help="The seed of the channel noise.")]
 Assignments = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the recipe; may be repeated."),

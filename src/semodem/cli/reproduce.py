@@ -1,4 +1,4 @@
-"""`semodem reproduce`"""
+"""`semodem reproduce`: runs experiments."""
 
 from pathlib import Path
 from typing import Annotated
@@ -14,14 +14,23 @@ from semodem.support.text import printable
 def reproduce(
     experiments: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[EXPERIMENT]...", help="Shipped names, TOML files, or all. None lists them."),
+        typer.Argument(
+            metavar="[EXPERIMENT]...",
+            help="Names of shipped experiments, TOML files, or 'all'. Without any, they are listed.",
+        ),
     ] = None,
     data: Annotated[
         Path | None,
-        typer.Option(help="A folder that holds the standard sets. Left out, they are found or downloaded."),
+        typer.Option(
+            help="A folder that holds the data sets. By default they are looked for, or downloaded."
+        ),
     ] = None,
     budget: Annotated[
-        str, typer.Option(callback=one_of("budget", BUDGETS), help="quick, or paper: the paper's training.")
+        str,
+        typer.Option(
+            callback=one_of("budget", BUDGETS),
+            help="How long to train: quick, or paper (as long as the paper did).",
+        ),
     ] = "quick",
     out: Annotated[Path, typer.Option(help="The folder for results and report.")] = Path("semodem-results"),
     models: Annotated[
@@ -37,11 +46,11 @@ def reproduce(
         typer.Option("--set", metavar="KEY=VALUE", help="Change a key in every recipe that has it."),
     ] = None,
     just_list: Annotated[
-        bool, typer.Option("--list", help="Tell time and missing models; run nothing.")
+        bool, typer.Option("--list", help="Only show the estimated time and the missing models.")
     ] = False,
     device: Device = "auto",
 ) -> None:
-    """Run experiments: train what is missing, evaluate, and draw."""
+    """Run experiments: train the missing models, evaluate them, and plot the results."""
     groups = [shipped_experiments() if name == "all" else [name] for name in experiments or ["all"]]
     paths = list(dict.fromkeys(experiment_path(name) for group in groups for name in group))
     just_list, models = just_list or not experiments, models or cache_folder() / "models"
@@ -50,11 +59,11 @@ def reproduce(
         check_output_folder(models)
 
     from semodem.experiments.estimates import Estimator, measure_speed
-    from semodem.experiments.listing import listing, outlook
-    from semodem.experiments.publishing import earlier_results, publish
+    from semodem.experiments.listing import listing, time_summary
+    from semodem.experiments.plan import ExperimentPlan, plan_experiments
     from semodem.experiments.running import Runner
+    from semodem.experiments.saving import earlier_results, save_results
     from semodem.experiments.store import Store
-    from semodem.experiments.work import Work, plan_experiments
     from semodem.recipes.reading import parse_assignments
     from semodem.reporting.experiment_results import Run
     from semodem.reporting.experiment_tables import measured_table
@@ -62,7 +71,7 @@ def reproduce(
     from semodem.support.progress import say
     from semodem.support.workers import Workers
 
-    def plan(budget: str) -> list[Work]:
+    def plans_at(budget: str) -> list[ExperimentPlan]:
         run = Run(budget=budget, seed=seed, limit=limit, altered=parse_assignments(assignments or []))
         return plan_experiments(paths, run, only or [])
 
@@ -70,19 +79,19 @@ def reproduce(
     estimator = Estimator(measure_speed(workers.device))
     if just_list:
         if workers.leads:
-            print(listing({name: plan(name) for name in BUDGETS}, budget, store, estimator))
+            print(listing({name: plans_at(name) for name in BUDGETS}, budget, store, estimator))
         return
-    works, runner = plan(budget), Runner(data, store, workers)
-    for work in works:
-        earlier_results(work, out)
-        runner.check(work)
+    plans, runner = plans_at(budget), Runner(data, store, workers)
+    for plan in plans:
+        earlier_results(plan, out)
+        runner.check(plan)
     workers.wait()
-    for work in works:
+    for plan in plans:
         if workers.leads:
-            say(f"{work.name}: {outlook(work, store, estimator)}")
-        results = runner.run(work)
+            say(f"{plan.name}: {time_summary(plan, store, estimator)}")
+        results = runner.run(plan)
         if workers.leads:
-            report = publish(work, results, out)
+            report = save_results(plan, results, out)
             for part in results.parts:
                 print(aligned(measured_table(part)), end="\n\n")
-            print(printable(f"Wrote {out / work.name}.json, .csv, .png and .pdf, and {report}."), flush=True)
+            print(printable(f"Wrote {out / plan.name}.json, .csv, .png and .pdf, and {report}."), flush=True)

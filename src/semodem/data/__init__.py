@@ -1,8 +1,8 @@
-"""Files and arrays become uint8 images [B, H, W, C] with their labels."""
+"""Reads data sets, image files and arrays as uint8 images [B, H, W, C] with their labels."""
 
 from semodem.data.arrays import as_batch
 from semodem.data.dataset import Dataset
-from semodem.data.finding import find_images
+from semodem.data.directory_scan import find_images
 from semodem.data.image_files import read_image
 from semodem.data.image_set import ArrayImages, ImageSet, Shape
 from semodem.data.opening import open_dataset

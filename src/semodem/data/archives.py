@@ -16,7 +16,7 @@ from semodem.support.errors import SemodemError
 from semodem.support.files import cache_folder, check_output_folder
 
 ARCHIVE_SUFFIXES = (".zip", ".tar", ".tgz", ".tar.gz", ".tar.bz2", ".tar.xz")
-# An archive may unpack to the larger of these two.
+# An archive may unpack to this many bytes, or to this multiple of its own size if that is more.
 MAX_UNPACKED_BYTES = 2**30
 MAX_UNPACKED_RATIO = 200
 MAX_DEPTH = 64
@@ -29,13 +29,17 @@ _UNSUPPORTED = (RuntimeError, ValueError, KeyError, OverflowError, MemoryError)
 
 
 def is_archive(path: Path) -> bool:
-    """By its name, so that a damaged one is reported as such, or else by its first bytes."""
+    """Whether a file is a tar or zip archive. The name suffices, so that a damaged one is reported."""
     with reading(path):
         return path.name.lower().endswith(ARCHIVE_SUFFIXES) or _is_zip(path) or _is_tar(path)
 
 
 def unpack(archive: Path) -> Path:
-    """A folder in the cache, named like the archive, with its regular files."""
+    """Unpack the regular files of an archive into the cache, unless that was done before.
+
+    Returns:
+        The folder that holds them, which is named like the archive.
+    """
     with reading(archive):
         status = archive.stat()
     identity = repr((str(archive.resolve()), status.st_size, status.st_mtime_ns))
@@ -55,7 +59,7 @@ def unpack(archive: Path) -> Path:
         except (OSError, *_DAMAGE, *_UNSUPPORTED) as error:
             if not (isinstance(error, OSError) and error.strerror):
                 raise damaged(archive, error) from error
-            if not home.is_dir():  # else another process has just finished the same work
+            if not home.is_dir():  # If it exists, another process has just unpacked the same archive.
                 raise SemodemError(
                     f"Cannot unpack {shown(archive)} into {shown(home.parent)}: {error.strerror}. "
                     "Unpack it yourself, or set SEMODEM_CACHE to a folder with more room."
@@ -118,12 +122,13 @@ def _zip_name(member: zipfile.ZipInfo) -> str:
 def _tar_members(archive: Path) -> _Members:
     with tarfile.open(archive) as opened:
         for member in opened:
-            # A hard link is how tar stores a second copy of a file. Symbolic links are passed over.
+            # A hard link is how tar stores a second copy of a file. Symbolic links are skipped.
             if (member.isfile() or member.islnk()) and (content := opened.extractfile(member)):
                 size = content.seek(0, 2) if member.islnk() else member.size
                 content.seek(0)
                 yield member.name, size, content
-        # tarfile takes a cut or damaged header for the end, and stops short of gzip's checksum.
+        # tarfile mistakes a truncated header for the end of the archive, and does not read as far as
+        # gzip's checksum. Reading on checks both.
         stream = opened.fileobj
         stream.seek(opened.offset)
         if stream.read(2**20)[: tarfile.BLOCKSIZE] != bytes(tarfile.BLOCKSIZE):

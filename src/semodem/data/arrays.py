@@ -8,22 +8,30 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
-from semodem.data.finding import find_images
+from semodem.data.directory_scan import find_images
 from semodem.data.image_files import from_pillow, read_image
 from semodem.data.image_set import Pixels, Shape
 from semodem.data.pixels import check_size, conform, conform_colours, drop_alpha, to_bytes
 from semodem.support.errors import SemodemError
 
 _MAX_CHANNELS = 4
-# The ways to read an array of each rank: batch, height, width, channels.
+# The possible axis orders for each number of axes: B is batch, H height, W width and C channels.
 _LAYOUTS = {2: ("HW",), 3: ("BHW", "HWC", "CHW"), 4: ("BHWC", "BCHW")}
 _CURE = "Give images as [B, H, W, C] with 1 or 3 channels."
 
 
 def as_batch(images: object, shape: Shape, any_size: bool = False) -> Pixels:
-    """NumPy arrays, tensors, Pillow images, paths, or a list of those, as uint8 [B, H, W, C].
+    """Convert whatever a caller passes as images to one batch.
 
-    The images are converted to the model's `shape`; with `any_size`, only to its colour mode.
+    Args:
+        images: A NumPy array, a tensor, a Pillow image, the path of a file or folder, or a list of those.
+            docs/your-images.md lists the accepted axes and value ranges.
+        shape: The model's height, width and channels. Images are converted to it, and it decides
+            between the readings of an ambiguous array.
+        any_size: Keep the images' size, and convert only their colour mode.
+
+    Returns:
+        uint8 [B, H, W, C].
     """
     if isinstance(images, list | tuple) and images and not any(map(_is_plain_data, images)):
         parts = [part for item in images for part in _parts(item, shape, any_size, listed=True)]
@@ -39,7 +47,7 @@ def _is_plain_data(item: object) -> bool:
 
 
 def _parts(item: object, shape: Shape, any_size: bool, listed: bool) -> list[Pixels]:
-    """Converted batches. Files are converted one by one, so that large photographs do not pile up."""
+    """One item as converted batches. Files are converted one by one, to bound the memory."""
     if isinstance(item, str | os.PathLike):
         return [_convert(read_image(path)[None], shape, any_size) for path in find_images([Path(item)])]
     if isinstance(item, Image.Image):
@@ -47,8 +55,10 @@ def _parts(item: object, shape: Shape, any_size: bool, listed: bool) -> list[Pix
             batch = from_pillow(item, "The image")[None]
         except SemodemError:
             raise
-        except Exception as error:  # Pillow decodes late, and reports damage in many ways
-            raise SemodemError(f"The image cannot be decoded: {error}. Pass a whole, open one.") from error
+        except Exception as error:  # Pillow decodes lazily, and reports damage with many kinds of exception.
+            raise SemodemError(
+                f"The image cannot be decoded: {error}. Pass one that is undamaged and still open."
+            ) from error
     else:
         values = _channels_last(_as_array(item), shape, listed)
         check_size(values.shape[1], values.shape[2], "The image")
@@ -72,7 +82,7 @@ def _as_array(item: Any) -> NDArray[Any]:
         raise SemodemError(f"The nested lists are of unequal length. {_CURE}") from error
     if values.dtype == object:
         raise SemodemError(
-            f"This {type(item).__name__} is no image. Give arrays, tensors, Pillow images or paths."
+            f"This {type(item).__name__} is not an image. Give arrays, tensors, Pillow images or paths."
         )
     if values.size == 0:
         raise SemodemError(
@@ -86,10 +96,10 @@ def _as_array(item: Any) -> NDArray[Any]:
 
 
 def _channels_last(values: NDArray[Any], shape: Shape, listed: bool) -> NDArray[Any]:
-    """The one sensible reading of an array's axes, as [B, H, W, C]."""
+    """Work out which axis is which, and return [B, H, W, C]. An ambiguous array is refused."""
     described = f"An array of shape {list(values.shape)}"
     if values.ndim not in _LAYOUTS:
-        raise SemodemError(f"{described} is no image or batch of images. {_CURE}")
+        raise SemodemError(f"{described} is not an image or a batch of images. {_CURE}")
     readings = {layout: _arrange(values, layout) for layout in _LAYOUTS[values.ndim]}
     readings = {layout: view for layout, view in readings.items() if view.shape[3] <= _MAX_CHANNELS}
     exact = {layout: view for layout, view in readings.items() if view.shape[1:] == tuple(shape)}
@@ -97,10 +107,10 @@ def _channels_last(values: NDArray[Any], shape: Shape, listed: bool) -> NDArray[
         return next(iter(exact.values()))
 
     sized = {layout: view for layout, view in readings.items() if view.shape[1:3] == tuple(shape[:2])}
-    # A side as short as a channel axis is taken for one, unless no other reading is left.
-    roomy = {layout: view for layout, view in readings.items() if min(view.shape[1:3]) > _MAX_CHANNELS}
+    # An axis of at most 4 is taken for the channels, not for a side, unless no other reading is left.
+    plausible = {layout: view for layout, view in readings.items() if min(view.shape[1:3]) > _MAX_CHANNELS}
     usual = {layout: view for layout, view in readings.items() if layout.endswith("HWC")}
-    readings = sized or roomy or usual or readings
+    readings = sized or plausible or usual or readings
     if not readings or (list(readings) == ["BHW"] and not sized and _looks_multispectral(values, shape)):
         raise SemodemError(f"{described} has no axis of 1 to {_MAX_CHANNELS} channels. {_CURE}")
     if values.ndim == 2 and not sized and values.shape[1] in (shape[0] * shape[1], np.prod(shape)):
@@ -117,7 +127,7 @@ def _channels_last(values: NDArray[Any], shape: Shape, listed: bool) -> NDArray[
 
 
 def _looks_multispectral(values: NDArray[Any], shape: Shape) -> bool:
-    """Whether three axes are rather one image with too many channels than a batch of slivers."""
+    """Whether three axes are more likely one image with many channels than a batch of narrow ones."""
     count, height, width = values.shape
     return (count, height) == tuple(shape[:2]) or (width < 8 and min(count, height) > 2 * width)
 

@@ -22,10 +22,13 @@ _IMAGE_BYTES = 32 * 32 * 3
 
 @dataclass(frozen=True)
 class CifarLayout:
-    """A batch is the file `<name>.bin` or the pickle `<name>`.
+    """The files of one CIFAR set. A batch is the binary file `<name>.bin` or the pickle `<name>`.
 
-    A binary record is `label_bytes` labels, of which we take the first, and three colour planes.
-    A pickle has the planes under "data" and the labels under `label_key`.
+    Attributes:
+        batches: The names of each split's batches.
+        label_bytes: How many labels precede the three colour planes of a binary record. We use the first.
+        label_key: The key of the labels in a pickle, whose planes are under "data".
+        class_count: Labels run from 0 to one less than this.
     """
 
     batches: Mapping[Split, tuple[str, ...]]
@@ -42,7 +45,7 @@ class CifarLayout:
         }
 
     def _starts_like_batch(self, path: Path | None) -> bool:
-        """A name as common as "test" is not enough: the first byte is a label, or opens a pickle."""
+        """A name as common as "test" proves little, so the first byte must be a label or start a pickle."""
         if path is None:
             return False
         with reading(path), path.open("rb") as file:
@@ -69,7 +72,9 @@ class CifarLayout:
             if size > MAX_BATCH_BYTES:
                 raise damaged(path, f"it is larger than the limit of {MAX_BATCH_BYTES:,} bytes")
             if size == 0 or size % record_bytes:
-                raise damaged(path, f"its {size:,} bytes are no whole number of {record_bytes}-byte images")
+                raise damaged(
+                    path, f"its {size:,} bytes are not a whole number of {record_bytes}-byte images"
+                )
             records = np.fromfile(path, np.uint8).reshape(-1, record_bytes)
         return records[:, self.label_bytes :], records[:, 0].tolist()
 

@@ -14,14 +14,19 @@ from semodem.support.text import printable
 Split = Literal["train", "test", "everything"]
 Loaders = Mapping[Split, Callable[[], ImageSet]]
 
-TEST_SHARE = 0.2
+TEST_PROPORTION = 0.2
 
 
 @dataclass(frozen=True)
 class Dataset:
-    """`classes[label]` names a label; `classes` is empty for images without labels.
+    """A data set with a training and a test split.
 
-    `loaders` has "train" and "test", as far as they exist in `folder`, or "everything" alone.
+    Attributes:
+        name: A standard set's name, or the folder's.
+        classes: The name of each label. It is empty if the images have no labels.
+        folder: Where the files are.
+        loaders: A function that reads each split: "train" and "test" as far as they exist, or only
+            "everything" for a set that comes without a split.
     """
 
     name: str
@@ -31,32 +36,33 @@ class Dataset:
 
     @property
     def has_split(self) -> bool:
-        """False if `train` and `test` are our own fixed, stratified 80/20 split of `everything`."""
+        """Whether the set comes with a split. If not, `everything` is split 80/20, stratified by class."""
         return "everything" not in self.loaders
 
     @cached_property
     def train(self) -> ImageSet:
-        return self._load("train") if self.has_split else self._own_split[0]
+        return self._load("train") if self.has_split else self._default_split[0]
 
     @cached_property
     def test(self) -> ImageSet:
         if self.has_split:
             return self._load("test")
-        if not len(self._own_split[1]):
+        if not len(self._default_split[1]):
             raise SemodemError(
                 f"{printable(str(self.folder))} has too few images to keep any for testing. Add more."
             )
-        return self._own_split[1]
+        return self._default_split[1]
 
     @cached_property
     def everything(self) -> ImageSet:
+        """All images of a set that comes without a split."""
         if self.has_split:
             raise SemodemError(f"{printable(self.name)} comes already split. Ask for `train` or `test`.")
         return self.loaders["everything"]()
 
     @cached_property
-    def _own_split(self) -> tuple[ImageSet, ImageSet]:
-        return hold_out(self.everything, max(1, round(TEST_SHARE * len(self.everything))))
+    def _default_split(self) -> tuple[ImageSet, ImageSet]:
+        return hold_out(self.everything, max(1, round(TEST_PROPORTION * len(self.everything))))
 
     def _load(self, split: Split) -> ImageSet:
         if split not in self.loaders:

@@ -11,6 +11,7 @@ _TIMEOUT_SECONDS = 30
 
 
 def download_folder(standard: StandardSet) -> Path:
+    """Where in the cache the files of a standard set go."""
     return cache_folder() / standard.name
 
 

@@ -1,4 +1,4 @@
-"""The wording shared by every reader of data files."""
+"""Error messages that all readers of data files share."""
 
 import zlib
 from collections.abc import Iterator
@@ -10,11 +10,12 @@ from semodem.support.text import printable
 
 
 def shown(path: Path | str) -> str:
-    """A path as it may appear in a message."""
+    """A path with its control characters escaped, for a message."""
     return printable(str(path))
 
 
 def damaged(path: Path, cause: object) -> SemodemError:
+    """The error for a file whose content is wrong. `cause` is a clause or an exception."""
     detail = printable(str(cause) or type(cause).__name__)[:200].rstrip(".")
     return SemodemError(
         f"{shown(path)} is damaged or of another kind: {detail}. Replace it with a whole copy."
@@ -23,7 +24,7 @@ def damaged(path: Path, cause: object) -> SemodemError:
 
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
-    """Turn a failure of the system, or of a compressed stream, into a message about `path`."""
+    """Turn an I/O or decompression error inside the block into a SemodemError that names `path`."""
     try:
         yield
     except (OSError, EOFError, zlib.error) as error:

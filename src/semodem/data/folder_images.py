@@ -14,9 +14,9 @@ CACHE_BYTES = 256 * 2**20
 
 
 class FolderImages(ImageSet):
-    """Decodes files as they are read, and keeps those of the first `CACHE_BYTES`.
+    """Decodes files as they are read, and caches decoded images until CACHE_BYTES are full.
 
-    Nothing is ever evicted: epochs visit every image once, so no other choice would hit more often.
+    Nothing is evicted: an epoch visits every image once, so no eviction policy would hit more often.
     """
 
     def __init__(self, files: Sequence[str], labels: Labels | None, shape: Shape) -> None:

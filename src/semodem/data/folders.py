@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from semodem.data.dataset import Dataset, Split
+from semodem.data.directory_scan import has_images, images_below, images_in, no_images, subfolders
 from semodem.data.file_errors import shown
-from semodem.data.finding import has_images, images_below, images_in, no_images, subfolders
 from semodem.data.folder_images import FolderImages
 from semodem.data.image_files import read_shape
 from semodem.data.image_set import Shape
@@ -22,16 +22,21 @@ _TEST_NAMES = ("test", "testing", "val", "valid", "validation")
 
 
 @dataclass(frozen=True)
-class _Listing:
-    """The files of one split, and for each its class name unless it has no classes."""
+class _FileList:
+    """The files of one split, and the class name of each, or None if there are no class folders."""
 
     files: list[str]
     names: list[str] | None
 
 
 def open_folder(folder: Path, shape: Shape | None) -> Dataset:
-    """The images below `folder`, converted to `shape` or else all of one size."""
-    root = _unwrap(folder)
+    """Open a folder of images in one of the layouts of docs/your-images.md.
+
+    Args:
+        folder: The set's folder, or one that holds only that folder.
+        shape: The height, width and channels to convert to. If None, all images must have one size.
+    """
+    root = _skip_lone_subfolders(folder)
     splits = split_folders(root)
     listings = {split: _list(path, min_classes=1) for split, path in splits.items()}
     listings = listings or {"everything": _list(root, min_classes=2)}
@@ -44,7 +49,7 @@ def open_folder(folder: Path, shape: Shape | None) -> Dataset:
     if len(classes) > MAX_CLASSES:
         raise SemodemError(
             f"{shown(root)} has {len(classes):,} class folders, over the limit of {MAX_CLASSES:,}. "
-            "Name a folder that has one subfolder a class."
+            "Name a folder that has one subfolder for each class."
         )
     if "train" in listings and (untrained := set(classes) - set(listings["train"].names or classes)):
         notice(f"These classes have no training images: {shown(', '.join(sorted(untrained)))[:200]}.")
@@ -54,50 +59,50 @@ def open_folder(folder: Path, shape: Shape | None) -> Dataset:
 
 
 def split_folders(root: Path) -> dict[Split, Path]:
-    """The train and test folders in `root`. Of several test folders, one with classes wins."""
+    """The train and test folders in `root`. Of several test folders, one with class folders is chosen."""
     present = {path.name.lower(): path for path in subfolders(root)}
     found: dict[Split, Path] = {}
     options: dict[Split, tuple[str, ...]] = {"train": _TRAIN_NAMES, "test": _TEST_NAMES}
     for split, names in options.items():
         if paths := [present[name] for name in names if name in present and has_images(present[name])]:
             found[split] = max(paths, key=lambda path: bool(subfolders(path)))
-    # Beside "bus" and "car", a lone "train" is a class.
+    # A folder "train" beside "bus" and "car" is a class, not a split.
     others = (path for name, path in present.items() if name not in _TRAIN_NAMES + _TEST_NAMES)
-    if len(found) == 1 and not _filled(*found.values()) and any(map(has_images, others)):
+    if len(found) == 1 and not _image_subfolders(*found.values()) and any(map(has_images, others)):
         return {}
     return found
 
 
-def _filled(folder: Path) -> list[Path]:
+def _image_subfolders(folder: Path) -> list[Path]:
     """The subfolders that hold images."""
     real = folder.resolve()
     return [path for path in subfolders(folder) if any(images_below(path, frozenset({real, *real.parents})))]
 
 
-def _unwrap(folder: Path) -> Path:
-    """Step into a lone subfolder, as unpacking an archive leaves one."""
-    while not split_folders(folder) and len(inner := _filled(folder)) == 1:
+def _skip_lone_subfolders(folder: Path) -> Path:
+    """Descend while a folder holds only one subfolder, as it does after unpacking an archive."""
+    while not split_folders(folder) and len(inner := _image_subfolders(folder)) == 1:
         if loose := images_in(folder):
-            if len(_filled(inner[0])) < 2 or len(loose) >= len(list(images_below(inner[0]))):
+            if len(_image_subfolders(inner[0])) < 2 or len(loose) >= len(list(images_below(inner[0]))):
                 break
             _notice_skipped(folder, len(loose))
         folder = inner[0]
     return folder
 
 
-def _list(folder: Path, min_classes: int) -> _Listing:
+def _list(folder: Path, min_classes: int) -> _FileList:
     loose = images_in(folder)
     files, names = [], []
-    for class_folder in _filled(folder):
+    for class_folder in _image_subfolders(folder):
         members = list(images_below(class_folder))
         files += members
-        # macOS and Linux spell accented letters differently.
+        # macOS and Linux store accented letters in different Unicode normal forms.
         names += [unicodedata.normalize("NFC", class_folder.name)] * len(members)
     if len(set(names)) < min_classes or len(loose) > len(files):
-        return _Listing(loose + files, None)
+        return _FileList(loose + files, None)
     if loose:
         _notice_skipped(folder, len(loose))
-    return _Listing(files, names)
+    return _FileList(files, names)
 
 
 def _notice_skipped(folder: Path, count: int) -> None:
@@ -119,7 +124,7 @@ def _common_shape(files: Iterable[str]) -> Shape:
     return height, width, channels
 
 
-def _load(listing: _Listing, classes: tuple[str, ...], shape: Shape) -> FolderImages:
+def _load(listing: _FileList, classes: tuple[str, ...], shape: Shape) -> FolderImages:
     index = {name: label for label, name in enumerate(classes)}
     labels = None if listing.names is None else np.array([index[name] for name in listing.names], np.int64)
     return FolderImages(listing.files, labels, shape)

@@ -34,7 +34,7 @@ def read_idx(path: Path, rank: int) -> Pixels:
 
 
 def _copy_values(path: Path, rank: int, target: IO[bytes]) -> tuple[int, ...]:
-    """Gives the size of each axis."""
+    """Check the header, copy the values to `target`, and return the size of each axis."""
     with reading(path), path.open("rb") as file:
         stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
         header = stream.read(4 + 4 * rank)
@@ -48,7 +48,7 @@ def _copy_values(path: Path, rank: int, target: IO[bytes]) -> tuple[int, ...]:
                 f"it claims the size {sizes}; the limits are 1 to {MAX_IDX_BYTES:,} values "
                 f"and {MAX_SIDE:,} pixels a side",
             )
-        # In chunks, so that memory follows what the file holds and not what its header claims.
+        # Reading in chunks bounds the memory by what the file holds, whatever its header claims.
         while target.tell() <= total and (chunk := stream.read(_CHUNK_BYTES)):
             target.write(chunk)
     if target.tell() != total:
@@ -65,7 +65,7 @@ def labels_start_with(folder: Path, starts: tuple[str, ...]) -> bool:
     """Whether the first ten labels of a split, as digits, are one of `starts`."""
     try:
         return any("".join(map(str, labels[:10])) in starts for labels in _labels(folder))
-    except SemodemError:  # reported if this folder is the one that gets opened
+    except SemodemError:  # The damage is reported later, if this folder is the one that is opened.
         return False
 
 

@@ -1,4 +1,4 @@
-"""Images of one shape with their labels, wherever the pixels are kept."""
+"""A set of images of one shape with their labels, in memory or on disk."""
 
 import math
 import weakref
@@ -66,7 +66,7 @@ class ArrayImages(ImageSet):
 
 
 class SpooledImages(ImageSet):
-    """Labelled images, end to end in an open file that may be in memory or on disk."""
+    """Labelled images whose raw pixels follow one another in an open file, in memory or on disk."""
 
     labels: Labels
 

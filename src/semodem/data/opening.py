@@ -1,4 +1,4 @@
-"""From a path or a name to a data set."""
+"""Opens a data set given its path, or the name of a standard set."""
 
 import os
 from collections.abc import Callable
@@ -8,15 +8,15 @@ from pathlib import Path
 
 from semodem.data.archives import ARCHIVE_SUFFIXES, is_archive, unpack
 from semodem.data.dataset import Dataset
+from semodem.data.directory_scan import has_images, is_clutter
 from semodem.data.downloading import download, download_folder, is_interrupted
 from semodem.data.file_errors import reading, shown
-from semodem.data.finding import has_images, is_clutter
 from semodem.data.folders import open_folder
 from semodem.data.idx import idx_class_count, idx_loaders
 from semodem.data.image_set import ImageSet, Shape
 from semodem.data.pixels import ConformedImages, check_shape
-from semodem.data.recognising import Find, find_standard_sets, own_name
 from semodem.data.standard import STANDARD_SETS
+from semodem.data.standard_search import Candidate, find_standard_sets, folder_name
 from semodem.data.standard_set import StandardSet
 from semodem.support.errors import SemodemError, unknown_name
 from semodem.support.files import cache_folder
@@ -25,9 +25,13 @@ DEBIAN_FOLDER = Path("/usr/share/datasets")
 
 
 def open_dataset(path: Path | None, name: str | None = None, shape: Shape | None = None) -> Dataset:
-    """The data set at `path`, a folder or an archive; without a path, the standard set `name`.
+    """Open a data set. Its images are read only when a split is first used.
 
-    With a path, `name` only settles what the content leaves open. Images are converted to `shape`.
+    Args:
+        path: A folder or an archive. If None, the standard set `name` is looked for in the usual
+            places, and downloaded if it is in none.
+        name: A standard set's name. With a `path`, it only decides between several sets found there.
+        shape: The height, width and channels to convert the images to. If None, they keep their own.
     """
     if shape is not None:
         check_shape(shape)
@@ -36,10 +40,10 @@ def open_dataset(path: Path | None, name: str | None = None, shape: Shape | None
     with reading(path):
         path.stat()
     if path.is_dir():
-        finds = find_standard_sets(path)
-        archives = [] if finds or has_images(path) else _archives_in(path)
+        candidates = find_standard_sets(path)
+        archives = [] if candidates or has_images(path) else _archives_in(path)
         if len(archives) != 1:
-            return _open(path, finds, name, shape)
+            return _open(path, candidates, name, shape)
         path = archives[0]
     if not (path.is_file() and is_archive(path)):
         raise SemodemError(
@@ -50,48 +54,58 @@ def open_dataset(path: Path | None, name: str | None = None, shape: Shape | None
 
 def _open_archive(archive: Path, name: str | None, shape: Shape | None) -> Dataset:
     folder = unpack(archive)
-    # Archives inside archives stay shut: one that holds itself would never end.
-    return _open(folder, [find for find in find_standard_sets(folder) if find.path.is_dir()], name, shape)
+    # Nested archives are not unpacked, because an archive can contain itself.
+    return _open(
+        folder,
+        [candidate for candidate in find_standard_sets(folder) if candidate.path.is_dir()],
+        name,
+        shape,
+    )
 
 
-def _open(folder: Path, finds: list[Find], name: str | None, shape: Shape | None) -> Dataset:
-    if not finds:
+def _open(folder: Path, candidates: list[Candidate], name: str | None, shape: Shape | None) -> Dataset:
+    if not candidates:
         if name in STANDARD_SETS and not has_images(folder):
             raise SemodemError(
                 f"{shown(folder)} holds no images, and {name} is neither in it nor one level below. "
                 "Name the folder that holds the set's files."
             )
         return open_folder(folder, shape)
-    find = _choose(finds, folder, name)
-    if find.path.is_file():
-        return _open_archive(find.path, name, shape)
-    dataset = _open_standard(find, name)
+    candidate = _choose(candidates, folder, name)
+    if candidate.path.is_file():
+        return _open_archive(candidate.path, name, shape)
+    dataset = _open_standard(candidate, name)
     if shape is None:
         return dataset
     loaders = {split: partial(_converted, load, shape) for split, load in dataset.loaders.items()}
     return replace(dataset, loaders=loaders)
 
 
-def _choose(finds: list[Find], folder: Path, name: str | None) -> Find:
-    by_name: dict[str, Find] = {}
-    for find in finds:
-        by_name.setdefault(find.standard.name if find.standard else own_name(find.path), find)
+def _choose(candidates: list[Candidate], folder: Path, name: str | None) -> Candidate:
+    by_name: dict[str, Candidate] = {}
+    for candidate in candidates:
+        by_name.setdefault(
+            candidate.standard.name if candidate.standard else folder_name(candidate.path), candidate
+        )
     if name is not None and name in by_name:
         return by_name[name]
     if len(by_name) == 1:
-        return finds[0]
+        return candidates[0]
     lacking = f", but not {shown(name)}" if name else ""
-    paths = ", ".join(shown(find.path) for find in by_name.values())
+    paths = ", ".join(shown(candidate.path) for candidate in by_name.values())
     raise SemodemError(f"{shown(folder)} holds several data sets{lacking}. Name one of them: {paths}.")
 
 
-def _open_standard(find: Find, name: str | None) -> Dataset:
-    standard = find.standard or STANDARD_SETS.get(name or "")
-    if standard and (loaders := standard.loaders(find.path)):
-        return Dataset(standard.name, standard.classes, find.path, loaders)
-    count = idx_class_count(find.path)
+def _open_standard(candidate: Candidate, name: str | None) -> Dataset:
+    standard = candidate.standard or STANDARD_SETS.get(name or "")
+    if standard and (loaders := standard.loaders(candidate.path)):
+        return Dataset(standard.name, standard.classes, candidate.path, loaders)
+    count = idx_class_count(candidate.path)
     return Dataset(
-        own_name(find.path), tuple(map(str, range(count))), find.path, idx_loaders(find.path, count)
+        folder_name(candidate.path),
+        tuple(map(str, range(count))),
+        candidate.path,
+        idx_loaders(candidate.path, count),
     )
 
 
@@ -115,16 +129,16 @@ def _locate(name: str | None) -> Path:
     standard = STANDARD_SETS[name]
     chosen = [Path(os.environ["SEMODEM_DATA"])] if os.environ.get("SEMODEM_DATA") else []
     for place in (*chosen, cache_folder(), Path("data"), DEBIAN_FOLDER):
-        for find in find_standard_sets(place) if os.access(place, os.R_OK) and place.is_dir() else ():
-            if _is_usable(find, standard, trusted=find.path in chosen):
-                return find.path
+        for candidate in find_standard_sets(place) if os.access(place, os.R_OK) and place.is_dir() else ():
+            if _is_usable(candidate, standard, trusted=candidate.path in chosen):
+                return candidate.path
     return download(standard)
 
 
-def _is_usable(find: Find, standard: StandardSet, trusted: bool) -> bool:
-    """`trusted` lets files that could be any of several sets pass for this one."""
-    if find.path == download_folder(standard) and is_interrupted(standard):
+def _is_usable(candidate: Candidate, standard: StandardSet, trusted: bool) -> bool:
+    """With `trusted`, files that could be any of several sets count as `standard`."""
+    if candidate.path == download_folder(standard) and is_interrupted(standard):
         return False
-    if find.standard is None:
-        return trusted and bool(standard.loaders(find.path))
-    return find.standard is standard
+    if candidate.standard is None:
+        return trusted and bool(standard.loaders(candidate.path))
+    return candidate.standard is standard

@@ -1,4 +1,4 @@
-"""Pixel values, sizes and colour modes."""
+"""Checks the size of images, and converts their value range, size and colour mode."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from semodem.data.image_set import ImageSet, Pixels, Shape
 from semodem.support.errors import SemodemError, notice
 from semodem.support.limits import MAX_PIXELS, MAX_SIDE
 
-_ROUNDING_SLACK = 0.5 / 255
+_ROUNDING_TOLERANCE = 0.5 / 255
 
 
 def check_size(height: int, width: int, name: str) -> None:
@@ -32,7 +32,13 @@ def check_shape(shape: Shape) -> None:
 
 
 def to_bytes(values: NDArray[Any], name: str) -> Pixels:
-    """Map booleans, 16-bit integers, floats from 0 to 1, or whole numbers to 255, onto uint8."""
+    """Convert pixel values to uint8.
+
+    Args:
+        values: Booleans; uint16, which keeps its upper 8 bits; floats from 0 to 1; or whole numbers
+            from 0 to 255 of any other type. Anything else is refused, since its scale is unknown.
+        name: What an error calls the values.
+    """
     kind = values.dtype.kind
     if values.dtype == np.uint8:
         return values
@@ -45,7 +51,7 @@ def to_bytes(values: NDArray[Any], name: str) -> Pixels:
     low, high = float(values.min()), float(values.max())
     if not np.isfinite([low, high]).all():
         raise SemodemError(f"{name} holds NaN or infinity. Give uint8, or floats from 0 to 1.")
-    if kind == "f" and low > -_ROUNDING_SLACK and high < 1 + _ROUNDING_SLACK:
+    if kind == "f" and low > -_ROUNDING_TOLERANCE and high < 1 + _ROUNDING_TOLERANCE:
         return np.rint(values.astype(np.float32).clip(0, 1) * 255).astype(np.uint8)
     if low >= 0 and high <= 255 and np.array_equal(whole := values.astype(np.uint8), values):
         return whole
@@ -56,7 +62,7 @@ def to_bytes(values: NDArray[Any], name: str) -> Pixels:
 
 
 def drop_alpha(pixels: Pixels) -> Pixels:
-    """Lay [..., 2 or 4] over white, which leaves [..., 1 or 3]. Other pixels pass unchanged."""
+    """Composite [..., 2 or 4] over white, to give [..., 1 or 3]. Pixels without alpha are unchanged."""
     if pixels.shape[-1] not in (2, 4):
         return pixels
     darkness = (255 - pixels[..., :-1]) * pixels[..., -1:].astype(np.uint16)
@@ -64,7 +70,7 @@ def drop_alpha(pixels: Pixels) -> Pixels:
 
 
 def conform(image: Pixels, shape: Shape) -> Pixels:
-    """Stretch uint8 [H, W, 1 or 3] to `shape` and its colour mode, with a notice if that changes it."""
+    """Resize uint8 [H, W, 1 or 3] to `shape` with a bicubic filter, with a notice if that changes it."""
     height, width, channels = shape
     if image.shape == (height, width, channels):
         return image
@@ -76,7 +82,7 @@ def conform(image: Pixels, shape: Shape) -> Pixels:
 
 
 def conform_colours(image: Pixels, channels: int) -> Pixels:
-    """Like `conform`, but the size stays, and the notice is the same for every size."""
+    """Convert uint8 [H, W, 1 or 3] to grey (BT.601 luma) or colour, with a notice if that changes it."""
     if image.shape[2] == channels:
         return image
     notice(f"Images of another colour mode are converted to {'grey' if channels == 1 else 'colour'}.")

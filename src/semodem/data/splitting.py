@@ -1,4 +1,4 @@
-"""A fixed, stratified division of a set of images in two."""
+"""A deterministic, stratified split of a set of images."""
 
 import numpy as np
 
@@ -6,10 +6,14 @@ from semodem.data.image_set import ImageSet
 
 
 def hold_out(images: ImageSet, count: int) -> tuple[ImageSet, ImageSet]:
-    """Return (rest, held), the same on every run and machine.
+    """Split off some images, with the same result on every run and machine.
 
-    `held` has `count` images with the classes in proportion, or fewer if that is the only way to
-    leave one image of each class in `rest`. `rest` keeps its order.
+    Args:
+        images: The set to split.
+        count: How many images to hold out. Fewer are, if a class would otherwise have none left.
+
+    Returns:
+        The remaining images in their order, and the held-out ones with the classes in proportion.
     """
     labels = np.zeros(len(images), np.int64) if images.labels is None else images.labels
     # NumPy promises that RandomState's stream never changes; it does not for Generator's.
@@ -19,7 +23,7 @@ def hold_out(images: ImageSet, count: int) -> tuple[ImageSet, ImageSet]:
     rank = np.arange(len(images)) - np.repeat(starts, sizes)
     size = np.repeat(sizes, sizes)
 
-    # Each class queues at a pace that fits its size, so any prefix of the queue is stratified.
+    # Sorting by relative rank within the class interleaves the classes, so any prefix is stratified.
     spare = rank < size - 1
     queue = by_class[spare][np.argsort(((rank + 0.5) / size)[spare], kind="stable")]
     held = queue[: max(count, 0)]

@@ -9,12 +9,16 @@ from semodem.data.dataset import Loaders
 
 @dataclass(frozen=True)
 class StandardSet:
-    """How to recognise, read and fetch one standard set.
+    """How to recognise, read and download one standard set.
 
-    `loaders` gives the splits whose files lie directly in a folder, and none for another folder.
-    Where several sets share a layout, `is_genuine` tells by content whether it is this one.
-    `checksums` has "algorithm:digest" for each official file below `url`, and
-    `archives` names every official archive.
+    Attributes:
+        name: What recipes call it.
+        classes: The name of each label.
+        loaders: Given a folder, a loader for each split whose files lie directly in it.
+        url: The address of the folder that holds the official files.
+        checksums: "algorithm:digest" for each file to download.
+        archives: The names of all official archives.
+        matches_content: Given a folder, whether it holds this set and not another of the same layout.
     """
 
     name: str
@@ -23,4 +27,4 @@ class StandardSet:
     url: str
     checksums: Mapping[str, str]
     archives: tuple[str, ...] = ()
-    is_genuine: Callable[[Path], bool] = lambda folder: True
+    matches_content: Callable[[Path], bool] = lambda folder: True

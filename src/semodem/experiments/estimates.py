@@ -1,4 +1,4 @@
-"""How long an experiment will take: its arithmetic, counted layer by layer, over this machine's speed."""
+"""Estimates an experiment's time: the networks' operations, divided by this machine's speed."""
 
 import math
 import time
@@ -7,8 +7,8 @@ import torch
 from torch import Tensor, nn
 
 from semodem.data.standard import STANDARD_SETS
+from semodem.experiments.plan import ExperimentPlan
 from semodem.experiments.store import Store
-from semodem.experiments.work import Work
 from semodem.link.description import Description
 from semodem.link.model import Model
 from semodem.recipes import Recipe
@@ -26,12 +26,12 @@ _TEST_IMAGES = 10_000
 # product's speed, and each value that a layer puts out costs as much as so many more operations.
 _SHARE_OF_PEAK = 0.7
 _OPERATIONS_A_VALUE = 500
-# A point of a sweep runs the receiver's half of the networks, and forward only.
+# The cost of a sweep's point relative to a training step: it runs only the decoder, and only forward.
 _POINT_OVER_STEP = 1 / 6
 
 
 def measure_speed(device: torch.device) -> float:
-    """Floating-point operations a second, from the best of a few matrix products."""
+    """The floating-point operations a second that training reaches, from timing matrix products."""
     side = 512 if device.type == "cpu" else 4096
     matrix, best = torch.ones(side, side, device=device), math.inf
     for _ in range(12):
@@ -47,7 +47,7 @@ def _size(recipe: Recipe) -> tuple[int, ImageShape]:
 
 
 def step_operations(recipe: Recipe) -> float:
-    """The work of training on one image once: two operations a weight forward, and twice that backward."""
+    """The operations to train on one image: two for each weight forward, and four backward."""
     (height, width, colours), operations = _size(recipe)[1], 0.0
 
     def count(layer: nn.Module, inputs: tuple[Tensor, ...], output: Tensor) -> None:
@@ -71,7 +71,10 @@ def step_operations(recipe: Recipe) -> float:
 
 
 class Estimator:
-    """Seconds for one process. Codecs, backbones, calibration and models of no standard set are left out."""
+    """Estimates seconds on one process.
+
+    Image codecs, backbones, calibration and models without a standard data set are not counted.
+    """
 
     def __init__(self, speed: float) -> None:
         self.speed = speed
@@ -88,19 +91,20 @@ class Estimator:
     def training_seconds(self, recipe: Recipe) -> float:
         return recipe.training.epochs * _size(recipe)[0] * self._step_seconds(recipe)
 
-    def seconds(self, work: Work, store: Store) -> float:
-        """To train what `store` lacks, and to measure every curve."""
-        training = sum(self.training_seconds(model.recipe) for model in work.models() if not store.has(model))
+    def seconds(self, plan: ExperimentPlan, store: Store) -> float:
+        """The time to train the models that `store` lacks, and to measure every curve."""
+        training = sum(self.training_seconds(model.recipe) for model in plan.models() if not store.has(model))
         return training + _POINT_OVER_STEP * sum(
             (1 + len(sweep.conditions))
             * (sweep.limit or _TEST_IMAGES)
             * self._step_seconds(sweep.model.recipe)
-            for sweep in work.measurements
+            for sweep in plan.measurements
         )
 
 
 def duration(seconds: float) -> str:
-    """
+    """A time in the largest unit that suits it.
+
     >>> [duration(seconds) for seconds in (4, 600, 9000, 400_000)]
     ['under 1 min', '10 min', '2.5 h', '4.6 days']
     """

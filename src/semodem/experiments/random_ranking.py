@@ -1,4 +1,4 @@
-"""The mAP of a random ranking, for the average precision of `semodem.tasks.retrieval`."""
+"""The chance level of retrieval: the mean average precision (mAP) of a random ranking."""
 
 from collections.abc import Sequence
 
@@ -9,7 +9,7 @@ from semodem.tasks.retrieval import HITS
 
 
 def _expected_precision(others: int, relevant: int) -> float:
-    """The number of misses ahead of the kth hit is negative hypergeometric."""
+    """The number of misses before the kth hit has a negative hypergeometric distribution."""
     misses = np.arange(others - relevant + 1)
     precisions = [
         nhypergeom.pmf(misses, others, others - relevant, hit) @ (hit / (hit + misses))
@@ -19,7 +19,7 @@ def _expected_precision(others: int, relevant: int) -> float:
 
 
 def random_map(class_sizes: Sequence[int]) -> float:
-    """Each image queries all the others.
+    """The expected mAP, as `semodem.tasks.retrieval` defines it, when each image queries all the others.
 
     >>> round(random_map([2, 2]), 4)  # The one hit is first, second or third: (1 + 1/2 + 1/3) / 3.
     0.6111

@@ -1,4 +1,4 @@
-"""From an experiment's TOML file to one checked definition for each of its data sets."""
+"""Reads an experiment's TOML file, and validates one definition for each of its data sets."""
 
 import re
 from collections.abc import Mapping
@@ -17,7 +17,7 @@ _VARIABLE = re.compile(r"\$([a-z_][a-z0-9_]*)")
 
 
 def _merged(base: Table, own: Table, depth: int = 3) -> Table:
-    """Join tables key by key, down to the keys of a curve or the values of a data set, where `own` wins."""
+    """Merge nested tables to `depth` levels. Below that, a value of `own` replaces that of `base`."""
     return base | {
         key: _merged(base[key], value, depth - 1 - (key == "values"))
         if depth > 1 and isinstance(value, dict) and isinstance(base.get(key), dict)
@@ -36,27 +36,29 @@ def _with_includes(path: Path) -> Table:
     return _merged(table, own)
 
 
-def filled_in(value: Any, budget: str, values: Mapping[str, Any], using: tuple[str, ...] = ()) -> Any:
-    """Pick the budget's side of each choice, and replace each $name.
+def substitute(value: Any, budget: str, values: Mapping[str, Any], using: tuple[str, ...] = ()) -> Any:
+    """Replace each {quick = ..., paper = ...} by its value for `budget`, and each $name by its value.
 
-    >>> filled_in(["$data-paper", "$n"], "quick", {"data": "mnist", "n": {"quick": 6, "paper": 30}})
+    >>> substitute(["$data-paper", "$n"], "quick", {"data": "mnist", "n": {"quick": 6, "paper": 30}})
     ['mnist-paper', 6]
     """
 
     def look_up(match: re.Match[str]) -> Any:
         name = match[1]
         if name in using:
-            raise SemodemError(f"The value {name!r} is defined by itself. Break the circle.")
+            raise SemodemError(
+                f"The value {name!r} is defined in terms of itself. Remove the circular reference."
+            )
         if name not in values:
             raise unknown_name("value", name, values)
-        return filled_in(values[name], budget, values, (*using, name))
+        return substitute(values[name], budget, values, (*using, name))
 
     if isinstance(value, dict) and value.keys() == set(BUDGETS):
-        return filled_in(value[budget], budget, values, using)
+        return substitute(value[budget], budget, values, using)
     if isinstance(value, dict):
-        return {key: filled_in(item, budget, values, using) for key, item in value.items()}
+        return {key: substitute(item, budget, values, using) for key, item in value.items()}
     if isinstance(value, list):
-        return [filled_in(item, budget, values, using) for item in value]
+        return [substitute(item, budget, values, using) for item in value]
     if isinstance(value, str):
         whole = _VARIABLE.fullmatch(value)
         return look_up(whole) if whole else _VARIABLE.sub(lambda match: str(look_up(match)), value)
@@ -83,13 +85,13 @@ def _checked(table: Table) -> Definition:
         ("data set", sets + [figures.data for figures in definition.published], known_sets),
     ]
     for kind, names, known in references:
-        if strange := [name for name in names if name not in known]:
-            raise unknown_name(kind, strange[0], known)
+        if unknown := [name for name in names if name not in known]:
+            raise unknown_name(kind, unknown[0], known)
     return definition
 
 
 def read_definitions(path: Path, budget: str) -> dict[str, Definition]:
-    """By data set, in the file's order."""
+    """The experiment's definition for each of its data sets, in the file's order."""
     table = _with_includes(path)
     common, per_data, sets = table.pop("values", {}), table.pop("per_data", {}), table.get("data")
     if not (isinstance(sets, list) and sets and all(isinstance(name, str) for name in sets)):
@@ -105,5 +107,5 @@ def read_definitions(path: Path, budget: str) -> dict[str, Definition]:
             values = {**common, **per_data.get(data, {}), "data": data}
         except (TypeError, AttributeError):
             raise SemodemError(f"[values] and [per_data.{data}] must be tables.") from None
-        definitions[data] = _checked(filled_in(table, budget, values))
+        definitions[data] = _checked(substitute(table, budget, values))
     return definitions

@@ -1,4 +1,4 @@
-"""Runs an experiment: train what is missing, measure what is missing, and collect the results."""
+"""Runs an experiment: trains the missing models, measures the missing curves, and collects the results."""
 
 import hashlib
 from functools import cache, partial
@@ -10,10 +10,10 @@ from semodem import training
 from semodem.data import Dataset, ImageSet, open_dataset
 from semodem.evaluation.results import read_results
 from semodem.evaluation.sweep import evaluate
+from semodem.experiments.jobs import Job, run_jobs
+from semodem.experiments.plan import ExperimentPlan, Measurement, ModelSpec
 from semodem.experiments.random_ranking import random_map
-from semodem.experiments.sharing import Job, finish
 from semodem.experiments.store import Store
-from semodem.experiments.work import Measurement, Wanted, Work
 from semodem.link.storage import load_model, read_stored
 from semodem.reporting.experiment_results import (
     FORMAT_VERSION,
@@ -42,7 +42,10 @@ def _fingerprint(images: ImageSet) -> str:
 
 
 class Runner:
-    """Each model and each curve is made by one process alone, so results do not depend on how many share."""
+    """Runs experiments.
+
+    Each model and curve is made by a single process, so results do not depend on the number of processes.
+    """
 
     def __init__(self, data: Path | None, store: Store, workers: Workers) -> None:
         self._data, self._store, self._workers = data, store, workers
@@ -50,28 +53,28 @@ class Runner:
         self._fingerprint = cache(_fingerprint)
         self._open = cache(partial(open_dataset, data))
 
-    def check(self, work: Work) -> None:
-        """Find what is wrong with the data before any training starts."""
-        tested_on_own_set = {sweep.model.key for sweep in work.measurements if not sweep.on_folder}
-        for model in work.models():
+    def check(self, plan: ExperimentPlan) -> None:
+        """Report missing or wrong data before any training starts."""
+        tested_on_own_set = {sweep.model.key for sweep in plan.measurements if not sweep.on_folder}
+        for model in plan.models():
             if model.key not in tested_on_own_set and self._store.has(model):
                 continue
             if (name := model.recipe.data.name) is None:
                 raise SemodemError(
-                    f"{work.name} needs the model {model.label}, whose recipe names no standard data set. "
+                    f"{plan.name} needs the model {model.label}, whose recipe names no standard data set. "
                     f"Train it with `semodem train`, and put the file into {self._store.folder}."
                 )
             if (dataset := self._dataset(model)).name != name:
                 raise SemodemError(
-                    f"{work.name} needs {name}, but {dataset.folder} holds {dataset.name}. Give --data a "
+                    f"{plan.name} needs {name}, but {dataset.folder} holds {dataset.name}. Give --data a "
                     "folder that holds every set needed, or choose sets with --only."
                 )
             if not self._store.is_shipped(model):
                 self._check_training_images(model, len(split_for_training(model.recipe, dataset)[0]))
-        for sweep in work.measurements:
+        for sweep in plan.measurements:
             self._test_fingerprint(sweep)
 
-    def _check_training_images(self, model: Wanted, images: int) -> None:
+    def _check_training_images(self, model: ModelSpec, images: int) -> None:
         path = self._store.model_path(model)
         if path.exists() and (seen := read_stored(path, False).description.training.images) != images:
             raise SemodemError(
@@ -79,17 +82,18 @@ class Runner:
                 "other data apart with --models."
             )
 
-    def run(self, work: Work) -> ExperimentResults:
+    def run(self, plan: ExperimentPlan) -> ExperimentResults:
+        """Train and measure what the store lacks, and return all results of the experiment."""
         store = self._store
         models = [
             Job(f"Training {model.label}", store.model_path(model), partial(self._train, model))
-            for model in work.models()
+            for model in plan.models()
         ]
-        finish(models, self._workers)
-        seed = work.run.seed
+        run_jobs(models, self._workers)
+        seed = plan.run.seed
         sweeps = [
             (sweep, store.curve_path(sweep, self._test_fingerprint(sweep), seed))
-            for sweep in work.measurements
+            for sweep in plan.measurements
         ]
         curves = [
             Job(
@@ -99,19 +103,19 @@ class Runner:
             )
             for sweep, path in sweeps
         ]
-        finish(curves, self._workers)
-        sets = dict.fromkeys(sweep.data for sweep in work.measurements)
-        parts = [self._part(work, data, [pair for pair in sweeps if pair[0].data == data]) for data in sets]
+        run_jobs(curves, self._workers)
+        sets = dict.fromkeys(sweep.data for sweep in plan.measurements)
+        parts = [self._part(plan, data, [pair for pair in sweeps if pair[0].data == data]) for data in sets]
         return ExperimentResults(
             format=FORMAT_VERSION,
-            experiment=work.name,
-            title=work.title,
-            description=" ".join(work.definitions[parts[0].data].description.split()),
-            run=work.run,
+            experiment=plan.name,
+            title=plan.title,
+            description=" ".join(plan.definitions[parts[0].data].description.split()),
+            run=plan.run,
             parts=tuple(parts),
         )
 
-    def _dataset(self, model: Wanted) -> Dataset:
+    def _dataset(self, model: ModelSpec) -> Dataset:
         return self._open(model.recipe.data.name, model.recipe.data.shape)
 
     def _test_set(self, sweep: Measurement) -> Dataset:
@@ -134,7 +138,7 @@ class Runner:
         dataset = self._test_set(sweep)
         return self._fingerprint(dataset.test if dataset.has_split else dataset.everything)
 
-    def _train(self, model: Wanted) -> None:
+    def _train(self, model: ModelSpec) -> None:
         out, workers = self._store.model_path(model), self._workers
         try:
             training.train(model.recipe, self._dataset(model), out, True, workers.alone(), workers.leads)
@@ -169,8 +173,8 @@ class Runner:
             points += results.points
         return Curve(name=name, label=label, models=tuple(models), points=tuple(points))
 
-    def _part(self, work: Work, data: str, sweeps: list[tuple[Measurement, Path]]) -> Part:
-        definition = work.definitions[data]
+    def _part(self, plan: ExperimentPlan, data: str, sweeps: list[tuple[Measurement, Path]]) -> Part:
+        definition = plan.definitions[data]
         curves = [
             self._curve(
                 name, definition.curves[name].label, [pair for pair in sweeps if pair[0].curve == name]
@@ -180,7 +184,7 @@ class Runner:
         labels = list(dict.fromkeys(curve.label for curve in definition.curves.values()))
         chance = None
         if any(panel.random_ranking for panel in definition.panels):
-            # A limited test set keeps the classes' shares.
+            # A limited test set keeps the proportions of the classes.
             sizes = np.bincount(np.asarray(self._test_set(sweeps[0][0]).test.labels))
             ends = np.round(sizes.cumsum() * curves[0].points[0].images / sizes.sum()).astype(int)
             chance = random_map(np.diff(ends, prepend=0).tolist())

@@ -1,4 +1,4 @@
-"""The tables and keys of an experiment, for one data set and one budget. docs/experiments.md has each."""
+"""The tables and keys of an experiment, for one data set and one budget. See docs/experiments.md."""
 
 from typing import Annotated, Any, Literal
 
@@ -15,12 +15,16 @@ Proportion = Annotated[float, Field(ge=0, le=1)]
 
 
 class ModelDefinition(Settings):
+    """A table `[models.<name>]`: a recipe, and changes to it."""
+
     recipe: str
     set: Annotated[tuple[dict[str, Any], ...], OneOrMore] = ()
-    """Tables of dotted recipe keys; of equal keys the last counts."""
+    """Tables of dotted recipe keys. If a key is set twice, the last value is used."""
 
 
 class CurveDefinition(Settings):
+    """A table `[curves.<name>]`: a model, and the conditions under which it is evaluated."""
+
     label: str
     model: str
     data: tuple[str, ...] | None = None
@@ -48,10 +52,14 @@ class CurveDefinition(Settings):
 
 
 class PublishedDefinition(Published):
+    """A table `[[published]]`: figures by others, on one data set."""
+
     data: str
 
 
 class Definition(Settings):
+    """A whole experiment, after its budget and variables have been substituted."""
+
     title: str
     description: str = ""
     data: tuple[str, ...]
@@ -59,7 +67,7 @@ class Definition(Settings):
     """The names in `data` that are folders of test pictures, each with its title."""
     note: str = ""
     added_schemes_follow: str | None = None
-    """The curve whose model and conditions the schemes of other packages take over."""
+    """Each scheme from another package gets a copy of this curve, with the same recipe and conditions."""
     models: dict[str, ModelDefinition]
     curves: dict[str, CurveDefinition] = Field(min_length=1)
     panels: tuple[Panel, ...] = Field(min_length=1)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from semodem import __version__
-from semodem.experiments.work import Measurement, Wanted, recipe_key
+from semodem.experiments.plan import Measurement, ModelSpec, recipe_key
 from semodem.link.storage import read_stored
 from semodem.recipes import Recipe
 from semodem.support.catalogue import shipped_models
@@ -13,7 +13,7 @@ from semodem.support.errors import SemodemError
 
 
 def _by_recipe(paths: Iterable[Path]) -> dict[str, Path]:
-    """Files that are unfinished, damaged or need a package that is gone are no use, and are passed over."""
+    """Model files by `recipe_key`, without those that are unfinished, damaged or need a missing package."""
     found = {}
     for path in paths:
         try:
@@ -26,25 +26,28 @@ def _by_recipe(paths: Iterable[Path]) -> dict[str, Path]:
 
 
 class Store:
-    """A model is known by the recipe stored in it, so one from `semodem train` can be dropped in."""
+    """A folder of models and curves.
+
+    A model is identified by the recipe stored in it, so a file from `semodem train` can be copied in.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._shipped = _by_recipe(shipped_models().values())
         self._found = _by_recipe(sorted(folder.glob("[!.]*.safetensors"))) | self._shipped
 
-    def is_shipped(self, model: Wanted) -> bool:
+    def is_shipped(self, model: ModelSpec) -> bool:
         return model.key in self._shipped
 
-    def model_path(self, model: Wanted) -> Path:
+    def model_path(self, model: ModelSpec) -> Path:
         """Where the model is, or is to be written."""
         return self._found.get(model.key, self.folder / f"{model.recipe.name}.safetensors")
 
-    def has(self, model: Wanted) -> bool:
+    def has(self, model: ModelSpec) -> bool:
         return self.model_path(model).exists()
 
     def curve_path(self, measurement: Measurement, test_images: str, seed: int) -> Path:
-        """Named by all that the figures depend on; `test_images` is a fingerprint."""
+        """A curve's file, named by a hash of all that its figures depend on. `test_images` is a hash too."""
         digest = hashlib.sha256(self.model_path(measurement.model).read_bytes())
         digest.update(
             repr((__version__, test_images, seed, measurement.limit, measurement.conditions)).encode()

@@ -1,4 +1,4 @@
-"""From a recipe's name or TOML file, and any overrides, to a checked recipe."""
+"""Reads a recipe from its TOML file, applies overrides, and validates it."""
 
 import codecs
 import copy
@@ -29,6 +29,7 @@ def _decode(content: bytes) -> str:
 
 
 def read_toml(path: Path) -> Table:
+    """Read a TOML file in any Unicode encoding that an editor may have saved it in."""
     try:
         if path.stat().st_size > MAX_RECIPE_BYTES:
             raise SemodemError(f"{path} is larger than {MAX_RECIPE_BYTES:,} bytes. Name a TOML recipe.")
@@ -43,7 +44,7 @@ def read_toml(path: Path) -> Table:
 
 
 def parse_assignments(assignments: Iterable[str]) -> Table:
-    """Values are TOML, or else plain text.
+    """Parse the arguments of `--set`. A value that is not valid TOML is taken as a string.
 
     >>> parse_assignments(["training.epochs=3", "data.name=mnist"])
     {'training.epochs': 3, 'data.name': 'mnist'}
@@ -61,8 +62,11 @@ def parse_assignments(assignments: Iterable[str]) -> Table:
 
 
 def with_overrides(table: Table, overrides: Mapping[str, Any]) -> Table:
-    """Set dotted keys. A table as a value replaces the whole table, and naming another scheme or network
-    drops the settings of the old one."""
+    """A copy of `table` with dotted keys set, such as {"training.epochs": 3}.
+
+    A table as a value replaces the whole table. Naming another scheme or network drops the settings of
+    the old one.
+    """
     table = copy.deepcopy(table)
     for dotted, value in sorted(
         overrides.items(), key=lambda item: (item[0].count("."), "name" not in item[0])
@@ -80,7 +84,12 @@ def with_overrides(table: Table, overrides: Mapping[str, Any]) -> Table:
 
 
 def read_recipe(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Recipe:
-    """A file's recipe is named after the file, unless it has the key `name`."""
+    """Read and validate a recipe. It is named after its file, unless it has the key `name`.
+
+    Args:
+        source: A shipped recipe's name, or the path of a TOML file.
+        overrides: Values to change, by dotted key.
+    """
     path = recipe_path(source)
     table = with_overrides({"name": path.stem, **read_toml(path)}, overrides or {})
     try:

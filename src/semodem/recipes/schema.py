@@ -18,6 +18,8 @@ ImageShape = tuple[Side, Side, Literal[1, 3]]
 
 
 class DataSettings(Settings):
+    """The table `[data]`: which images to train on, and how to scale them."""
+
     name: str | None = None
     shape: ImageShape | None = None
     scaling: Literal["standardise", "unit"] = "standardise"
@@ -27,12 +29,16 @@ class DataSettings(Settings):
 
 
 class AugmentSettings(Settings):
+    """The table `[augment]`: random changes to the training images."""
+
     flip: bool = False
     shift: int = Field(default=0, ge=0, le=7)
     enlarge: Share = 0
 
 
 class TrainingSettings(Settings):
+    """The table `[training]`: the optimiser and its schedule."""
+
     epochs: int = Field(30, ge=1, le=100_000)
     batch_size: int = Field(256, ge=2, le=65_536)
     learning_rate: float = Field(1e-3, gt=0)
@@ -76,7 +82,7 @@ class Choice:
 
 @dataclass(frozen=True)
 class Recipe:
-    """A checked recipe. The first of `tasks` is the one that validation and planning go by."""
+    """A validated recipe. Validation and planning use the metric of the first of `tasks`."""
 
     name: str
     description: str
@@ -89,6 +95,7 @@ class Recipe:
 
     @classmethod
     def parse(cls, table: object) -> "Recipe":
+        """Validate a table as read from TOML, or from a model file."""
         tables = validated(_Tables, table)
         recipe = cls(
             tables.name,
@@ -112,7 +119,7 @@ class Recipe:
         return recipe
 
     def to_table(self) -> dict[str, Any]:
-        """Every key spelt out, so that a model does not change when a default does."""
+        """The recipe with its defaults written out, so that a saved model survives a change of default."""
         return {
             "name": self.name,
             "description": self.description,

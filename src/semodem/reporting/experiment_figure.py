@@ -9,6 +9,7 @@ from semodem.reporting.plots import Line, Plot, write_figure
 
 
 def panel_plot(part: Part, panel: Panel) -> Plot:
+    """One panel on one data set: our curves, any chance level, and others' published figures."""
     shown = part.looks if panel.curves is None else panel.curves
     lines = [
         Line(curve.label, [point.model_dump() for point in curve.points], part.looks[curve.name])
@@ -38,7 +39,7 @@ def _how_measured(curve: Curve) -> str:
 
 
 def _part_note(part: Part) -> str:
-    """What most curves share, then the exceptions by name."""
+    """The training budget that most curves share, and then the curves that differ from it."""
     labels: dict[str, dict[str, None]] = defaultdict(dict)
     for curve in part.curves:
         labels[_how_measured(curve)][curve.label] = None
@@ -48,6 +49,7 @@ def _part_note(part: Part) -> str:
 
 
 def notes(results: ExperimentResults) -> list[str]:
+    """The lines beneath a figure: budget, seeds, training, and the sources of published figures."""
     run, parts = results.run, results.parts
     seeds = sorted({model.seed for part in parts for curve in part.curves for model in curve.models})
     lines = [
@@ -62,7 +64,7 @@ def notes(results: ExperimentResults) -> list[str]:
 
 
 def write_experiment_figure(results: ExperimentResults, stem: Path) -> None:
-    """Several data sets stand side by side, with their panels beneath each other."""
+    """Write `stem`.png and .pdf. With several data sets, each gets a column of panels."""
     parts = results.parts
     by_part = [[panel_plot(part, panel) for panel in part.panels] for part in parts]
     plots = [plot for row in zip(*by_part, strict=True) for plot in row]

@@ -46,7 +46,7 @@ def _section(path: Path) -> dict[str, Any]:
 
 
 def write_report(folder: Path) -> Path:
-    """One self-contained page over every experiment whose results are in `folder`."""
+    """Write one self-contained page for all experiments with results in `folder`, and return its path."""
     sections = []
     for path in filter(_names_an_experiment, sorted(folder.glob("*.json"))):
         try:

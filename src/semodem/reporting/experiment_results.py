@@ -30,12 +30,14 @@ QuantityName = Annotated[str, AfterValidator(_known_quantity)]
 
 
 class Panel(Settings):
+    """One plot of an experiment: which quantities and curves it shows. docs/experiments.md has the keys."""
+
     y: QuantityName
     x: QuantityName | None = None
-    """Without it, each curve gets a row of its own."""
+    """If None, each curve is one row of a dot plot."""
     title: str = ""
     curves: tuple[str, ...] | None = None
-    """By default all."""
+    """The names of the curves to show; by default all."""
     log_x: bool = False
     log_y: bool = False
     y_span: float | None = None
@@ -43,7 +45,7 @@ class Panel(Settings):
 
 
 class Published(Settings):
-    """Figures that others measured, for the curve of ours named `curve`."""
+    """Figures that others published, to be shown beside our curve named `curve`."""
 
     curve: str
     label: str
@@ -54,6 +56,8 @@ class Published(Settings):
 
 
 class ModelUsed(Settings):
+    """The recipe and training budget of a model behind a curve."""
+
     recipe: str
     overrides: dict[str, Any]
     shipped: bool
@@ -64,6 +68,8 @@ class ModelUsed(Settings):
 
 
 class Curve(Settings):
+    """The measured points of one curve, and the models that gave them."""
+
     name: str
     label: str
     models: tuple[ModelUsed, ...]
@@ -78,16 +84,16 @@ class Part(Settings):
     note: str = ""
     panels: tuple[Panel, ...]
     columns: tuple[QuantityName, ...] = ()
-    """Of the table, if the experiment has one."""
+    """The columns of the experiment's table, if it has one."""
     looks: dict[str, int]
-    """The colour and marker of each curve, including any that this part leaves out."""
+    """The index of the colour and marker of each curve, including any that this part leaves out."""
     curves: tuple[Curve, ...]
     published: tuple[Published, ...] = ()
     random_map: float | None = None
 
 
 class Run(Settings):
-    """What the command line chose."""
+    """The options of `reproduce` that affect the results."""
 
     budget: str
     seed: int
@@ -97,6 +103,8 @@ class Run(Settings):
 
 
 class ExperimentResults(Settings):
+    """An experiment's results file, with one part for each data set."""
+
     format: int
     experiment: str
     title: str
@@ -127,8 +135,9 @@ class ExperimentResults(Settings):
 
 
 def read_experiment_results(path: Path) -> ExperimentResults:
+    """Read a results file of this or an earlier format version."""
     if_damaged = (
-        "is not the whole results of an experiment. Move it away, and run `semodem reproduce` "
+        "is not a complete results file of an experiment. Move it away, and run `semodem reproduce` "
         "to write it again."
     )
     return read_versioned(path, ExperimentResults, "experiment", FORMAT_VERSION, if_damaged)

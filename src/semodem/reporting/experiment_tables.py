@@ -15,7 +15,7 @@ _EXACT = ("snr_db", "symbols_per_image")
 
 
 def _as_columns(rows: Iterable[dict[str, str | None]]) -> Columns:
-    """Without the columns that have nothing to show."""
+    """Transpose rows into columns, and drop the empty columns."""
     listed = list(rows)
     titles = dict.fromkeys(title for row in listed for title in row if row[title])
     return {title: [row.get(title) for row in listed] for title in titles}
@@ -31,7 +31,7 @@ def _cell(point: Point, name: str) -> str | None:
 
 
 def measured_table(part: Part) -> Columns:
-    """A row for each point: the experiment's own columns, or else what its panels show."""
+    """A row for each point, with the experiment's `columns`, or else the quantities that it plots."""
     plotted = [panel.x for panel in part.panels if panel.x] + [panel.y for panel in part.panels]
     return _as_columns(
         {part.title: printable(curve.label)}

@@ -1,4 +1,4 @@
-"""A model described in a dozen lines."""
+"""The description of a model that `semodem info` prints."""
 
 from semodem.link.link import Link
 from semodem.link.model import Model
@@ -8,6 +8,7 @@ _SHOWN_CLASSES = 30
 
 
 def model_card(model: Model) -> dict[str, str]:
+    """A model's tasks, images, scheme, airtime and training, as a line of text for each heading."""
     description, recipe, link = model.description, model.recipe, Link(model)
     record, (height, width, colours) = description.training, description.shape
     more = len(link.classes) - _SHOWN_CLASSES

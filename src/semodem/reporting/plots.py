@@ -51,19 +51,23 @@ _LEGEND_LETTER, _LEGEND_HANDLE, _NOTE_LETTER = 0.068, 0.6, 0.058
 
 @dataclass(frozen=True)
 class Line:
+    """One curve of a plot. Each of `rows` is a point."""
+
     label: str
     rows: Sequence[Row]
     look: int = 0
-    """Picks the colour and the marker."""
+    """The index of the colour and the marker."""
     kind: Literal["measured", "published", "reference"] = "measured"
-    """Figures published by others get hollow markers and dots; a computed reference is dashed and grey."""
+    """Others' published figures are dotted, with hollow markers. A computed reference is dashed and grey."""
 
 
 @dataclass(frozen=True)
 class Plot:
+    """One panel. `x` and `y` are keys of QUANTITIES."""
+
     title: str
     x: str | None
-    """None gives each line a row of its own, with `y` running across."""
+    """If None, each line is one row of a dot plot, with `y` on the horizontal axis."""
     y: str
     lines: Sequence[Line]
     log_x: bool = False
@@ -72,7 +76,7 @@ class Plot:
     """Show at most this range, around the peaks of the lines. Other points become arrows at the edge."""
 
 
-def _pen(line: Line) -> dict[str, Any]:
+def _line_style(line: Line) -> dict[str, Any]:
     if line.kind == "reference":
         return {"color": _SOFT, "linestyle": "--", "linewidth": 1.1}
     colour, marker = _COLOURS[line.look % len(_COLOURS)], _MARKERS[line.look % len(_MARKERS)]
@@ -94,17 +98,17 @@ def _coordinates(line: Line, x: str, y: str, log_y: bool) -> np.ndarray:
 
 
 def _draw_rows(axes: Axes, plot: Plot) -> list[Line]:
-    """Returns the lines that the rows' own labels do not explain."""
+    """Draw a dot plot with a row for each line. Returns the lines that need a legend entry."""
     labels = {line.look: plot_text(line.label) for line in plot.lines if line.kind == "measured"}
     rows = {look: row for row, look in enumerate(labels)}
     drawn = []
     for line in plot.lines:
         _, value, low, high = _coordinates(line, plot.y, plot.y, log_y=False)
         if value.size and line.look in rows:
-            place, pen = np.full_like(value, rows[line.look]), _pen(replace(line, look=0))
+            place, pen = np.full_like(value, rows[line.look]), _line_style(replace(line, look=0))
             pen["linestyle"] = ""
-            reach = np.maximum([value - low, high - value], 0) if line.kind == "measured" else None
-            axes.errorbar(value, place, xerr=reach, elinewidth=0.8, capsize=1.8, **pen)
+            error_bars = np.maximum([value - low, high - value], 0) if line.kind == "measured" else None
+            axes.errorbar(value, place, xerr=error_bars, elinewidth=0.8, capsize=1.8, **pen)
             drawn.append(replace(line, look=0))
     axes.set_yticks(range(len(labels)), list(labels.values()), color=_INK)
     axes.set(title=plot_text(plot.title), xlabel=QUANTITIES[plot.y].title, ylim=(len(labels) - 0.5, -0.5))
@@ -116,18 +120,18 @@ def _draw_rows(axes: Axes, plot: Plot) -> list[Line]:
 
 
 def _draw_plot(axes: Axes, plot: Plot) -> list[Line]:
-    """Returns the lines that the legend must explain."""
+    """Draw one panel. Returns the lines that need a legend entry."""
     if plot.x is None:
         return _draw_rows(axes, plot)
     everything = [(line, _coordinates(line, plot.x, plot.y, plot.log_y)) for line in plot.lines]
     drawn = [(line, values) for line, values in everything if values.size]
     axes.set(title=plot_text(plot.title), xlabel=QUANTITIES[plot.x].title, ylabel=QUANTITIES[plot.y].title)
     for line, (x, y, low, high) in drawn:
-        pen = _pen(line)
+        pen = _line_style(line)
         axes.plot(x, y, **pen)
         if line.kind == "measured":
-            reach = np.maximum([y - low, high - y], 0)
-            axes.errorbar(x, y, reach, fmt="none", ecolor=pen["color"], elinewidth=0.8, capsize=1.8)
+            error_bars = np.maximum([y - low, high - y], 0)
+            axes.errorbar(x, y, error_bars, fmt="none", ecolor=pen["color"], elinewidth=0.8, capsize=1.8)
     if drawn and plot.log_y:
         axes.set_yscale("log")
     if drawn and plot.log_x:
@@ -138,12 +142,12 @@ def _draw_plot(axes: Axes, plot: Plot) -> list[Line]:
         ticks = {format_ratio(x): x for line, values in drawn if line.kind == "measured" for x in values[0]}
         axes.set_xticks(list(ticks.values()), list(ticks))
     if drawn and plot.y_span:
-        _narrow(axes, drawn, plot.y_span * QUANTITIES[plot.y].scale)
+        _limit_y_range(axes, drawn, plot.y_span * QUANTITIES[plot.y].scale)
     return [line for line, _ in drawn]
 
 
-def _narrow(axes: Axes, drawn: Sequence[tuple[Line, np.ndarray]], span: float) -> None:
-    """Show the highest `span` that still holds most curves' peaks. Arrows mark the points outside it."""
+def _limit_y_range(axes: Axes, drawn: Sequence[tuple[Line, np.ndarray]], span: float) -> None:
+    """Limit the y axis to a range of `span` that holds the peaks of most curves; arrows mark the rest."""
     peaks = [values[3].max() for _, values in drawn]
     top = min(max(peaks), float(np.median(peaks)) + span / 2)
     if axes.get_ylim()[0] >= (bottom := top - span) and top == max(peaks):
@@ -151,7 +155,11 @@ def _narrow(axes: Axes, drawn: Sequence[tuple[Line, np.ndarray]], span: float) -
     axes.set_ylim(bottom, top + span / 25)
     for line, (x, y, _, _) in drawn:
         for outside, height, arrow in ((y < bottom, bottom + span / 40, "down"), (y > top, top, "up")):
-            look = {"marker": rf"$\{arrow}arrow$", "color": _pen(line)["color"], "markeredgewidth": 0.3}
+            look = {
+                "marker": rf"$\{arrow}arrow$",
+                "color": _line_style(line)["color"],
+                "markeredgewidth": 0.3,
+            }
             axes.plot(x[outside], np.full_like(x[outside], height), ls="", **look)
 
 
@@ -160,7 +168,7 @@ def _legend_entries(lines: Sequence[Line]) -> dict[str, Line2D]:
     entries: dict[str, Line2D] = {}
     for line in sorted(lines, key=lambda line: (line.kind != "measured", line.look)):
         mixed = len({other.look for other in lines if other.label == line.label}) > 1
-        pen = _pen(line)
+        pen = _line_style(line)
         if mixed:
             pen.update(color=_SOFT, marker="o")
         entries.setdefault(plot_text(line.label), Line2D([], [], **pen))
@@ -168,6 +176,7 @@ def _legend_entries(lines: Sequence[Line]) -> dict[str, Line2D]:
 
 
 def draw_figure(title: str, plots: Sequence[Plot], columns: int, notes: Sequence[str]) -> Figure:
+    """Lay out panels in `columns` columns, with one legend and the notes beneath them."""
     rows, width = math.ceil(len(plots) / columns), max(_NARROWEST, columns * _PANEL_WIDTH)
     figure, room = Figure(), width - 2 * _MARGIN
     lines = [

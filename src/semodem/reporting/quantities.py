@@ -1,4 +1,4 @@
-"""How each field of a results point is titled, scaled and rounded wherever it is shown."""
+"""The title, unit and rounding of each field of a results point, for all tables and plots."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,6 +10,8 @@ Row = Mapping[str, Any]
 
 @dataclass(frozen=True)
 class Quantity:
+    """A value is multiplied by `scale`, such as 100 for a percentage, and shown with `digits` decimals."""
+
     title: str
     scale: float = 1
     digits: int = 2
@@ -31,7 +33,7 @@ QUANTITIES = {
     "bits_per_symbol": Quantity("Bits a symbol"),
     "capacity": Quantity("Capacity (bits a symbol)"),
     "power": Quantity("Mean power"),
-    "flip_rate": Quantity("Bit error rate", digits=4),
+    "flip_rate": Quantity("Bit error rate (BER)", digits=4),
     "erasure_rate": Quantity("Erasure rate", digits=4),
     "feedback_rounds": Quantity("Feedback rounds", digits=1),
     "calibration_error": Quantity("Calibration error (%)", 100),

@@ -16,7 +16,7 @@ def write_sweep(results: Results, folder: Path) -> None:
     write_atomically(folder / "results.json", results.to_json() + "\n")
     write_atomically(folder / "results.csv", results.to_csv())
     first, rows = results.points[0], [point.model_dump() for point in results.points]
-    # The uniform channel has no SNR to sweep, so its point is placed by its airtime.
+    # The uniform channel has no SNR to sweep, so its results are plotted against the symbols.
     x = "symbols_per_image" if first.snr_db is None else "snr_db"
     line = Line(channel_and_modulation(first), rows)
     plots = [Plot("", x, y, [line]) for y in _PLOTTED if y != x and rows[0][y] is not None]

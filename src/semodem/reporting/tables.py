@@ -8,7 +8,7 @@ from semodem.support.text import printable
 
 
 def estimate(point: Point, name: str, scale: float = 1, digits: int = 2) -> str | None:
-    """A value, with its interval where it has one."""
+    """A field of `point` times `scale`, with its 95 % interval if it has one; None if it was not measured."""
     value, interval = getattr(point, name), getattr(point, f"{name}_ci", None)
     if value is None:
         return None
@@ -19,6 +19,7 @@ def estimate(point: Point, name: str, scale: float = 1, digits: int = 2) -> str 
 
 
 def channel_and_modulation(point: Point) -> str:
+    """The conditions of a point other than its SNR, as a phrase for a heading."""
     modulation = "adaptive modulation" if point.modulation == "adaptive" else f"{point.modulation}-QAM"
     parts = [f"{point.channel} channel", modulation]
     if point.planned_snr_db is not None or point.up_to_snr_db is not None:
@@ -66,6 +67,7 @@ def aligned(columns: dict[str, Sequence[str | None]]) -> str:
 
 
 def print_results(results: Results) -> None:
+    """Print the table of `semodem eval`, with a row for each point."""
     first = results.points[0]
     print(
         printable(f"{results.model} on {first.images:,} images of {results.data}: ")

@@ -1,4 +1,4 @@
-"""Finds shipped models and recipes by name. It imports nothing heavy, so a wrong name is told at once."""
+"""Finds shipped models and recipes by name. It avoids PyTorch, so a wrong name is reported at once."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,15 +9,23 @@ _PACKAGE = Path(__file__).parents[1]
 
 
 def shipped_models() -> dict[str, Path]:
+    """The file of each model in the package, by name."""
     return {path.stem: path for path in sorted((_PACKAGE / "zoo").glob("*.safetensors"))}
 
 
 def shipped_recipes() -> dict[str, Path]:
+    """The file of each recipe in the package, by name."""
     return {path.stem: path for path in sorted((_PACKAGE / "recipes").glob("*.toml"))}
 
 
 def locate(source: str | Path, kind: str, shipped: Mapping[str, Path]) -> Path:
-    """A shipped name, else a path. What looks like neither is taken for a misspelt name."""
+    """Resolve a shipped name or a path to a file that exists.
+
+    Args:
+        source: A key of `shipped`, or a path. A bare word that is neither is reported as a misspelt name.
+        kind: What an error calls the file, such as "model".
+        shipped: The shipped files by name.
+    """
     if not isinstance(source, str | Path):
         raise SemodemError(f"A {kind} is given by its name or path, not by a {type(source).__name__}.")
     if isinstance(source, str) and source in shipped:
@@ -36,10 +44,12 @@ def locate(source: str | Path, kind: str, shipped: Mapping[str, Path]) -> Path:
 
 
 def recipe_path(source: str | Path) -> Path:
+    """The TOML file of a recipe, given its shipped name or its path."""
     return locate(source, "recipe", shipped_recipes())
 
 
 def model_path(source: str | Path) -> Path:
+    """The file of a model, given its shipped name or its path."""
     models = shipped_models()
     if isinstance(source, str) and source in shipped_recipes().keys() - models and not Path(source).exists():
         raise SemodemError(

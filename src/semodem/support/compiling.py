@@ -1,4 +1,4 @@
-"""Compiling kernels, and running them on as many threads as PyTorch is allowed."""
+"""Compiles Numba kernels, and runs them on as many threads as PyTorch may use."""
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -16,23 +16,36 @@ _SPANS_PER_THREAD = 4
 
 @cache
 def compile_kernel(function: Kernel, signature: str, variant: object = "") -> Kernel:
-    """Compile now, or load from Numba's cache: beside the package, else in the user's cache folder.
+    """Compile a kernel that releases the GIL, or load it from Numba's cache.
 
-    Kernels release the GIL and start no threads. `variant` tells apart the closures of one function.
+    The cache lies beside the package, or in the user's cache folder if the package is read-only.
+
+    Args:
+        function: The Python function to compile.
+        signature: Its Numba signature.
+        variant: Distinguishes the cache files of several closures of one function.
     """
-    # Numba names cache files after the function, and two processes that add to one file can mix it up.
+    # Numba names cache files after the function, and two processes that write one file can corrupt it.
     function.__qualname__ = f"{function.__name__}{variant}"
     options = {"nogil": True, "error_model": "numpy"}
     try:
         return numba.njit(signature, cache=True, **options)(function)
-    except (RuntimeError, OSError):  # No folder takes the cache, or the disk is full.
+    except (RuntimeError, OSError):  # No cache folder is writable, or the disk is full.
         return numba.njit(signature, **options)(function)
 
 
 def run_in_spans(work: Callable[[int, int], Result], count: int, smallest: int) -> list[Result]:
-    """Call `work(start, stop)` on spans that cover `range(count)`, each of at least `smallest` items.
+    """Divide `range(count)` into spans, and process them on several threads.
 
-    The threads end with the call. So none spins while PyTorch works, and none is missing after a fork.
+    The threads end with the call, so none competes with PyTorch later and a fork is safe.
+
+    Args:
+        work: Called with the start and stop of each span.
+        count: The number of items.
+        smallest: The fewest items that are worth a span of their own.
+
+    Returns:
+        The results of `work`, in the order of the spans.
     """
     threads = min(torch.get_num_threads(), count // smallest)
     if threads <= 1:

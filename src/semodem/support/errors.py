@@ -6,15 +6,21 @@ from collections.abc import Iterable
 
 
 class SemodemError(ValueError):
-    """A user's mistake. The message names the cause and the cure; the command line exits with 2."""
+    """Bad input, or a missing file or package. The message names the cause and the cure.
+
+    The command line prints it without a traceback, and exits with status 2.
+    """
 
 
 class SemodemNotice(UserWarning):
-    """The work went on, but in a way that the user should know about."""
+    """A warning that the work went on with a change, such as resizing an image.
+
+    Filter it with the `warnings` module. The command line prints each distinct notice once.
+    """
 
 
 def notice(message: str) -> None:
-    """Warn; Python's default filter and the command line both show each message once."""
+    """Issue a SemodemNotice. Python's default filter and the command line show each message once."""
     warnings.warn(message, SemodemNotice, stacklevel=1)
 
 

@@ -1,4 +1,4 @@
-"""Writing files so that a full disk, Ctrl-C or a kill leaves earlier outputs whole."""
+"""Writes files atomically, so that a full disk, Ctrl-C or a kill leaves earlier outputs intact."""
 
 import os
 import tempfile
@@ -40,7 +40,15 @@ def atomic_path(path: Path) -> Iterator[Path]:
 
 
 def write_one_of_many(path: Path, content: bytes, inputs: Iterable[Path]) -> None:
-    """Write into a folder that is checked already. Only a file that replaces another waits for the disk."""
+    """A faster `write_atomically` for many small files, in a folder that passed `check_output_folder`.
+
+    A new file is not flushed to the disk; one that replaces another is.
+
+    Args:
+        path: The file to write.
+        content: Its bytes.
+        inputs: Files that must not be overwritten.
+    """
     if path.exists():
         check_output_file(path, inputs)
         write_atomically(path, content)
@@ -50,13 +58,13 @@ def write_one_of_many(path: Path, content: bytes, inputs: Iterable[Path]) -> Non
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:
-    """Write bytes, or text as UTF-8."""
+    """Write bytes, or text as UTF-8, to a temporary file, and rename that to `path`."""
     with atomic_path(path) as temporary:
         temporary.write_bytes(content.encode() if isinstance(content, str) else content)
 
 
 def check_output_folder(folder: Path) -> None:
-    """Create `folder` and prove that it takes files, before any long work starts."""
+    """Create `folder` and check that it is writable. Call this before any long work."""
     try:
         if folder.exists() and not folder.is_dir():
             raise SemodemError(f"Cannot write into {folder}: it is a file. Name a folder instead.")
@@ -68,7 +76,7 @@ def check_output_folder(folder: Path) -> None:
 
 
 def check_output_file(path: Path, inputs: Iterable[Path] = ()) -> None:
-    """Prove that `path` can be written and is none of `inputs`, before any long work starts."""
+    """Check that `path` is writable and is not one of `inputs`. Call this before any long work."""
     check_output_folder(path.parent)
     try:
         if not path.exists():

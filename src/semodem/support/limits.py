@@ -1,4 +1,4 @@
-"""Sizes past which input is refused before memory is taken. docs/formats.md lists them."""
+"""Limits on input, which are checked before memory is allocated. docs/formats.md lists them."""
 
 MAX_PIXELS = 64_000_000
 MAX_SIDE = 16_384

@@ -1,4 +1,4 @@
-"""Progress bars, on standard error so that standard output holds results alone."""
+"""Progress bars. They go to standard error, so that standard output holds only results."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -18,7 +18,14 @@ def say(line: str) -> None:
 
 @contextmanager
 def progress_bar(title: str, total: int, show: bool, done: int = 0) -> Iterator[Callable[[], None]]:
-    """Yield a function that advances the bar by one. Without a terminal nothing is drawn."""
+    """Show a bar during the block, and yield a function that advances it by one step.
+
+    Args:
+        title: The text before the bar.
+        total: The number of steps.
+        show: False hides the bar. It is also hidden if standard error is not a terminal.
+        done: The steps already finished, for a resumed job.
+    """
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
     hidden = not (show and _console.is_terminal)
     bar = Progress(*columns, TimeRemainingColumn(), console=_console, transient=True, disable=hidden)

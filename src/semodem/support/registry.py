@@ -1,4 +1,4 @@
-"""Finds a scheme, network or task by name, importing it only when it is asked for."""
+"""Finds a scheme, network, task or waveform by name, and imports it only when it is asked for."""
 
 from collections.abc import Mapping
 from importlib.metadata import entry_points
@@ -11,7 +11,13 @@ ItemT = TypeVar("ItemT")
 
 
 class Registry(Generic[ItemT]):
-    """Names mapped to "module:attribute", from our own table and from other packages' entry points."""
+    """Classes by name: built-in ones, registered ones, and those of other packages' entry points.
+
+    Args:
+        kind: What an error calls an item, such as "scheme".
+        built_in: "module:attribute" for each built-in name.
+        entry_point_group: The group under which other packages may add names.
+    """
 
     def __init__(self, kind: str, built_in: Mapping[str, str], entry_point_group: str | None = None) -> None:
         self._kind = kind
@@ -20,12 +26,13 @@ class Registry(Generic[ItemT]):
         self._registered: dict[str, ItemT] = {}
 
     def register(self, name: str, item: ItemT) -> None:
-        """Add `item` for this process. A built-in name cannot be taken over."""
+        """Add `item` for this process. A built-in name cannot be replaced."""
         if name in self._built_in:
             raise SemodemError(f"The {self._kind} name {name!r} is built in. Choose another name.")
         self._registered[name] = item
 
     def names(self) -> list[str]:
+        """All names, with the built-in ones first."""
         return [*self._built_in, *self.added_names()]
 
     def added_names(self) -> list[str]:
@@ -33,6 +40,7 @@ class Registry(Generic[ItemT]):
         return sorted({*self._registered, *self._installed()} - set(self._built_in))
 
     def get(self, name: object) -> ItemT:
+        """Import and return an item. An unknown name gives an error that suggests the nearest."""
         if isinstance(name, str):
             if name in self._registered:
                 return self._registered[name]

@@ -1,4 +1,4 @@
-"""The base of every table in a recipe, and readable errors for a table that is wrong."""
+"""The base class of every table in a recipe, and readable errors for a table that is wrong."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar
@@ -12,7 +12,11 @@ Share = Annotated[float, Field(ge=0, le=1)]
 
 
 class Settings(BaseModel):
-    """An immutable table that refuses unknown keys and non-finite numbers."""
+    """The base class for a scheme's settings, which are the keys of a recipe's `[scheme]` table.
+
+    It is an immutable Pydantic model that refuses unknown keys, NaN and infinity. Declare each key as
+    a field, with a default if a recipe may leave it out.
+    """
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
@@ -21,7 +25,16 @@ SettingsT = TypeVar("SettingsT", bound=Settings)
 
 
 def validated(kind: type[SettingsT], table: object, section: str = "") -> SettingsT:
-    """Check `table`, naming its first fault by the dotted key that `--set` takes."""
+    """Build settings from a table.
+
+    Args:
+        kind: The class of the settings.
+        table: The table as read from TOML or JSON.
+        section: The table's dotted name, such as "scheme".
+
+    Raises:
+        SemodemError: For the first wrong value, which it names by the dotted key that `--set` takes.
+    """
     prefix = f"{section}." if section else ""
     if not isinstance(table, Mapping):
         raise SemodemError(f"{section!r} must be a table, such as [{section}], not {table!r}.")

@@ -1,4 +1,4 @@
-"""Keeps names that come from files (classes, images) plain text wherever they are shown."""
+"""Escapes untrusted names, such as those of classes and images, for terminals, CSV, plots and paths."""
 
 import re
 import unicodedata
@@ -7,7 +7,7 @@ _DIRECTION_OVERRIDES = {chr(code) for code in (*range(0x202A, 0x202F), *range(0x
 
 
 def printable(text: str) -> str:
-    r"""Spell out the characters that would steer a terminal or cannot be encoded.
+    r"""Escape control characters, bidirectional overrides and lone surrogates.
 
     >>> print(printable("cat\x1b[2J"))
     cat\x1b[2J

@@ -30,7 +30,14 @@ def pick_device(name: str) -> torch.device:
 
 @dataclass(frozen=True)
 class Workers:
-    """This process among `count` that run the same command. The default is one, on the CPU."""
+    """This process within a group that runs the same command. The default is one process on the CPU.
+
+    Attributes:
+        device: The device of this process.
+        rank: Its index in the group, from 0.
+        count: The number of processes.
+        accelerator: The group's `accelerate.Accelerator`, or None for a single process.
+    """
 
     device: torch.device = torch.device("cpu")  # noqa: RUF009 (a device is immutable)
     rank: int = 0
@@ -45,9 +52,9 @@ class Workers:
             return cls(device)
         from accelerate import Accelerator, DistributedDataParallelKwargs
 
-        # A scheme may leave part of its network idle, as `label` does the decoder.
+        # A scheme may leave some layers unused: `label`, for one, never runs the decoder.
         idle_layers = DistributedDataParallelKwargs(find_unused_parameters=True)
-        # Precision is the recipe's choice, so a launcher's setting must not add its own.
+        # The recipe chooses the precision, so the launcher's mixed precision is turned off.
         accelerator = Accelerator(
             cpu=device.type == "cpu", mixed_precision="no", kwargs_handlers=[idle_layers]
         )
@@ -56,15 +63,15 @@ class Workers:
 
     @property
     def leads(self) -> bool:
-        """Whether this is the one process that writes files and prints."""
+        """Whether this is the main process (rank 0), which alone writes files and prints."""
         return self.rank == 0
 
     def alone(self) -> "Workers":
-        """This process, for a job that it does not share."""
+        """A group of this process only, for a job that it does not share."""
         return Workers(self.device)
 
     def synchronised(self, model: nn.Module) -> nn.Module:
-        """`model`, with its gradients averaged over the processes."""
+        """Wrap `model` for data-parallel training, which averages gradients over the processes."""
         return model if self.count == 1 else self.accelerator.prepare_model(model)
 
     def gather(self, items: list[ItemT]) -> list[ItemT]:
@@ -76,6 +83,7 @@ class Workers:
         return gather_object(items)
 
     def wait(self) -> None:
+        """A barrier: return once every process has called it."""
         if self.count > 1:
             self.accelerator.wait_for_everyone()
 
@@ -87,7 +95,7 @@ def mix_seed(*parts: int) -> int:
 
 @contextmanager
 def seeded(device: torch.device, *parts: int) -> Iterator[None]:
-    """Seed PyTorch's default generators inside the block, and give the caller's state back after it."""
+    """Seed PyTorch's default generators from `parts` inside the block, and restore their state after it."""
     on_cpu = device.type == "cpu"
     with torch.random.fork_rng(devices=[] if on_cpu else [device.index or 0], device_type=device.type):
         (torch.default_generator.manual_seed if on_cpu else torch.manual_seed)(mix_seed(*parts))

@@ -7,7 +7,7 @@ import numpy as np
 
 from semodem.data.cifar import CIFAR_SHAPE, CifarLayout
 from semodem.data.dataset import Loaders
-from semodem.data.finding import images_below, subfolders
+from semodem.data.directory_scan import images_below, subfolders
 from semodem.data.folder_images import FolderImages
 from semodem.data.folders import split_folders
 from semodem.data.standard_set import StandardSet

@@ -12,7 +12,7 @@ FASHION_MNIST = StandardSet(
         *("Sandal", "Shirt", "Sneaker", "Bag", "Ankle boot"),
     ),
     loaders=partial(idx_loaders, class_count=10),
-    is_genuine=partial(labels_start_with, starts=("9003027255", "9211614657")),
+    matches_content=partial(labels_start_with, starts=("9003027255", "9211614657")),
     url="http://fashion-mnist.s3-website.eu-central-1.amazonaws.com/",
     checksums={
         "train-images-idx3-ubyte.gz": "md5:8d4fb7e6c68d591d4c3dfef9ec88bf0d",

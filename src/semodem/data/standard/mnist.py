@@ -9,7 +9,7 @@ MNIST = StandardSet(
     name="mnist",
     classes=tuple("0123456789"),
     loaders=partial(idx_loaders, class_count=10),
-    is_genuine=partial(labels_start_with, starts=("5041921314", "7210414959")),
+    matches_content=partial(labels_start_with, starts=("5041921314", "7210414959")),
     url="https://ossci-datasets.s3.amazonaws.com/mnist/",
     checksums={
         "train-images-idx3-ubyte.gz": "md5:f68b3c2dcbeaaa9fbdd348bbdeb94873",

@@ -6,32 +6,35 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from semodem.data.directory_scan import subfolders
 from semodem.data.file_errors import reading
-from semodem.data.finding import subfolders
 from semodem.data.standard import STANDARD_SETS
 from semodem.data.standard_set import StandardSet
 
 
 @dataclass(frozen=True)
-class Find:
-    """A folder with a standard layout, or an official archive.
+class Candidate:
+    """A folder with the layout of a standard set, or an official archive.
 
-    `standard` is None if several sets share the layout and neither content nor folder name tells.
+    Attributes:
+        path: The folder or archive.
+        standard: Which set it is. None if several sets share the layout, and neither the content nor
+            the folder's name tells them apart.
     """
 
     path: Path
     standard: StandardSet | None
 
 
-def find_standard_sets(root: Path) -> list[Find]:
-    """Everything found, with unpacked sets before archives. A set in `root` itself hides any deeper."""
+def find_standard_sets(root: Path) -> list[Candidate]:
+    """The sets in `root` or its subfolders, with archives last. If `root` itself is a set, only that."""
     with reading(root):
-        if find := _recognise(root):
-            return [find]
+        if candidate := _recognise(root):
+            return [candidate]
         folders = list(_nearby(root))
-        finds = [find for folder in folders if (find := _recognise(folder))]
-        return finds + [
-            Find(folder / archive, standard)
+        candidates = [candidate for folder in folders if (candidate := _recognise(folder))]
+        return candidates + [
+            Candidate(folder / archive, standard)
             for folder in (root, *folders)
             for standard in STANDARD_SETS.values()
             for archive in standard.archives
@@ -39,8 +42,8 @@ def find_standard_sets(root: Path) -> list[Find]:
         ]
 
 
-def own_name(folder: Path) -> str:
-    """The name that a user gave to a set's folder, which torchvision extends by "raw"."""
+def folder_name(folder: Path) -> str:
+    """The name of a set's folder. For torchvision's layout `<Name>/raw`, that is `<Name>`."""
     folder = Path(os.path.normpath(folder.absolute()))
     return folder.parent.name if folder.name == "raw" else folder.name
 
@@ -53,14 +56,14 @@ def _nearby(root: Path) -> Iterator[Path]:
                 yield from subfolders(folder)
 
 
-def _recognise(folder: Path) -> Find | None:
+def _recognise(folder: Path) -> Candidate | None:
     fitting = [standard for standard in STANDARD_SETS.values() if standard.loaders(folder)]
     if not fitting:
         return None
-    by_content = [standard for standard in fitting if standard.is_genuine(folder)]
+    by_content = [standard for standard in fitting if standard.matches_content(folder)]
     by_name = [standard for standard in fitting if _is_named(folder, standard.name)]
-    return Find(folder, next(iter(by_content + by_name), None))
+    return Candidate(folder, next(iter(by_content + by_name), None))
 
 
 def _is_named(folder: Path, name: str) -> bool:
-    return re.sub(r"[-_ ]", "", own_name(folder).lower()) == name.replace("-", "")
+    return re.sub(r"[-_ ]", "", folder_name(folder).lower()) == name.replace("-", "")

@@ -1,7 +1,7 @@
-"""Shares jobs between processes through locks on files.
+"""Divides jobs between processes by file locks.
 
-A barrier would time out while one process trains for hours. Locks also let separate commands use one store,
-and the system frees them when a process is killed.
+A barrier would time out while one process trains for hours. Locks also let separate commands use one
+store, and the operating system releases them when a process is killed.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,6 +17,8 @@ from semodem.support.workers import Workers
 
 @dataclass(frozen=True)
 class Job:
+    """A model to train or a curve to measure. `make` writes `product`."""
+
     title: str
     product: Path
     """A file that exists once the job is done, and not before."""
@@ -24,7 +26,7 @@ class Job:
 
 
 def _attempt(job: Job, wait: bool) -> bool:
-    """False if another process is at it."""
+    """Do a job unless it is done. Returns False if another process holds its lock and `wait` is False."""
     if not job.product.exists():
         locks = job.product.parent / "locks"
         check_output_folder(locks)
@@ -42,8 +44,8 @@ def _attempt(job: Job, wait: bool) -> bool:
     return True
 
 
-def finish(jobs: Sequence[Job], workers: Workers) -> None:
-    """Return once every job is done, by whichever process. Each starts with its own share."""
+def run_jobs(jobs: Sequence[Job], workers: Workers) -> None:
+    """Return once every job has been done by some process. Each process starts at different jobs."""
     own_first = sorted(range(len(jobs)), key=lambda index: (index - workers.rank) % workers.count)
     taken = [jobs[index] for index in own_first if not _attempt(jobs[index], wait=False)]
     if taken and workers.leads:

@@ -1,4 +1,4 @@
-"""Finds the image files in folders and passes over the clutter that real folders have."""
+"""Lists the image files in folders, skipping hidden files and those that operating systems leave."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -21,7 +21,7 @@ def find_images(paths: Sequence[Path]) -> list[Path]:
     for path in map(Path, paths):
         with reading(path):
             path.stat()
-        if len(paths) > 1 and path.name.lower() in _CLUTTER:  # as a shell's * brings them
+        if len(paths) > 1 and path.name.lower() in _CLUTTER:  # A shell's wildcard matches these too.
             continue
         images = sorted(map(Path, images_below(path))) if path.is_dir() else [path]
         if not images:
@@ -31,10 +31,12 @@ def find_images(paths: Sequence[Path]) -> list[Path]:
 
 
 def has_images(folder: Path) -> bool:
+    """Whether there is an image anywhere below `folder`."""
     return any(images_below(folder))
 
 
 def no_images(folder: Path) -> SemodemError:
+    """The error for a folder without images."""
     return SemodemError(f"{shown(folder)} holds no images. Name a folder with pictures, such as PNG or JPEG.")
 
 
@@ -51,13 +53,13 @@ def subfolders(folder: Path) -> list[Path]:
 
 
 def images_in(folder: Path) -> list[str]:
-    """The images directly in `folder`, sorted. Text, not `Path`, since there may be millions."""
+    """The images directly in `folder`, sorted. They are `str`, since millions of `Path` would be slow."""
     with reading(folder), os.scandir(folder) as entries:
         return sorted(entry.path for entry in entries if _is_image(entry))
 
 
 def images_below(folder: Path, ancestors: frozenset[Path] = frozenset()) -> Iterator[str]:
-    """The images in `folder`, then those of each subfolder. Links are followed, but not in circles."""
+    """The images in `folder`, then those of each subfolder. Links are followed, except to `ancestors`."""
     real = folder.resolve()
     if real not in ancestors:
         yield from images_in(folder)
@@ -66,7 +68,7 @@ def images_below(folder: Path, ancestors: frozenset[Path] = frozenset()) -> Iter
 
 
 def _is_image(entry: os.DirEntry[str]) -> bool:
-    # A file named like an image counts whatever it holds, so that a broken one or a dead link is reported.
+    # An image's extension is enough, so that a damaged file or a broken link is reported and not skipped.
     if is_clutter(entry.name):
         return False
     if entry.name.lower().endswith(_IMAGE_SUFFIXES):

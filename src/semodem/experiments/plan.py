@@ -1,4 +1,4 @@
-"""What an experiment asks for: which models, and under which conditions each is measured."""
+"""Expands an experiment into the models to train and the sweeps to run."""
 
 import hashlib
 import json
@@ -23,15 +23,23 @@ from semodem.support.text import file_stem
 
 
 def recipe_key(recipe: Recipe) -> str:
-    """Equal for recipes that train the same model, whatever they are called."""
+    """A hash that is equal for recipes that train the same model, whatever their names."""
     # Parsing again turns a default of 5 into the 5.0 that a file's value becomes.
     table = Recipe.parse(replace(recipe, name="-", description="").to_table()).to_table()
     return hashlib.sha256(json.dumps(table).encode()).hexdigest()[:12]
 
 
 @dataclass(frozen=True)
-class Wanted:
-    """A model. Its recipe is named after its key, so that all experiments ask for it alike."""
+class ModelSpec:
+    """A model that an experiment needs.
+
+    Attributes:
+        label: What messages call it: the data set, and its name in the experiment.
+        source: The recipe's name or path.
+        overrides: The experiment's changes to the recipe, by dotted key.
+        recipe: The resulting recipe. It is named after `key`, so that experiments share equal models.
+        key: The `recipe_key` of that recipe.
+    """
 
     label: str
     source: str
@@ -42,11 +50,11 @@ class Wanted:
 
 @dataclass(frozen=True)
 class Measurement:
-    """One sweep of one model, which is the whole of a curve unless that has a model for each SNR."""
+    """One sweep of one model. It is a whole curve, unless the curve has a model for each SNR."""
 
     data: str
     curve: str
-    model: Wanted
+    model: ModelSpec
     conditions: tuple[Condition, ...]
     limit: int | None
     on_folder: bool
@@ -56,7 +64,9 @@ class Measurement:
 
 
 @dataclass(frozen=True)
-class Work:
+class ExperimentPlan:
+    """An experiment at one budget: its definition for each data set, and the sweeps to run."""
+
     name: str
     run: Run
     definitions: dict[str, Definition]
@@ -66,7 +76,8 @@ class Work:
     def title(self) -> str:
         return next(iter(self.definitions.values())).title
 
-    def models(self) -> list[Wanted]:
+    def models(self) -> list[ModelSpec]:
+        """The distinct models that the sweeps need."""
         return list({measurement.model.key: measurement.model for measurement in self.measurements}.values())
 
 
@@ -77,14 +88,14 @@ def _dotted_keys(table: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
             yield from _dotted_keys(value, f"{prefix}{key}.")
 
 
-def _wanted(label: str, source: str, overrides: Table, folder: Path, altered: Table) -> Wanted:
-    """Of `altered`, a recipe takes the keys that it has: not every network has a width."""
+def _model_spec(label: str, source: str, overrides: Table, folder: Path, altered: Table) -> ModelSpec:
+    """A key of `altered` applies only if the recipe has it: not every network has a width, for one."""
     table = read_recipe(source if source in shipped_recipes() else folder / source, overrides).to_table()
     keys = set(_dotted_keys(table))
     recipe = Recipe.parse(with_overrides(table, {key: altered[key] for key in altered if key in keys}))
     key = recipe_key(recipe)
     name = f"{recipe.data.name or 'own'}-{file_stem(recipe.scheme.name)}-{key}"
-    return Wanted(label, source, overrides, replace(recipe, name=name, description=""), key)
+    return ModelSpec(label, source, overrides, replace(recipe, name=name, description=""), key)
 
 
 def _with_added_schemes(definition: Definition) -> Definition:
@@ -139,11 +150,11 @@ def _measurements(data: str, definition: Definition, folder: Path, run: Run) -> 
             ]
         limit = min(filter(None, (curve.limit, run.limit)), default=None)
         for label, changes, snrs in variants:
-            wanted = _wanted(label.removesuffix(".0"), model.recipe, changes, folder, run.altered)
+            wanted = _model_spec(label.removesuffix(".0"), model.recipe, changes, folder, run.altered)
             yield Measurement(data, name, wanted, _conditions(curve, snrs), limit, on_folder, curve.set)
 
 
-def _plan(path: Path, run: Run, only: Sequence[str]) -> Work:
+def _plan(path: Path, run: Run, only: Sequence[str]) -> ExperimentPlan:
     try:
         definitions = {
             data: _with_added_schemes(definition)
@@ -157,16 +168,22 @@ def _plan(path: Path, run: Run, only: Sequence[str]) -> Work:
         ]
     except SemodemError as error:
         raise SemodemError(f"Experiment {path.stem}: {error}") from None
-    return Work(path.stem, run, definitions, tuple(measurements))
+    return ExperimentPlan(path.stem, run, definitions, tuple(measurements))
 
 
-def plan_experiments(paths: Sequence[Path], run: Run, only: Sequence[str] = ()) -> list[Work]:
-    """Check everything that needs no data. Experiments with none of the data sets `only` are left out."""
-    works = [_plan(path, run, only) for path in paths]
-    sets = {data for work in works for data in work.definitions}
-    if strange := [data for data in only if data not in sets]:
-        raise unknown_name("data set for these experiments", strange[0], sets)
-    keys = {key for work in works for model in work.models() for key in _dotted_keys(model.recipe.to_table())}
-    if strange := [key for key in run.altered if key not in keys]:
-        raise unknown_name("recipe key", strange[0], (key for key in keys if "." in key))
-    return [work for work in works if work.measurements]
+def plan_experiments(paths: Sequence[Path], run: Run, only: Sequence[str] = ()) -> list[ExperimentPlan]:
+    """Read and expand experiments, and check all that can be checked without their data.
+
+    Args:
+        paths: The experiments' TOML files.
+        run: The budget, the seed and the other options of the command.
+        only: If given, only these data sets are run, and experiments with none of them are left out.
+    """
+    plans = [_plan(path, run, only) for path in paths]
+    sets = {data for plan in plans for data in plan.definitions}
+    if unknown := [data for data in only if data not in sets]:
+        raise unknown_name("data set for these experiments", unknown[0], sets)
+    keys = {key for plan in plans for model in plan.models() for key in _dotted_keys(model.recipe.to_table())}
+    if unknown := [key for key in run.altered if key not in keys]:
+        raise unknown_name("recipe key", unknown[0], (key for key in keys if "." in key))
+    return [plan for plan in plans if plan.measurements]
