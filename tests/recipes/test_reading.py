@@ -58,7 +58,7 @@ def test_any_editors_file_reads_the_same(content, tmp_path):
     [
         (TEXT.encode("cp1252"), "Line 28 .* UTF-8"),
         (b"[scheme\n", "not valid TOML"),
-        (b"", "'network' is missing"),
+        (b"", "'scheme' is missing"),
     ],
     ids=["code page", "syntax", "empty"],
 )
