@@ -22,10 +22,10 @@ _SIZES: dict[str, tuple[int, ImageShape]] = {
 }
 _CIFAR_SIZE: tuple[int, ImageShape] = (50_000, (32, 32, 3))
 _TEST_IMAGES = 10_000
-# Fitted to timed steps of the shipped networks on a CPU: training reaches this share of a plain matrix
-# product's speed, and each value that a layer puts out costs as much as so many more operations.
-_SHARE_OF_PEAK = 0.7
-_OPERATIONS_A_VALUE = 500
+# Fitted to timed steps of the shipped networks on a CPU: training reaches this fraction of a plain matrix
+# product's speed, and each activation costs as much as this many further operations.
+_FRACTION_OF_PEAK = 0.7
+_OPERATIONS_PER_ACTIVATION = 500
 # The cost of a sweep's point relative to a training step: it runs only the decoder, and only forward.
 _POINT_OVER_STEP = 1 / 6
 
@@ -38,7 +38,7 @@ def measure_speed(device: torch.device) -> float:
         start = time.perf_counter()
         float((matrix @ matrix)[0, 0])
         best = min(best, time.perf_counter() - start)
-    return _SHARE_OF_PEAK * 2 * side**3 / best
+    return _FRACTION_OF_PEAK * 2 * side**3 / best
 
 
 def _size(recipe: Recipe) -> tuple[int, ImageShape]:
@@ -53,7 +53,7 @@ def step_operations(recipe: Recipe) -> float:
     def count(layer: nn.Module, inputs: tuple[Tensor, ...], output: Tensor) -> None:
         nonlocal operations
         if isinstance(layer, nn.Linear | nn.Conv2d):
-            operations += output.numel() * (6 * layer.weight[0].numel() + _OPERATIONS_A_VALUE)
+            operations += output.numel() * (6 * layer.weight[0].numel() + _OPERATIONS_PER_ACTIVATION)
 
     description = Description(
         recipe=recipe.to_table(),

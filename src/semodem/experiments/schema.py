@@ -7,11 +7,10 @@ from pydantic import BeforeValidator, Field
 from semodem.reporting.experiment_results import Panel, Published, QuantityName
 from semodem.schemes import Effort
 from semodem.support.ratios import parse_ratio
-from semodem.support.settings import Decibels, Settings
+from semodem.support.settings import Decibels, Proportion, Settings
 
 OneOrMore = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
 Ratio = Annotated[float, BeforeValidator(parse_ratio)]
-Proportion = Annotated[float, Field(ge=0, le=1)]
 
 
 class ModelDefinition(Settings):

@@ -10,7 +10,7 @@ from semodem.networks import NETWORKS
 from semodem.schemes import SCHEMES
 from semodem.support.errors import SemodemError
 from semodem.support.registry import Registry
-from semodem.support.settings import Settings, Share, validated
+from semodem.support.settings import Proportion, Settings, validated
 from semodem.tasks import TASKS
 
 Side = Annotated[int, Field(ge=8, le=1024)]
@@ -33,7 +33,7 @@ class AugmentSettings(Settings):
 
     flip: bool = False
     shift: int = Field(default=0, ge=0, le=7)
-    enlarge: Share = 0
+    enlarge: Proportion = 0
 
 
 class TrainingSettings(Settings):

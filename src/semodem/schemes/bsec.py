@@ -10,13 +10,13 @@ from semodem.phy.allocation import choose_orders, thresholds_db
 from semodem.phy.bsec import erasure_for_flip
 from semodem.schemes.base import Plan, Request, Setup
 from semodem.schemes.binary import BinaryScheme, BinarySettings
-from semodem.support.settings import Settings, Share
+from semodem.support.settings import Proportion, Settings
 
 Level = Annotated[float, Field(gt=0, le=0.5)]
 
 
 class BsecSettings(BinarySettings):
-    margin: Share | tuple[Share, ...] = 0.5
+    margin: Proportion | tuple[Proportion, ...] = 0.5
     """The paper's a: one for all bits, or one for each."""
     robustness: Level | tuple[Level, Level] = (0.29, 0.45)
     """The paper's alpha: one level (homogeneous), or those of the first and last bit (heterogeneous)."""

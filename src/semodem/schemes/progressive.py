@@ -21,7 +21,7 @@ from semodem.phy.qam import ORDERS, Qam
 from semodem.phy.scrambling import sequence
 from semodem.schemes.base import Plan, Reception, Request, Setup, Transmission
 from semodem.schemes.rateless import Order, RatelessScheme, RatelessSettings
-from semodem.support.settings import Decibels, Share
+from semodem.support.settings import Decibels, Proportion
 
 _GAIN_TRACKING = 0.1
 _FOCUS_SPREAD_DB = 5.0
@@ -31,13 +31,13 @@ _CALIBRATION_SAMPLES = 50_000
 class ProgressiveSettings(RatelessSettings):
     shortest: int = Field(1, ge=1)
     """The shortest prefix in training. Equal to `symbols`, nothing is ordered."""
-    focus: Share = 0.5
+    focus: Proportion = 0.5
     """The share of training spent near the typical length and SNR; the rest covers the whole range."""
     typical_symbols: int = Field(16, ge=1)
     typical_snr_db: Decibels = 0
     length_spread: float = Field(0.3, ge=0)
     """The standard deviation of the logarithm of the length, near the typical one."""
-    length_slope: Share = 0
+    length_slope: Proportion = 0
     """The typical length goes as SNR to the minus this, as it will under a planner on a fading channel."""
     picture_bits: float = Field(0, ge=0)
     """A training draw of less capacity counts less in the picture's loss, so that the label comes first."""

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from semodem.support.errors import SemodemError, unknown_name
 
 Decibels = Annotated[float, Field(ge=-60, le=100)]
-Share = Annotated[float, Field(ge=0, le=1)]
+Proportion = Annotated[float, Field(ge=0, le=1)]
 
 
 class Settings(BaseModel):
