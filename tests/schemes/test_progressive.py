@@ -8,7 +8,7 @@ import semodem
 from semodem.link.link import Link
 from semodem.phy import Qam
 from semodem.phy.channels import add_noise
-from semodem.phy.levels import nearest_level, unit_power_gain
+from semodem.phy.quantisation import nearest_level, unit_power_gain
 
 IMAGES, LABELS = make_images(400, seed=5)
 

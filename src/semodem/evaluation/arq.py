@@ -14,7 +14,7 @@ from semodem.evaluation.conditions import Condition
 from semodem.evaluation.schedule import SNR_QUANTILES, Group, Schedule, in_batch_order
 from semodem.evaluation.simulation import ChannelOutput, Demodulated
 from semodem.link.model import Model
-from semodem.planning.budget import lowest_affordable
+from semodem.planning.rate_allocation import lowest_affordable
 
 DEFAULT_ACK_THRESHOLD = 0.01
 

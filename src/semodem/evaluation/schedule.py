@@ -14,7 +14,7 @@ from semodem.evaluation.conditions import Condition, check_condition
 from semodem.link.model import Model
 from semodem.networks.base import Size
 from semodem.phy.channels import check_snr
-from semodem.planning.budget import even_lengths, planned_lengths
+from semodem.planning.rate_allocation import even_lengths, planned_lengths
 from semodem.schemes import Plan
 from semodem.support.errors import SemodemError
 from semodem.support.workers import mix_seed

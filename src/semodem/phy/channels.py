@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from semodem.phy.checks import as_bounded, as_symbols, as_tensor, check_broadcast
+from semodem.phy.validation import as_bounded, as_symbols, as_tensor, check_broadcast
 from semodem.support.errors import SemodemError, unknown_name
 from semodem.support.limits import MAX_SNR_DB
 

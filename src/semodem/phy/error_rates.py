@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from semodem.phy.axis import gray_labels
 from semodem.phy.channels import noise_variance
-from semodem.phy.checks import as_margin
+from semodem.phy.pam import gray_labels
 from semodem.phy.qam import Qam
+from semodem.phy.validation import as_margin
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from semodem.phy.checks import as_bits, as_margin, as_symbols, as_tensor, check_broadcast, check_last_axis
 from semodem.phy.qam import LlrMethod, Qam
 from semodem.phy.scrambling import sequence
+from semodem.phy.validation import as_bits, as_margin, as_symbols, as_tensor, check_broadcast, check_last_axis
 from semodem.support.errors import SemodemError
 
 

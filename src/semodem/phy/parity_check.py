@@ -9,7 +9,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from semodem.phy.checks import as_tensor
+from semodem.phy.validation import as_tensor
 from semodem.support.errors import SemodemError
 
 Matrix = NDArray[np.bool_]

@@ -9,14 +9,21 @@ from typing import Literal
 import torch
 from torch import Tensor
 
-from semodem.phy import axis
-from semodem.phy.checks import as_bits, as_bounded, as_margin, as_symbols, check_broadcast, not_finite_symbols
+from semodem.phy import pam
+from semodem.phy.validation import (
+    as_bits,
+    as_bounded,
+    as_margin,
+    as_symbols,
+    check_broadcast,
+    not_finite_symbols,
+)
 from semodem.support.errors import SemodemError, unknown_name
 
 ORDERS = (4, 16, 64, 256, 1024)
 LlrMethod = Literal["exact", "maxlog"]
 
-_LLR_METHODS = {"exact": axis.exact_llr, "maxlog": axis.maxlog_llr}
+_LLR_METHODS = {"exact": pam.exact_llr, "maxlog": pam.maxlog_llr}
 _MIN_NOISE_VAR = 1e-30
 _MIN_KERNEL_BITS = 2048
 
@@ -90,7 +97,7 @@ class Qam:
         check_broadcast(variance, "noise variance", y.shape)
         precision = (self.spacing / 2) ** 2 / variance.to(y.device, y.dtype.to_real()).clamp(_MIN_NOISE_VAR)
         if _suits_kernel(y, y.numel() * width) and not precision.requires_grad:
-            from semodem.phy.kernels.axis import llr
+            from semodem.phy.kernels.pam import llr
 
             return llr(y, 2 / self.spacing, precision, width // 2, exact=method == "exact")
         return _LLR_METHODS[method](self._positions(y), precision[..., None], width // 2).flatten(-3)
@@ -108,10 +115,10 @@ class Qam:
             margin = margin.repeat(y.shape[-1])
         check_broadcast(margin, "margin", (*y.shape[:-1], y.shape[-1] * width))
         if _suits_kernel(y, y.numel() * width):
-            from semodem.phy.kernels.axis import ternary
+            from semodem.phy.kernels.pam import ternary
 
             return ternary(y, 2 / self.spacing, margin, width // 2)
-        return axis.ternary(self._positions(y), margin, width // 2)
+        return pam.ternary(self._positions(y), margin, width // 2)
 
     def _positions(self, y: Tensor) -> Tensor:
         """I and Q [..., S, 2] in half spacings."""

@@ -6,7 +6,7 @@ import torch
 from pydantic import Field, model_validator
 from torch import Tensor
 
-from semodem.phy.allocation import choose_orders, thresholds_db
+from semodem.phy.bit_loading import choose_orders, thresholds_db
 from semodem.phy.bsec import erasure_for_flip
 from semodem.schemes.base import Plan, Request, Setup
 from semodem.schemes.binary import BinaryScheme, BinarySettings

@@ -11,8 +11,8 @@ from torch import Tensor
 from torch.nn import functional
 
 from semodem.networks import Decoded
-from semodem.phy.levels import nearest_level, unit_power_gain
 from semodem.phy.qam import ORDERS, Qam
+from semodem.phy.quantisation import nearest_level, unit_power_gain
 from semodem.schemes.base import Plan, Reception, Request, Scheme, Setup, Transmission
 from semodem.schemes.noise_trained import NoiseTrainedSettings
 

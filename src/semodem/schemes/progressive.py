@@ -16,8 +16,8 @@ from torch.nn import functional
 
 from semodem.networks import Decoded
 from semodem.networks.base import Size
-from semodem.phy.levels import GAIN_RANGE, nearest_level, unit_power_gain
 from semodem.phy.qam import ORDERS, Qam
+from semodem.phy.quantisation import GAIN_RANGE, nearest_level, unit_power_gain
 from semodem.phy.scrambling import sequence
 from semodem.schemes.base import Plan, Reception, Request, Setup, Transmission
 from semodem.schemes.rateless import Order, RatelessScheme, RatelessSettings

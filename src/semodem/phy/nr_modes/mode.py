@@ -11,10 +11,10 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from semodem.phy.checks import as_bits
 from semodem.phy.nr_modes import pseudo_random
 from semodem.phy.nr_modes.block import CodedBlock, choose_constellation
 from semodem.phy.nr_modes.segmentation import Segmentation
+from semodem.phy.validation import as_bits
 from semodem.support.errors import SemodemError
 
 _ROTATION_SEED = 3

@@ -3,7 +3,7 @@ import math
 import pytest
 import torch
 
-from semodem.phy.allocation import choose_orders, thresholds_db
+from semodem.phy.bit_loading import choose_orders, thresholds_db
 from semodem.phy.channels import make_channel
 from semodem.phy.error_rates import paper_rates
 from semodem.phy.packing import BitPlan

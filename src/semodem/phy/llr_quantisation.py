@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor
 
-from semodem.phy.checks import as_bounded, check_broadcast
+from semodem.phy.validation import as_bounded, check_broadcast
 from semodem.support.errors import SemodemError
 
 

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from semodem.phy.checks import as_bounded, as_margin, check_broadcast
 from semodem.phy.error_rates import neighbour_factor
 from semodem.phy.qam import ORDERS
+from semodem.phy.validation import as_bounded, as_margin, check_broadcast
 from semodem.support.errors import SemodemError
 from semodem.support.limits import MAX_SNR_DB
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from semodem.phy.channels import make_channel
-from semodem.planning.budget import even_lengths, planned_lengths
+from semodem.planning.rate_allocation import even_lengths, planned_lengths
 from semodem.planning.table import PlanTable
 
 

@@ -1,4 +1,4 @@
-"""The demappers of `semodem.phy.axis`, each as one pass over memory.
+"""The demappers of `semodem.phy.pam`, each as one pass over memory.
 
 A kernel is compiled for one number of bits an axis, so that LLVM unrolls the folds and vectorises
 across samples. It reads I and Q as one flat run, and repeats its parameter array along that run.
@@ -12,9 +12,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from semodem.phy.axis import MAX_LLR
-from semodem.phy.checks import not_finite_symbols
-from semodem.phy.kernels.exact import exact_kernel
+from semodem.phy.kernels.exact_llr import exact_kernel
+from semodem.phy.pam import MAX_LLR
+from semodem.phy.validation import not_finite_symbols
 from semodem.support.compiling import Kernel, compile_kernel, run_in_spans
 
 _SIGNATURE = "b1(f4[::1], f4, f4[::1], f4[::1], i8, i8)"

@@ -4,8 +4,8 @@ import pytest
 import torch
 
 from semodem.phy import Qam
+from semodem.phy.llr_quantisation import llr_threshold, multilevel, ternary
 from semodem.phy.qam import ORDERS
-from semodem.phy.robust import llr_threshold, multilevel, ternary
 from semodem.support.errors import SemodemError
 
 
