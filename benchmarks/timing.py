@@ -33,10 +33,12 @@ class Rate:
 
 
 def seconds_per_call(work: Callable[[], object]) -> float:
-    calls, start = 0, time.perf_counter()
-    while (elapsed := time.perf_counter() - start) < SHORTEST_REPEAT_SECONDS or not calls:
-        work()
-        calls += 1
+    """In CPU time, which other processes do not inflate. Calls go in growing runs, since the clock is slow."""
+    calls, start = 0, time.process_time()
+    while (elapsed := time.process_time() - start) < SHORTEST_REPEAT_SECONDS or not calls:
+        for _ in range(1 + calls // 4):
+            work()
+            calls += 1
     return elapsed / calls
 
 

@@ -1,4 +1,4 @@
-"""The Numba paths against the PyTorch ones, and how kernels are cached and threaded."""
+"""The Numba and NumPy paths against the PyTorch ones, and how kernels are cached and threaded."""
 
 import importlib.util
 import subprocess
@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import torch
 
+from semodem import SemodemError
 from semodem.phy import Ldpc, Qam, belief_propagation
 from semodem.phy import qam as qam_module
 from semodem.phy.kernels import belief_propagation as fast_propagation
@@ -24,12 +25,17 @@ def threads():
     torch.set_num_threads(before)
 
 
-@pytest.fixture
-def both_paths(monkeypatch):
+@pytest.fixture(params=["numba", "numpy"])
+def both_paths(request, monkeypatch):
+    """Gives a call's result on a fast path, then in PyTorch."""
+
     def run(call):
-        for smallest in (1, sys.maxsize):
-            monkeypatch.setattr(qam_module, "_MIN_KERNEL_BITS", smallest)
-            yield call()
+        with monkeypatch.context() as patch:
+            patch.setattr(qam_module, "_MIN_KERNEL_BITS", 1 if request.param == "numba" else sys.maxsize)
+            fast = call()
+            patch.setattr(qam_module, "_MIN_KERNEL_BITS", sys.maxsize)
+            patch.setattr(qam_module, "_suits_numpy", lambda _: False)
+            return fast, call()
 
     return run
 
@@ -48,9 +54,27 @@ def test_qam_kernels_equal_pytorch_however_the_parameter_broadcasts(order, varie
     noise_var, margin = parameter(y.shape) ** 3, parameter((3, 13, 31 * qam.bits_per_symbol))
     bits = qam.demodulate(y, 0).transpose(0, 1)
     assert torch.equal(*both_paths(lambda: qam.modulate(bits)))
+    assert torch.equal(*both_paths(lambda: qam.modulate(bits.byte())))
     assert torch.equal(*both_paths(lambda: qam.demodulate(y, margin)))
     assert torch.equal(*both_paths(lambda: qam.llr(y, noise_var, "maxlog")))
     torch.testing.assert_close(*both_paths(lambda: qam.llr(y, noise_var, "exact")), rtol=2e-5, atol=2e-5)
+
+
+@pytest.mark.parametrize("order", ORDERS)
+@pytest.mark.parametrize("noise_var", [0, 1e-3, 0.3, 1e9, float("inf")])
+def test_one_noise_variance_of_any_size_gives_pytorchs_llrs(order, noise_var, both_paths):
+    y = torch.randn(2, 9, 7, dtype=torch.complex64, generator=torch.Generator().manual_seed(0)).mT
+    assert torch.equal(*both_paths(lambda: Qam(order).llr(y, noise_var, "maxlog")))
+    torch.testing.assert_close(*both_paths(lambda: Qam(order).llr(y, noise_var)), rtol=1e-4, atol=1e-4)
+
+
+@pytest.mark.parametrize("count", [12, 6000])
+@pytest.mark.parametrize("value", [2, -1, 0.5, 1e-40, float("nan"), float("inf"), torch.tensor(255).byte()])
+def test_fast_modulation_refuses_any_value_but_0_and_1(count, value):
+    bits = torch.ones(count, dtype=getattr(value, "dtype", torch.float32))
+    bits[-2] = value
+    with pytest.raises(SemodemError, match="other than 0 and 1"):
+        Qam(64).modulate(bits)
 
 
 @pytest.mark.parametrize("scale", [1, 10])

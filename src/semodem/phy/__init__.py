@@ -1,6 +1,7 @@
-"""Bits to symbols and back: QAM, error rates, channels, allocation and LDPC codes.
+"""The physical layer: modulation, demodulation, channel models and forward error correction (FEC).
 
-SNR is Es/N0 per complex symbol, constellations have mean power 1, and an LLR is ln P(0)/P(1).
+Throughout, the SNR is Es/N0 per complex symbol, constellations have mean power 1, and a log-likelihood ratio
+(LLR) is ln P(0)/P(1), so it is positive for a 0.
 """
 
 from semodem.phy.ldpc import Ldpc

@@ -1,7 +1,7 @@
-"""Layered sum-product decoding in plain PyTorch, for any device.
+"""Layered sum-product decoding of any LDPC code in PyTorch, for any device.
 
-Beliefs are kept as odds P(0)/P(1) instead of their logarithms. Sums of LLRs then become products, and
-tanh(LLR / 2) becomes (odds - 1) / (odds + 1), so the exact update needs no transcendental function.
+Messages are likelihood ratios ("odds") P(0)/P(1) instead of LLRs. Sums of LLRs then become products, and
+tanh(LLR / 2) becomes (odds - 1) / (odds + 1), so the exact tanh rule needs no transcendental function.
 """
 
 import math
@@ -17,10 +17,13 @@ MAX_CHANNEL_LLR = 20.0
 """Inputs are clipped here, so that the checks can overrule any one bit."""
 
 MAX_TANH = 1 - 2.0**-23
-"""Keeps a check's message finite in float32, at an LLR of at most 16.6."""
+"""Keeps a check-to-bit message finite in float32, at an LLR of at most 16.6."""
 
 CERTAIN_ODDS = 2.0**100
-"""Past this (an LLR of 69) a bit is settled for good. Clipping instead would let its belief drift."""
+"""Beyond this (an LLR of 69) a posterior becomes infinite and stays so.
+
+A clipped one would drift, because each layer divides its old message out of it again.
+"""
 
 _FRAMES_AT_ONCE = 512
 
@@ -33,9 +36,10 @@ class _Layer:
 
 
 def split_into_layers(matrix: Matrix) -> list[Tensor]:
-    """Group checks of one degree that share no bit, since those can be updated together.
+    """Group the checks of `matrix` into layers: checks of one degree that share no bit, and so run together.
 
-    A layer is int64 [degree, checks]: the bits that each of its checks covers.
+    Returns:
+        For each layer, int64 [degree, checks]: the bits that each of its checks covers.
     """
     layers: list[_Layer] = []
     for row in matrix[matrix.any(axis=1)]:
@@ -50,6 +54,7 @@ def split_into_layers(matrix: Matrix) -> list[Tensor]:
 
 
 def channel_odds(llr: Tensor) -> Tensor:
+    """exp(LLR) as float32, after clipping at `MAX_CHANNEL_LLR`."""
     return llr.float().clamp(-MAX_CHANNEL_LLR, MAX_CHANNEL_LLR).exp_()
 
 
@@ -83,7 +88,7 @@ def _fails_a_check(odds: Tensor, layers: list[Tensor]) -> Tensor:
 
 
 def _update(odds: Tensor, layer: Tensor, old_messages: Tensor) -> Tensor:
-    """Replace one layer's messages within `odds`, and return the new ones [frames, degree, checks]."""
+    """Apply the tanh rule to one layer, updating `odds`. Returns its messages [frames, degree, checks]."""
     extrinsic = odds[:, layer] / old_messages
     tanh = 1 - 2 / (extrinsic + 1)
     others = torch.empty_like(tanh)

@@ -1,4 +1,4 @@
-"""Channel-adaptive modulation: each bit rides on the highest order that its robustness allows."""
+"""Adaptive modulation (bit loading): each bit takes the highest QAM order that meets its target BER."""
 
 import math
 from collections.abc import Sequence
@@ -14,10 +14,19 @@ from semodem.support.limits import MAX_SNR_DB
 
 
 def thresholds_db(robustness: Tensor, margin: float | Tensor, betas: Sequence[float]) -> Tensor:
-    """The paper's tau, as the lowest SNR in dB for each bit and order: float64 [N, len(betas)].
+    """The paper's tau: the lowest SNR at which each bit may use each QAM order.
 
-    There the paper's flip probability equals beta times the bit's robustness level. The columns are
-    4-, 16-, 64-QAM and so on. A limit that always or never holds gives -MAX_SNR_DB or MAX_SNR_DB.
+    A bit's target bit error rate (BER) is beta times its robustness level. The threshold solves
+    target = c Q((1 + margin) sqrt(3 SNR / (order - 1))), where c is `neighbour_factor(order)`.
+
+    Args:
+        robustness: [N], from 0 to 0.5: the flip probability that each bit was trained to tolerate.
+        margin: The half-width of the erasure zone, from 0 to 1: one number, or [N].
+        betas: One factor for each of 4-, 16-, 64-QAM and so on.
+
+    Returns:
+        Es/N0 in dB, float64 [N, len(betas)]. A target that is always met gives -MAX_SNR_DB, and one that is
+        never met gives MAX_SNR_DB.
     """
     levels = as_bounded(robustness, "robustness level", 0, 0.5).cpu().double()
     factors = as_bounded(betas, "factor beta", 0, math.inf).double()
@@ -36,9 +45,11 @@ def thresholds_db(robustness: Tensor, margin: float | Tensor, betas: Sequence[fl
 
 
 def choose_orders(thresholds: Tensor, snr: float) -> tuple[int, ...]:
-    """The order of each bit: it climbs until a threshold [N, K] is above `snr`, from 4-QAM at least.
+    """The QAM order of each bit: the last one before a threshold exceeds `snr`, and at least 4.
 
-    This only compares, so with both arguments in integer hundredths of a dB, two machines always agree.
+    Args:
+        thresholds: [N, orders], as from `thresholds_db`.
+        snr: In the unit of `thresholds`. With both in whole hundredths of a dB, two machines always agree.
 
     >>> choose_orders(torch.tensor([[-900, 80, 630], [-2150, -540, -100]]), 0)
     (4, 64)

@@ -1,13 +1,17 @@
-"""The binary symmetric erasure channel, which stands in for modem and noise during training."""
+"""The binary symmetric erasure channel (BSEC), which replaces the whole link in training."""
 
 import torch
 from torch import Tensor
 
 
 def erasure_for_flip(flip: Tensor, margin: float | Tensor = 0.5) -> Tensor:
-    """The erasure probability of 4-QAM with `margin`, at the SNR where bits flip with `flip`.
+    """The erasure probability of 4-QAM at the SNR that gives a flip probability of `flip`.
 
-    This is Q(Q^-1(flip) (1 - margin) / (1 + margin)) - flip, for `flip` from 0 to 0.5.
+    It is Q(Q^-1(flip) (1 - margin) / (1 + margin)) - flip.
+
+    Args:
+        flip: Any shape, from 0 to 0.5.
+        margin: The half-width of the erasure zone, from 0 to 1. It broadcasts against `flip`.
     """
     # Q and its inverse written with erf, whose vectorised kernels are several times faster than ndtri's.
     distance = torch.erfinv(1 - 2 * flip) * ((1 - margin) / (1 + margin))
@@ -21,9 +25,16 @@ def sample_bsec(
     erasure: float | Tensor,
     generator: torch.Generator | None = None,
 ) -> Tensor:
-    """Draw a bit that is 1 with `one_probability` and pass it through the channel: 0, 0.5 or 1.
+    """Draw Bernoulli bits and pass them through a BSEC. No gradient flows.
 
-    The arguments broadcast against each other. No gradient flows.
+    Args:
+        one_probability: The probability that each bit is sent as 1.
+        flip: The probability that a bit arrives inverted.
+        erasure: The probability that it is erased.
+        generator: The source of randomness; PyTorch's global one by default.
+
+    Returns:
+        0, 1, or 0.5 for an erasure, in the shape to which the first three arguments broadcast.
     """
     # Half-precision uniforms are too coarse for small probabilities.
     probability = one_probability.to(torch.promote_types(one_probability.dtype, torch.float32))

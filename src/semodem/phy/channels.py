@@ -1,4 +1,7 @@
-"""Noise and block fading. SNR is Es/N0 per complex symbol of mean power 1, after equalisation."""
+"""AWGN and flat block-fading channels, with perfect channel state information (CSI) at the receiver.
+
+The SNR is Es/N0 per complex symbol, for symbols of mean power 1.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -22,7 +25,7 @@ _CAPACITY_QUANTILES = 20_000
 
 
 def check_snr(snr_db: object) -> float:
-    """An SNR in dB as a float. Plus infinity, which means no noise, becomes the largest SNR."""
+    """Validate an SNR in dB and return it as a float. Infinity, meaning no noise, becomes MAX_SNR_DB."""
     if isinstance(snr_db, Tensor | np.ndarray) and snr_db.ndim == 0:
         snr_db = snr_db.item()
     if isinstance(snr_db, bool) or not isinstance(snr_db, Real):
@@ -39,7 +42,7 @@ def noise_variance(snr_db: float) -> float: ...
 @overload
 def noise_variance(snr_db: Tensor) -> Tensor: ...
 def noise_variance(snr_db: float | Tensor) -> float | Tensor:
-    """The variance of the complex noise; each real dimension gets half of it.
+    """N0 = 10^(-snr_db / 10), the variance of the complex noise. I and Q each have half of it.
 
     >>> noise_variance(10)
     0.1
@@ -50,7 +53,16 @@ def noise_variance(snr_db: float | Tensor) -> float | Tensor:
 
 
 def add_noise(symbols: Tensor, snr_db: float | Tensor, generator: torch.Generator | None = None) -> Tensor:
-    """Complex symbols plus white Gaussian noise. `snr_db` broadcasts to them; gradients pass."""
+    """The AWGN channel: y = x + n, with n circularly symmetric Gaussian. Gradients pass to x.
+
+    Args:
+        symbols: Complex [..., S], taken to have mean power 1.
+        snr_db: Es/N0 in dB: one number, or a tensor that broadcasts to `symbols`.
+        generator: The source of the noise; PyTorch's global one by default.
+
+    Returns:
+        The received symbols, of the same shape and dtype.
+    """
     symbols = as_symbols(symbols)
     deviation = as_tensor(noise_variance(snr_db) ** 0.5, "SNR")
     check_broadcast(deviation, "SNR", symbols.shape)
@@ -59,9 +71,13 @@ def add_noise(symbols: Tensor, snr_db: float | Tensor, generator: torch.Generato
 
 @dataclass(frozen=True)
 class Channel(ABC):
-    """y = h x + noise, where the receiver knows h and h stays fixed for `block_images` images.
+    """Block fading, y = h x + n: the gain h is constant for `block_images` images and known to the receiver.
 
-    `snr_db` is the mean SNR, or None where the channel sets its own. Build one with `make_channel`.
+    Build one with `make_channel`.
+
+    Attributes:
+        name: One of `CHANNELS`.
+        snr_db: The mean Es/N0 in dB, or None where the channel sets its own.
     """
 
     name: str
@@ -72,21 +88,21 @@ class Channel(ABC):
 
     @property
     def noise_var(self) -> float:
-        """Before equalisation."""
+        """N0, the variance of the complex noise before equalisation."""
         return 1.0 if self.snr_db is None else noise_variance(self.snr_db)
 
     @abstractmethod
     def draw_gains(self, blocks: int, generator: torch.Generator | None = None) -> Tensor:
-        """The coefficients h, complex64 [blocks], on the generator's device."""
+        """Independent channel gains h, complex64 [blocks], on the generator's device."""
 
     @abstractmethod
     def _power_quantiles(self, probabilities: Tensor) -> Tensor:
-        """The inverse distribution function of |h|^2."""
+        """The inverse cumulative distribution function of the power gain |h|^2."""
 
     def draw_stratified_gains(self, blocks: int, generator: torch.Generator | None = None) -> Tensor:
-        """As `draw_gains`, but one from each of `blocks` equally likely slices of |h|, in random order.
+        """Gains [blocks] by stratified sampling: one from each equally likely range of |h|, in random order.
 
-        A mean over them is as unbiased, and depends far less on how many deep fades a seed happens to hold.
+        A mean over them is unbiased, and varies far less with the seed than one over independent gains.
         """
         within, turn = torch.rand(2, blocks, generator=generator, dtype=torch.float64)
         ranks = (torch.randperm(blocks, generator=generator) + within.clamp(min=1e-9)) / blocks
@@ -94,20 +110,29 @@ class Channel(ABC):
         return torch.polar(self._power_quantiles(ranks).sqrt(), phase).to(torch.complex64)
 
     def instant_snr_db(self, gains: Tensor) -> Tensor:
-        """The SNR after equalising each of `gains`, float32."""
+        """The instantaneous SNR |h|^2 / N0 in dB, float32, in the shape of `gains`."""
         return self._snr_db(gains.abs().square())
 
     def snr_quantiles_db(self, count: int) -> Tensor:
-        """The middles of `count` equally likely slices of the instantaneous SNR, ascending float32."""
+        """The instantaneous SNR in dB at the probabilities (i + 1/2) / count: float32 [count], ascending."""
         return self._snr_db(self._power_quantiles((torch.arange(count, dtype=torch.float64) + 0.5) / count))
 
     def capacity(self) -> float:
-        """The ergodic capacity at constant transmit power, in bits a symbol."""
+        """The ergodic capacity E[log2(1 + |h|^2 / N0)] at constant transmit power, in bits a symbol."""
         snr = 10 ** (self.snr_quantiles_db(_CAPACITY_QUANTILES).double() / 10)
         return float(snr.log1p().mean()) / math.log(2)
 
     def transmit(self, symbols: Tensor, gains: Tensor, generator: torch.Generator | None = None) -> Tensor:
-        """Symbols [B, S] through gains [B] and noise, then divided by the gains."""
+        """Fading, noise and zero-forcing equalisation: (h x + n) / h.
+
+        Args:
+            symbols: Complex [B, S].
+            gains: h for each row, complex [B].
+            generator: The source of the noise; PyTorch's global one by default.
+
+        Returns:
+            The equalised symbols [B, S], whose noise has the variance N0 / |h|^2.
+        """
         symbols = as_symbols(symbols)
         if gains.shape != symbols.shape[:-1]:
             raise SemodemError(
@@ -148,7 +173,7 @@ class _Uniform(Channel):
 
 @dataclass(frozen=True)
 class _Rician(Channel):
-    """A direct path with `k_factor` times the power of the scattered ones; Rayleigh has none."""
+    """A line-of-sight path with `k_factor` times the power of the scattered paths. K = 0 is Rayleigh."""
 
     k_factor: float
 
@@ -167,7 +192,13 @@ class _Rician(Channel):
 
 
 def make_channel(name: str, snr_db: float | None, k_factor: float = 4.0) -> Channel:
-    """One of `CHANNELS`. `uniform` sets its own SNR; `k_factor` is linear, and for `rician` only.
+    """Build a channel by its name.
+
+    Args:
+        name: "awgn", "rayleigh", "rician", or "uniform": the channel of the paper's Table II, whose |h| is
+            uniform from 0.37 to 2.5 with N0 = 1.
+        snr_db: The mean Es/N0 in dB. "uniform" ignores it.
+        k_factor: For "rician": the line-of-sight power over the scattered power, as a ratio, not in dB.
 
     >>> round(make_channel("uniform", None).capacity(), 4)
     1.5693

@@ -1,4 +1,4 @@
-"""The paper's robust demodulator as a threshold on the LLR, and its extension to more levels."""
+"""The paper's robust demodulator as a quantiser of LLRs, with three output levels or more."""
 
 import math
 
@@ -10,12 +10,18 @@ from semodem.support.errors import SemodemError
 
 
 def llr_threshold(order: int, noise_var: float | Tensor, margin: float | Tensor) -> float | Tensor:
-    """The paper's rho: the max-log LLR at the edge of an erasure zone of this margin."""
+    """The paper's rho = 6 margin / ((order - 1) N0): the max-log LLR at the edge of the erasure zone.
+
+    Args:
+        order: Of the square QAM.
+        noise_var: N0, the variance of the complex noise.
+        margin: The half-width of the erasure zone, from 0 to 1.
+    """
     return 6 * margin / ((order - 1) * noise_var)
 
 
 def ternary(llr: Tensor, threshold: float | Tensor) -> Tensor:
-    """0 above `threshold`, 1 below its negative, else 0.5. A threshold of 0 is a hard decision.
+    """0 for an LLR above `threshold`, 1 below its negative, else 0.5. A threshold of 0 is a hard decision.
 
     >>> ternary(torch.tensor([3.0, 0.4, -2.0]), 1.0).tolist()
     [0.0, 0.5, 1.0]
@@ -24,10 +30,14 @@ def ternary(llr: Tensor, threshold: float | Tensor) -> Tensor:
 
 
 def multilevel(llr: Tensor, threshold: float | Tensor, levels: int) -> Tensor:
-    """Quantise LLRs to `levels` even values from 0 (surely a zero) to 1 (surely a one).
+    """Quantise LLRs uniformly, to values from 0 (surely a zero) to 1 (surely a one).
 
-    The inner steps are `2 * threshold` wide and symmetric about 0; the threshold broadcasts to `llr`.
-    An LLR on the edge of two steps takes the less certain one, and counts as a zero if the edge is at 0.
+    An LLR on the edge of two steps takes the less certain one. If that edge is at 0, it counts as a zero.
+
+    Args:
+        llr: ln P(0)/P(1), of any shape.
+        threshold: Half the width of a step; it broadcasts to `llr`. The steps are symmetric about 0.
+        levels: The number of evenly spaced output values, from 2 up.
 
     >>> multilevel(torch.tensor([9.0, 2.0, 0.4, -2.0, -9.0]), 1.0, levels=5).tolist()
     [0.0, 0.25, 0.5, 0.75, 1.0]

@@ -1,7 +1,7 @@
-"""The order, code and rate that carry the most bits in a given airtime, with about 1 % of frames lost.
+"""Link adaptation: the 802.11n mode that carries the most bits at a frame error rate (FER) near 1 %.
 
-The table is measured by benchmarks/phy/ldpc_thresholds.py. It holds whole hundredths of a dB, and only
-exactly rounded arithmetic is done on them, so two machines choose the same mode.
+benchmarks/phy/ldpc_thresholds.py measures the table. It holds whole hundredths of a dB, and only exactly
+rounded arithmetic is done on them, so two machines choose the same mode.
 """
 
 import json
@@ -26,7 +26,10 @@ def _table() -> dict[str, Any]:
 
 
 def _thresholds(order: int, word_length: int, words: int) -> list[float]:
-    """For each rate of the table: the SNR in hundredths of a dB at which all `words` decode often enough."""
+    """For each code rate of the table, the SNR in hundredths of a dB that meets the FER over all `words`.
+
+    The SNR at which a codeword starts to decode is taken as Gaussian, and interpolated in 1 / sqrt(length).
+    """
     lengths, cells = _table()["lengths"], _table()["orders"][str(order)]
     deviations = round(NormalDist().inv_cdf(1 - FRAME_ERROR_RATE / words), 2)
     upper = min(bisect_right(lengths, word_length), len(lengths) - 1)
@@ -39,8 +42,8 @@ def _thresholds(order: int, word_length: int, words: int) -> list[float]:
     return list(accumulate(needed, max))
 
 
-def _fullest(order: int, symbols: int, repeats: int, snr_centi_db: int) -> CodedQam | None:
-    """`repeats` copies of a word add up to one copy at `repeats` times the SNR."""
+def _highest_rate_mode(order: int, symbols: int, repeats: int, snr_centi_db: int) -> CodedQam | None:
+    """The highest-rate mode of one order. Sending each codeword `repeats` times multiplies its SNR."""
     coded = symbols * Qam(order).bits_per_symbol // repeats
     if coded < _table()["lengths"][0]:
         return None
@@ -58,13 +61,18 @@ def _fullest(order: int, symbols: int, repeats: int, snr_centi_db: int) -> Coded
 
 
 def best_mode(symbols: int, snr_centi_db: int, order: int | None = None) -> CodedQam | None:
-    """None if no mode works. `order` restricts the choice.
+    """The modulation and coding scheme with the most message bits, or None if none meets the FER.
+
+    Args:
+        symbols: The airtime.
+        snr_centi_db: Es/N0 on AWGN, in hundredths of a dB.
+        order: The only QAM order to consider; all of them by default.
 
     >>> best_mode(256, snr_centi_db=1000).order
     16
     """
     modes = [
-        _fullest(candidate, symbols, repeats, snr_centi_db)
+        _highest_rate_mode(candidate, symbols, repeats, snr_centi_db)
         for candidate in ((order,) if order else ORDERS)
         # Only in 4-QAM is every copy of a bit equally reliable.
         for repeats in (_REPEATS if candidate == 4 else (1,))

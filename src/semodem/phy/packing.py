@@ -1,4 +1,4 @@
-"""Packing bits that ride on different QAM orders into one run of symbols."""
+"""Multiplexing bits of different QAM orders into one sequence of symbols."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from semodem.support.errors import SemodemError
 
 @dataclass(frozen=True)
 class _Group:
-    """The bits of one order: their span among the sorted bits, and that of the symbols that carry them."""
+    """The bits of one QAM order: where they lie among the sorted bits, and where their symbols lie."""
 
     qam: Qam
     bits: slice
@@ -34,7 +34,7 @@ class _Group:
 
 @dataclass(frozen=True)
 class _Layout:
-    """`sort` and `unsort` are None where the orders ascend already, as the paper's do."""
+    """The groups, the permutation that sorts bits by order, and its inverse: None if already sorted."""
 
     groups: tuple[_Group, ...]
     sort: Tensor | None
@@ -44,10 +44,13 @@ class _Layout:
 
 @dataclass(frozen=True)
 class BitPlan:
-    """How N bits become S symbols, given the QAM order of each bit.
+    """The mapping of N bits to S symbols, given the QAM order of each bit.
 
-    The bits of one order keep their sequence and form a group, padded with zeros to whole symbols.
-    Groups go out from the lowest order up. Everything is scrambled, the padding included.
+    The bits of one order keep their sequence and form a group, which zeros pad to whole symbols. Groups are
+    sent from the lowest order up. All bits are scrambled, the padding included.
+
+    Attributes:
+        orders: The QAM order of each bit.
 
     >>> plan = BitPlan((16, 4, 16, 4, 4))
     >>> plan.symbol_orders
@@ -77,6 +80,7 @@ class BitPlan:
 
     @property
     def symbol_orders(self) -> tuple[int, ...]:
+        """The QAM order of each of the S symbols."""
         groups = self._layout.groups
         return tuple(
             group.qam.order for group in groups for _ in range(group.symbols.start, group.symbols.stop)
@@ -94,7 +98,15 @@ class BitPlan:
         return torch.cat(parts, -1)
 
     def demodulate(self, y: Tensor, margin: float | Tensor = 0.5) -> Tensor:
-        """Equalised symbols [..., S] -> 0, 0.5 or 1 [..., N]. `margin` is one number or [N]."""
+        """Ternary demodulation, as by `Qam.demodulate`, then descrambling.
+
+        Args:
+            y: Equalised symbols [..., S].
+            margin: The half-width of the erasure zone, from 0 to 1: one number, or [N].
+
+        Returns:
+            0, 1, or 0.5 for an erasure [..., N], in the bits' original sequence.
+        """
         y, margin = self._received(y), as_margin(margin)
         check_broadcast(margin, "margin", (self.bits,))
         shared = margin.numel() == 1
@@ -106,7 +118,16 @@ class BitPlan:
         return self._joined(parts).sub_(self._layout.scrambler.to(y.device)).abs_()
 
     def llr(self, y: Tensor, noise_var: float | Tensor, method: LlrMethod = "exact") -> Tensor:
-        """Equalised symbols [..., S] -> ln P(0)/P(1) [..., N]. `noise_var` broadcasts to `y`."""
+        """Soft demodulation, as by `Qam.llr`, then descrambling.
+
+        Args:
+            y: Equalised symbols [..., S].
+            noise_var: N0, which broadcasts to `y`.
+            method: "exact" or "maxlog".
+
+        Returns:
+            ln P(0)/P(1) [..., N], in the bits' original sequence.
+        """
         y, noise_var = self._received(y), as_tensor(noise_var, "noise variance")
         check_broadcast(noise_var, "noise variance", y.shape)
         shared = noise_var.shape[-1:] in ((), (1,))
@@ -137,7 +158,7 @@ def _permuted(values: Tensor, index: Tensor | None) -> Tensor:
     return values if index is None else values.gather(-1, index.to(values.device).expand(values.shape))
 
 
-# The tables outlive the call that builds them, so they must also work where gradients are recorded.
+# A tensor cached under inference mode could not be used later where gradients are recorded.
 @lru_cache(maxsize=256)
 @torch.inference_mode(False)
 def _lay_out(orders: tuple[int, ...]) -> _Layout:

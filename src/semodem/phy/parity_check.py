@@ -1,4 +1,4 @@
-"""Parity-check matrices: reading them, the IEEE 802.11n tables, and solving them for an encoder."""
+"""Parity-check matrices: validation, the IEEE 802.11n tables, and reduction to systematic form."""
 
 import json
 from dataclasses import dataclass
@@ -52,7 +52,10 @@ def _check_shape(shape: tuple[int, ...]) -> None:
 
 
 def ieee80211n_matrix(n: int, rate: str) -> Matrix:
-    """Expand a base matrix: -1 is a zero block, and s is the identity with its ones s columns on."""
+    """The parity-check matrix [n - k, n] of an IEEE 802.11n code, lifted from its base matrix.
+
+    There, -1 stands for a block of zeros, and s for the identity shifted cyclically s columns to the right.
+    """
     tables = json.loads(files("semodem.phy").joinpath("ieee80211n.json").read_bytes())
     table = next((table for table in tables if (table["n"], table["rate"]) == (n, rate)), None)
     if table is None:
@@ -66,9 +69,10 @@ def ieee80211n_matrix(n: int, rate: str) -> Matrix:
 
 
 def systematic_form(matrix: Matrix) -> SystematicForm:
-    """Gauss-Jordan elimination over GF(2). Redundant checks drop out.
+    """Solve `matrix` [checks, n] for its parity bits, by Gauss-Jordan elimination over GF(2).
 
-    Pivots are sought from the last column back, so the message comes first wherever the code allows.
+    Redundant checks drop out. Pivots are sought from the last column backwards, so the message comes first
+    wherever the code allows.
     """
     checks, n = matrix.shape
     rows = np.packbits(matrix, axis=1)

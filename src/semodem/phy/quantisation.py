@@ -1,4 +1,4 @@
-"""Real values placed on the levels of a QAM axis, so that a near miss is a small error."""
+"""Scalar quantisation of real values to the levels of a QAM axis, so that little noise is a small error."""
 
 import torch
 from torch import Tensor
@@ -10,7 +10,10 @@ GAIN_RANGE = (0.05, 20.0)
 
 
 def nearest_level(values: Tensor, qam: Qam) -> Tensor:
-    """Round to the levels of one axis. Gradients pass as if it only clipped, half a step past the ends."""
+    """Round each of `values`, of any shape, to the nearest of `qam.levels`.
+
+    The gradient is the straight-through estimate: 1 up to half a step beyond the outer levels, then 0.
+    """
     half = round(qam.order**0.5) // 2
     steps = (values / qam.spacing).clamp(-half, half)
     rounded = steps.detach().floor().clamp(max=half - 1) + 0.5
@@ -18,7 +21,15 @@ def nearest_level(values: Tensor, qam: Qam) -> Tensor:
 
 
 def unit_power_gain(values: Tensor, qam: Qam) -> Tensor:
-    """For values [samples, C]: the gain [C] after which symbols made of their levels have mean power 1."""
+    """The gain before `nearest_level` that gives symbols a mean power of 1, found by bisection.
+
+    Args:
+        values: Real [samples, C]. Each becomes the I or the Q of a symbol.
+        qam: The constellation.
+
+    Returns:
+        One gain for each channel [C], within `GAIN_RANGE`. 4-QAM has power 1 at any gain, and gets 1.
+    """
     if qam.order == 4:
         return torch.ones_like(values[0])
     low, high = (torch.full_like(values[0], bound) for bound in GAIN_RANGE)

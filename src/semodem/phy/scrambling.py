@@ -1,4 +1,4 @@
-"""The fixed sequence that whitens bits before modulation, so that symbols have mean power near 1."""
+"""The scrambler: a fixed maximal-length sequence that whitens bits, so symbols have mean power near 1."""
 
 import numpy as np
 import torch
@@ -19,7 +19,7 @@ def sequence(length: int) -> Tensor:
     bits[:_LONG_LAG] = [int(bit) for bit in _FIRST_BITS]
     known, short, long = _LONG_LAG, _SHORT_LAG, _LONG_LAG
     while known < length:
-        # Squaring a polynomial over GF(2) doubles its lags, so the steps can grow with the sequence.
+        # Over GF(2) the recurrence also holds with both lags doubled, so each step can fill a longer run.
         if known >= 2 * long:
             short, long = 2 * short, 2 * long
         end = min(known + short, length)

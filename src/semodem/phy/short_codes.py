@@ -1,7 +1,8 @@
-"""Codes for one of a few messages in a few QAM symbols, of which every prefix is a good code too.
+"""Rateless codebooks for a few messages in a few QAM symbols: every prefix is a good code too.
 
-Each new symbol deals a fixed set of points out to the messages, so as to part most those that are still
-closest. All arithmetic is on integers, so every machine builds the same code.
+The codebook grows a symbol at a time. Each symbol assigns a fixed set of points to the messages so as to
+minimise a union bound on the error rate, which separates the codewords that are still closest. All arithmetic
+is on integers, so every machine builds the same codebook.
 """
 
 import math
@@ -19,45 +20,56 @@ from semodem.phy.qam import Qam
 MAX_MESSAGES = 1024
 Integers = NDArray[np.int64]
 
-# How likely two words are to be confused, by their squared distance in tenths of a 4-QAM bit.
-_CONFUSION = np.array(list(accumulate(range(120), lambda weight, _: weight * 7 // 8, initial=1 << 20)))
+# The relative pairwise error probability of two codewords. It falls exponentially with their squared
+# distance, which is counted in tenths of that between neighbouring 4-QAM points.
+_PAIRWISE_ERROR = np.array(list(accumulate(range(120), lambda weight, _: weight * 7 // 8, initial=1 << 20)))
 _SEARCH_EFFORT = 60
 _MOST_PASSES = 4
 
 
 @cache
 def short_code(messages: int, symbols: int, order: int) -> Tensor:
-    """complex64 [messages, symbols] on the points of `order`, of mean power near 1 at every place.
+    """Build a codebook by beam search.
+
+    Args:
+        messages: The number of codewords, from 2 to `MAX_MESSAGES`.
+        symbols: Their length.
+        order: Of the square QAM whose points they use.
+
+    Returns:
+        complex64 [messages, symbols]. Each column has a mean power near 1.
 
     >>> short_code(2, 3, 4).sum(dim=0).abs().tolist()
     [0.0, 0.0, 0.0]
     """
     points = _balanced_points(messages, order)
-    gaps = np.square(points[:, None] - points).sum(axis=2)
-    bit = 4 * (order - 1) // 3
+    point_distances = np.square(points[:, None] - points).sum(axis=2)
+    bit_distance = 4 * (order - 1) // 3
 
-    def confusion(distances: Integers) -> Integers:
-        return _CONFUSION[np.minimum(10 * distances // bit, len(_CONFUSION) - 1)]
+    def pairwise_error(distances: Integers) -> Integers:
+        return _PAIRWISE_ERROR[np.minimum(10 * distances // bit_distance, len(_PAIRWISE_ERROR) - 1)]
 
-    pairs, point_costs = np.triu_indices(messages, 1), confusion(gaps)
+    pairs, point_costs = np.triu_indices(messages, 1), pairwise_error(point_distances)
     width, random = max(1, _SEARCH_EFFORT // messages), Random(0)
-    # A beam search: the code that is best now need not have the best continuation.
-    beam: list[tuple[list[Integers], Integers]] = [([], np.zeros_like(gaps))]
+    # Several candidates are kept, since the best code so far need not have the best continuation.
+    beam: list[tuple[list[Integers], Integers]] = [([], np.zeros_like(point_distances))]
     for _ in range(symbols):
         longer = {}
         floor = min(distances[pairs].min() for _, distances in beam)
-        for deals, distances in beam * min(width, 2):
-            weights = confusion(np.maximum(distances - floor, 0))
-            deal = _improved(np.argsort([random.random() for _ in points]), weights, point_costs, gaps)
-            grown = distances + gaps[np.ix_(deal, deal)]
-            longer[int(confusion(grown[pairs] - floor).sum())] = ([*deals, deal], grown)
+        for columns, distances in beam * min(width, 2):
+            weights = pairwise_error(np.maximum(distances - floor, 0))
+            assignment = _improved(
+                np.argsort([random.random() for _ in points]), weights, point_costs, point_distances
+            )
+            grown = distances + point_distances[np.ix_(assignment, assignment)]
+            longer[int(pairwise_error(grown[pairs] - floor).sum())] = ([*columns, assignment], grown)
         beam = [longer[cost] for cost in sorted(longer)[:width]]
     levels = torch.from_numpy(points[np.stack(beam[0][0], axis=1)] * (Qam(order).spacing / 2))
     return torch.view_as_complex(levels.float())
 
 
 def _balanced_points(count: int, order: int) -> Integers:
-    """Odd coordinates [count, 2]: as few repeats as can be, mean power near the order's, and mean near 0."""
+    """`count` QAM points as odd integers [count, 2]: few repeats, the order's mean power, a mean near 0."""
     axis = np.arange(1 - math.isqrt(order), math.isqrt(order), 2)
     grid = np.stack(np.meshgrid(axis, axis), axis=2).reshape(-1, 2)
     excess = np.square(grid).sum(axis=1) - 2 * (order - 1) // 3
@@ -70,13 +82,15 @@ def _balanced_points(count: int, order: int) -> Integers:
     return grid.repeat(uses, axis=0)
 
 
-def _improved(deal: Integers, weights: Integers, point_costs: Integers, gaps: Integers) -> Integers:
-    """Swap two messages' points while that lowers the sum of weights[i, j] * point_costs[deal i, deal j]."""
+def _improved(
+    assignment: Integers, weights: Integers, point_costs: Integers, point_distances: Integers
+) -> Integers:
+    """Local search: swap the points of two messages while that lowers the sum of weight * point cost."""
     np.fill_diagonal(weights, 0)
-    # Equal points have equal rows, so 4-QAM needs four columns however many messages there are.
-    _, first, kind = np.unique(gaps.argmin(axis=1), return_index=True, return_inverse=True)
-    costs, held = point_costs[np.ix_(first, first)], kind[deal]
-    loads, everyone = weights @ costs[held], np.arange(len(deal))
+    # Only distinct points need a cost of their own: four for 4-QAM, however many messages there are.
+    _, first, kind = np.unique(point_distances.argmin(axis=1), return_index=True, return_inverse=True)
+    costs, held = point_costs[np.ix_(first, first)], kind[assignment]
+    loads, everyone = weights @ costs[held], np.arange(len(assignment))
     for _ in range(_MOST_PASSES):
         before = held.copy()
         for i in everyone:
@@ -92,9 +106,15 @@ def _improved(deal: Integers, weights: Integers, point_costs: Integers, gaps: In
 
 
 def log_likelihoods(code: Tensor, equalised: Tensor, snr: Tensor) -> Tensor:
-    """ln p(received | message) [B, messages], up to a constant a row.
+    """The metrics of maximum-likelihood decoding: the sum of snr (2 Re(y conj(x)) - |x|^2) over the symbols.
 
-    `equalised` [B, S] is the first S symbols of a word, and `snr` [B, 1] or [B, S] is a ratio, not in dB.
+    Args:
+        code: The codebook [messages, symbols].
+        equalised: The first S symbols of each received codeword, complex [B, S].
+        snr: 1 / N0, as a ratio and not in dB: [B, 1] or [B, S].
+
+    Returns:
+        ln p(received | message) [B, messages], up to a constant in each row.
     """
     words = code[:, : equalised.shape[1]].to(equalised.device)
     snr = snr.expand(equalised.shape)

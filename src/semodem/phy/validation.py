@@ -1,4 +1,4 @@
-"""Turning a caller's arguments into tensors, or refusing them with the cause and the cure."""
+"""Converting a caller's arguments to tensors. `name` is what an error message calls the argument."""
 
 import numpy as np
 import torch
@@ -20,11 +20,15 @@ def as_tensor(values: object, name: str) -> Tensor:
 
 
 def check_last_axis(values: Tensor, name: str, length: int) -> None:
+    """Refuse any shape but [..., length]."""
     if values.ndim == 0 or values.shape[-1] != length:
         raise SemodemError(f"The {name} have shape {list(values.shape)}. Pass shape [..., {length}].")
 
 
 def check_broadcast(values: Tensor, name: str, shape: tuple[int, ...]) -> None:
+    """Refuse `values` unless they broadcast to `shape` without enlarging it."""
+    if not values.ndim:
+        return
     fits = all(have in (1, want) for have, want in zip(values.shape[::-1], shape[::-1], strict=False))
     if values.ndim > len(shape) or not fits:
         raise SemodemError(
@@ -39,10 +43,13 @@ def as_bits(bits: object) -> Tensor:
     if values.ndim == 0:
         raise SemodemError("The bits are a single number. Pass a tensor with the bits on its last axis.")
     if not _is_binary(values):
-        raise SemodemError(
-            "The bits hold values other than 0 and 1. Threshold them first, as in `bits > 0.5`."
-        )
+        raise not_bits()
     return values.to(torch.uint8)
+
+
+def not_bits() -> SemodemError:
+    """The error for bits that are not all 0 or 1."""
+    return SemodemError("The bits hold values other than 0 and 1. Threshold them first, as in `bits > 0.5`.")
 
 
 def _is_binary(values: Tensor) -> bool:
@@ -56,7 +63,7 @@ def _is_binary(values: Tensor) -> bool:
 
 
 def as_symbols(symbols: object) -> Tensor:
-    """Complex symbols [..., S]. Whoever reads their values checks that they are finite."""
+    """Complex symbols [..., S]. To save a pass, the code that reads them checks that they are finite."""
     values = as_tensor(symbols, "symbols")
     if values.dtype not in (torch.complex64, torch.complex128):
         raise SemodemError(
@@ -68,6 +75,7 @@ def as_symbols(symbols: object) -> Tensor:
 
 
 def not_finite_symbols() -> SemodemError:
+    """The error for symbols that hold NaN or infinity."""
     return SemodemError("The symbols hold NaN or infinity. Check the equaliser for a division by zero.")
 
 
@@ -80,7 +88,7 @@ def as_bounded(values: object, name: str, low: float, high: float) -> Tensor:
 
 
 def as_margin(margin: object) -> Tensor:
-    """The paper's `a`: the half-width of an erasure zone, in half spacings."""
+    """The paper's `a`: the half-width of an erasure zone, in units of half the distance between levels."""
     return as_bounded(margin, "margin", 0, 1)
 
 
@@ -88,5 +96,7 @@ def _is_within(values: Tensor, low: float, high: float) -> bool:
     """False for NaN. One reduction is several times faster than comparing every element."""
     if values.numel() == 0:
         return True
+    if values.ndim == 0:
+        return low <= values.item() <= high
     lowest, highest = values.detach().aminmax()
     return low <= lowest.item() and highest.item() <= high

@@ -1,1 +1,1 @@
-"""How long a rateless stream should be, from a table measured on validation data."""
+"""Rate control for rateless models: how many symbols to send, from a table measured on validation data."""

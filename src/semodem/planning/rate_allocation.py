@@ -1,8 +1,8 @@
-"""Spreading a mean airtime over fading blocks, so that symbols go where they help most.
+"""Sharing an airtime budget between fading blocks, by Lagrangian rate allocation.
 
-Airtime has a price, and each block buys the length whose quality less its cost is highest. The price is the
-lowest whose expected airtime, over the channel's known distribution, fits what is left of the budget.
-That uses only the past and the present SNR, so both ends can follow it, and it never overspends.
+Each block takes the length that maximises quality - lambda * length. The multiplier lambda is the smallest
+whose expected length, over the channel's known SNR distribution, fits the remaining budget. The rule is
+causal, so both ends can follow it, and it never exceeds the budget.
 """
 
 import numpy as np
@@ -11,16 +11,24 @@ from torch import Tensor
 
 from semodem.planning.table import PlanTable
 
-_PRICES = 400
+_MULTIPLIERS = 400
 
 
 def lowest_affordable(expected: np.ndarray, allowance: float) -> int:
-    """The first index of a descending cost at which it fits `allowance`; the last if none does."""
+    """The first index at which the descending `expected` is at most `allowance`, or else the last."""
     return min(int(np.searchsorted(-expected, -allowance)), len(expected) - 1)
 
 
 def even_lengths(images: Tensor, mean_symbols: float) -> list[int]:
-    """The same length for blocks of `images` [blocks] each; a fraction makes it alternate."""
+    """Constant-rate allocation. A fractional mean makes the lengths alternate between its two neighbours.
+
+    Args:
+        images: The number of images in each fading block [blocks].
+        mean_symbols: The budget, in symbols an image.
+
+    Returns:
+        The symbols an image for each block.
+    """
     left, spare, lengths = int(images.sum()), mean_symbols * int(images.sum()), []
     for count in images.tolist():
         lengths.append(int(spare / left + 1e-9))
@@ -31,21 +39,32 @@ def even_lengths(images: Tensor, mean_symbols: float) -> list[int]:
 def planned_lengths(
     table: PlanTable, snr_db: Tensor, images: Tensor, typical_snr_db: Tensor, mean_symbols: float
 ) -> list[int]:
-    """The length for each block, from its SNR and image count [blocks] and equally likely SNRs [n]."""
+    """Lagrangian rate allocation, block by block.
+
+    Args:
+        table: The model's quality by SNR and length.
+        snr_db: The instantaneous SNR of each fading block [blocks].
+        images: The number of images in each [blocks].
+        typical_snr_db: Equally likely quantiles of the channel's SNR [n].
+        mean_symbols: The budget, in symbols an image.
+
+    Returns:
+        The symbols an image for each block.
+    """
     lengths = table.lengths.cpu()
-    # A slight liking for longer streams puts to use the airtime that a noisy, flat table would leave.
+    # Where the measured quality is flat, this small bonus favours longer streams, so the budget is used.
     bonus = table.negligible.cpu() / 3 * lengths.log()
-    prices = float(table.quality.max()) * torch.logspace(-7, 0, _PRICES)
+    multipliers = float(table.quality.max()) * torch.logspace(-7, 0, _MULTIPLIERS)
 
-    def bought(snrs: Tensor, price: Tensor) -> Tensor:
-        return lengths[(table.at(table.quality, snrs) + bonus - price * lengths).argmax(dim=-1)]
+    def best_lengths(snrs: Tensor, multiplier: Tensor) -> Tensor:
+        return lengths[(table.at(table.quality, snrs) + bonus - multiplier * lengths).argmax(dim=-1)]
 
-    expected = bought(typical_snr_db, prices[:, None, None]).double().mean(dim=1).numpy()
-    worth = (table.at(table.quality, snr_db) + bonus).numpy()
-    costs, choices = (prices[:, None] * lengths).numpy(), lengths.tolist()
+    expected = best_lengths(typical_snr_db, multipliers[:, None, None]).double().mean(dim=1).numpy()
+    utility = (table.at(table.quality, snr_db) + bonus).numpy()
+    costs, choices = (multipliers[:, None] * lengths).numpy(), lengths.tolist()
     left, spare, chosen = int(images.sum()), mean_symbols * int(images.sum()), []
     for block, count in enumerate(images.tolist()):
-        wanted = choices[(worth[block] - costs[lowest_affordable(expected, spare / left)]).argmax()]
+        wanted = choices[(utility[block] - costs[lowest_affordable(expected, spare / left)]).argmax()]
         left -= count
         chosen.append(min(wanted, int((spare - left) / count + 1e-9)))
         spare -= count * chosen[-1]

@@ -1,4 +1,4 @@
-"""The measured quality of a rateless model by SNR and length, which both ends hold."""
+"""The measured quality of a rateless model by SNR and length. Sender and receiver both hold it."""
 
 import math
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 _SNR_ROWS = 13
-_STOP_RULES = 48
+_ACK_THRESHOLDS = 48
 _NEAR_FLOOR = 0.05
 
 
@@ -18,20 +18,31 @@ def _length_grid(longest: int) -> list[int]:
 
 
 class PlanTable(nn.Module):
-    """Rows are SNRs, closer together where the channel is bad. Lengths are for the training size."""
+    """A model's calibration: one row for each SNR, more closely spaced at low SNR.
+
+    It is a module so that its buffers are saved with the weights, which also fixes their names.
+
+    Args:
+        snr_range_db: The lowest and highest Es/N0 of the rows.
+        longest: The symbols of a whole stream, for an image of the training size.
+        candidates: The QAM orders that calibration may choose.
+        samples: The validation images that calibration uses.
+    """
 
     snr_db: Tensor
+    """[rows]: Es/N0, ascending."""
     lengths: Tensor
+    """[lengths]: prefixes of the stream in symbols, ascending."""
     orders: Tensor
-    """[rows]: the lowest QAM order that loses next to nothing."""
+    """[rows]: the lowest QAM order whose loss of quality is negligible."""
     quality: Tensor
     """[rows, lengths]: the metric of the model's first task."""
     negligible: Tensor
     """A difference in quality that is not worth airtime."""
     doubts: Tensor
-    """[rules]: with feedback, the receiver acknowledges once 1 - confidence is at most this. Ascending."""
+    """[thresholds], ascending: under ARQ, the receiver sends an ACK once 1 - confidence is at most this."""
     stop_symbols: Tensor
-    """[rows, rules]: the mean airtime under each of those rules."""
+    """[rows, thresholds]: the mean symbols sent under each ACK threshold."""
 
     def __init__(
         self, snr_range_db: tuple[float, float], longest: int, candidates: Sequence[int], samples: int
@@ -43,12 +54,12 @@ class PlanTable(nn.Module):
         steps = torch.linspace(0, 1, _SNR_ROWS)
         self.register_buffer("snr_db", low + (high - low) * (0.7 * steps + 0.3 * steps**4))
         self.register_buffer("lengths", lengths)
-        self.register_buffer("doubts", torch.logspace(-6, 0, _STOP_RULES))
-        # Until it is measured, as in a checkpoint, the table says to send everything as finely as possible.
+        self.register_buffer("doubts", torch.logspace(-6, 0, _ACK_THRESHOLDS))
+        # Before calibration, as in a checkpoint, the table plans the whole stream at the highest order.
         self.register_buffer("orders", torch.full((_SNR_ROWS,), max(candidates)))
         self.register_buffer("quality", (lengths / longest).repeat(_SNR_ROWS, 1))
         self.register_buffer("negligible", torch.tensor(1e-3))
-        self.register_buffer("stop_symbols", torch.full((_SNR_ROWS, _STOP_RULES), float(longest)))
+        self.register_buffer("stop_symbols", torch.full((_SNR_ROWS, _ACK_THRESHOLDS), float(longest)))
 
     @property
     def ack_thresholds(self) -> Tensor:
@@ -57,34 +68,40 @@ class PlanTable(nn.Module):
 
     @property
     def longest(self) -> int:
+        """The symbols of a whole stream, for an image of the training size."""
         return int(self.lengths[-1])
 
     def at(self, rows: Tensor, snr_db: Tensor) -> Tensor:
-        """Interpolate `rows` [rows, K] at each SNR [n] -> [n, K] on the CPU, holding the ends."""
+        """Interpolate `rows` [rows, K] linearly at each SNR [n] -> [n, K] on the CPU, clamped at the ends."""
         grid, rows = self.snr_db.cpu(), rows.cpu()
         upper = torch.searchsorted(grid, snr_db.contiguous()).clamp(1, len(grid) - 1)
         weight = ((snr_db - grid[upper - 1]) / (grid[upper] - grid[upper - 1])).clamp(0, 1)
         return rows[upper - 1].lerp(rows[upper], weight[:, None])
 
     def order_for(self, snr_db: float) -> int:
-        """The order of the next row up, so that rounding to levels never costs more than was measured."""
+        """The QAM order of the first row at or above `snr_db`, so quantisation is never too coarse."""
         return int(self.orders[min(int((self.snr_db < snr_db).sum()), len(self.orders) - 1)])
 
     def last_rounds(self, snr_db: Tensor) -> Tensor:
-        """For each SNR [n], the index of the length at which the sender stops without an acknowledgement.
+        """For each SNR in dB [n], the index of the length at which ARQ stops even without an ACK.
 
-        Doubt that is left once the errors are near their floor is the image's own, and no symbol clears it.
+        That is where the error rate comes within 5 % of its floor. An image that is still uncertain then is
+        ambiguous in itself, and more symbols would not help.
         """
         errors = 1 - self.at(self.quality, snr_db)
         return (errors > (1 + _NEAR_FLOOR) * errors[:, -1:]).sum(dim=1).clamp(max=len(self.lengths) - 1)
 
     def best_quality(self, snr_db: float) -> float:
+        """The highest quality that any length reaches at this SNR."""
         return float(self.at(self.quality, torch.tensor([snr_db])).max())
 
     def length_for(self, snr_db: float, longest: int, quality: float | None = None) -> int:
-        """The fewest symbols, of a stream of `longest`, that reach `quality`; all of them if none do.
+        """The fewest symbols that reach a target quality, or the whole stream if none do.
 
-        By default the aim is the best that this SNR allows, less a negligible amount.
+        Args:
+            snr_db: The Es/N0 to plan for.
+            longest: The symbols of this image's whole stream. The table's lengths are scaled to it.
+            quality: The target, in the task's metric. By default the best at this SNR, less `negligible`.
         """
         curve = self.at(self.quality, torch.tensor([snr_db]))[0]
         aim = float(curve.max() - self.negligible.cpu()) if quality is None else quality

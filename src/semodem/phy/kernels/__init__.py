@@ -1,4 +1,4 @@
-"""Numba twins of the PyTorch code, for CPU tensors without gradients.
+"""Compiled (Numba) inner loops, for CPU tensors without gradients.
 
-Importing a module here imports Numba, so callers do it only when they have work for one.
+Importing a module here imports Numba, which is slow, so callers do it only when they have work for one.
 """

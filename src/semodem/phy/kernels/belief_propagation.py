@@ -1,6 +1,6 @@
 """The decoder of `semodem.phy.belief_propagation`, operation for operation, so results are identical.
 
-The checks of a layer fill the SIMD lanes. One frame then stays in the fastest cache and stops on its own.
+The checks of a layer fill the SIMD lanes. Frames are decoded one by one, so each stays in the L1 cache.
 """
 
 from typing import Any
@@ -67,9 +67,10 @@ def _fails_a_check(odds: Any, bits: Any, shapes: Any) -> bool:
 
 @numba.njit(error_model="numpy")
 def _update(odds: Any, bits: Any, checks: int, messages: Any, scratch: Any) -> None:
-    """Arrays are [degree, checks], flattened. Indexed access has loops of its own, so the rest vectorise.
+    """The tanh rule on one layer, whose arrays are [degree, checks], flattened.
 
-    Unsigned indices spare Numba's test for negative ones, which would keep a loop scalar.
+    Gathering and scattering have loops of their own, so that the other loops vectorise. Indices are unsigned
+    because Numba's test for negative ones would keep a loop scalar.
     """
     belief, tanh, others, after = scratch[0], scratch[1], scratch[2], scratch[3]
     edges = len(bits)

@@ -1,8 +1,8 @@
-"""Exact LLRs of one axis, with one exponential a level rather than one for each level and bit.
+"""Exact LLRs of Gray-coded PAM, with one exponential for each level rather than each level and bit.
 
-Folding the axis about a bit's boundary lays each level of the far side on its mirror image. The image's
-`weight` takes it in, as a multiple of the image's own likelihood, and half the levels are left for the
-next bit. Every sum is relative to its nearest level, so it stays from 1 to 32 however small the noise is.
+Bit by bit, the axis is folded about that bit's decision boundary. Each level on the far side from the sample
+then lies on a level of the near side, whose weight grows by the ratio of their likelihoods. Half the levels
+remain for the next bit. Every sum is relative to its largest term, so it lies from 1 to 32 at any SNR.
 """
 
 import math
@@ -16,7 +16,7 @@ from semodem.support.compiling import Kernel, compile_kernel
 
 _TILE = 320
 _ZERO, _ONE, _TWO, _FOUR, _INFINITY, _MAX_LLR = np.array([0, 1, 2, 4, np.inf, MAX_LLR], np.float32)
-# Likelihoods stop shrinking here: they no longer count, and subnormal numbers are slow.
+# Likelihood ratios are floored at exp(-20): smaller ones are negligible, and subnormal numbers are slow.
 _LARGEST_EXPONENT, _SMALLEST_RATIO = np.array([20, math.exp(-20)], np.float32)
 
 # The C library's exp and log would be called once a sample; these series vectorise.
@@ -27,7 +27,7 @@ _helper = numba.njit(error_model="numpy", fastmath={"contract"})
 
 
 def exact_kernel(signature: str) -> Kernel:
-    """Takes the arguments of the max-log kernels. It is slow to compile, so one serves every order."""
+    """A kernel with the arguments of the max-log ones. It is slow to compile, so one serves every order."""
     return compile_kernel(_exact, signature)
 
 
@@ -64,7 +64,7 @@ def _exact(parts: Any, scale: Any, precisions: Any, out: Any, start: int, stop: 
 
 @_helper
 def _fold(distance: Any, precision: Any, weights: Any, half: int, far_sum: Any, mirror: Any) -> None:
-    """Fold `half` levels a side, outwards from the boundary, and sum the likelihoods of the far ones."""
+    """Fold the `half` far levels onto the near ones, and put the sum of their likelihoods in `far_sum`."""
     ratio, step = mirror[0], mirror[1]
     for sample in range(len(precision)):
         first = _decay(_FOUR * precision[sample] * abs(distance[sample]))
@@ -98,7 +98,7 @@ def _decay(x: Any) -> Any:
     """exp(-x) for x >= 0, to within 2e-6, as the 16th power of exp(-x / 16)."""
     x, c = min(x, _LARGEST_EXPONENT), _DECAY_SERIES
     square = x * x
-    # Estrin's scheme: the loop waits on the longest chain of operations, not on their number.
+    # Estrin's scheme: the loop is bound by latency, and this shortens the chain of dependent operations.
     high = (c[4] + c[5] * x) + c[6] * square
     value = (c[0] + c[1] * x) + (c[2] + c[3] * x) * square + high * (square * square)
     for _ in range(4):

@@ -1,32 +1,45 @@
-"""Looking up the constellation point of each label."""
+"""Mapping bits to Gray-coded square QAM, and checking that they are bits, in one pass over memory."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from semodem.support.compiling import compile_kernel, run_in_spans
+from semodem.phy.validation import not_bits
+from semodem.support.compiling import Kernel, compile_kernel, run_in_spans
 
-_BITS_PER_SPAN = 2**19
-
-
-def modulate(bits: Tensor, points: Tensor, width: int) -> Tensor:
-    """uint8 zeros and ones [..., S * width] -> complex64 [..., S]."""
-    kernel = compile_kernel(_look_up, "void(u1[::1], c8[::1], i8, c8[::1])")
-    flat = bits.contiguous().numpy().reshape(-1)
-    out = np.empty(len(flat) // width, dtype=np.complex64)
-
-    def work(start: int, stop: int) -> None:
-        kernel(flat[start * width : stop * width], points.numpy(), width, out[start:stop])
-
-    run_in_spans(work, len(out), _BITS_PER_SPAN // width)
-    return torch.from_numpy(out).view(*bits.shape[:-1], -1)
+_BITS_PER_SPAN = 2**20
+_ZERO, _ONE = np.array([0, 1], np.float32)
 
 
-def _look_up(bits: Any, points: Any, width: int, out: Any) -> None:
-    for symbol in range(len(out)):
-        label = 0
-        for slot in range(symbol * width, (symbol + 1) * width, 2):
-            label = 4 * label + 2 * bits[np.uint64(slot)] + bits[np.uint64(slot + 1)]
-        out[symbol] = points[np.uint64(label & (len(points) - 1))]  # Numba checks no bounds.
+def modulate(bits: Tensor, spacing: float, width: int) -> Tensor:
+    """uint8 or float32 [..., S * width] -> complex64 [..., S], with levels `spacing` apart."""
+    flat, per_axis = bits.contiguous().numpy().reshape(-1), width // 2
+    kernel, out = _kernel(per_axis, flat.dtype.name), np.empty(len(flat) // per_axis, dtype=np.float32)
+
+    def work(start: int, stop: int) -> bool:
+        return kernel(flat[start * per_axis : stop * per_axis], spacing / 2, out[start:stop])
+
+    if not all(run_in_spans(work, len(out), _BITS_PER_SPAN // per_axis)):
+        raise not_bits()
+    return torch.from_numpy(out.view(np.complex64)).view(*bits.shape[:-1], -1)
+
+
+@cache
+def _kernel(per_axis: int, dtype: str) -> Kernel:
+    def unfold(bits: Any, half_spacing: float, out: Any) -> bool:
+        """The inverse of `pam.boundary_distances`. Unlike a table look-up, it vectorises."""
+        faults = np.int32(0)
+        for part in range(len(out)):
+            distance = _ZERO
+            for rank in range(per_axis):
+                bit = np.float32(bits[np.uint64((part + 1) * per_axis - 1 - rank)])
+                faults |= np.int32((bit != _ZERO) & (bit != _ONE))
+                distance += np.float32(1 << rank)
+                distance = distance if bit == _ZERO else -distance
+            out[part] = -distance * half_spacing
+        return bool(faults == 0)
+
+    return compile_kernel(unfold, f"b1({dtype}[::1], f8, f4[::1])", f"{per_axis}{dtype}")

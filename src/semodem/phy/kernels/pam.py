@@ -1,7 +1,7 @@
 """The demappers of `semodem.phy.pam`, each as one pass over memory.
 
-A kernel is compiled for one number of bits an axis, so that LLVM unrolls the folds and vectorises
-across samples. It reads I and Q as one flat run, and repeats its parameter array along that run.
+A kernel is compiled for one number of bits an axis, so that LLVM unrolls the loop over bits and vectorises
+the loop over samples. It reads I and Q as one flat array, along which its margins or precisions repeat.
 """
 
 import math
@@ -27,13 +27,13 @@ _ZERO, _HALF, _ONE, _TWO, _FOUR, _INFINITY, _MAX_LLR = np.array(
 
 
 def ternary(y: Tensor, scale: float, margin: Tensor, bits: int) -> Tensor:
-    """complex64 [..., S] -> [..., S * 2 * bits]. `scale` turns `y` into half spacings."""
+    """complex64 [..., S] -> 0, 0.5 or 1 [..., S * 2 * bits]. `y * scale` has its levels at odd integers."""
     margins = _repeating(margin, (*y.shape[:-1], y.shape[-1] * 2 * bits))
     return _run(_ternary_kernel(bits), y, scale, margins, bits, _BITS_PER_SPAN)
 
 
 def llr(y: Tensor, scale: float, precision: Tensor, bits: int, exact: bool) -> Tensor:
-    """complex64 [..., S] -> [..., S * 2 * bits]. `precision` broadcasts to `y`."""
+    """complex64 [..., S] -> LLRs [..., S * 2 * bits]. `precision`, (d / 2)^2 / N0, broadcasts to `y`."""
     slow = exact and bits > 1  # With two levels, max-log is exact.
     kernel = exact_kernel(_SIGNATURE) if slow else _maxlog_kernel(bits)
     # A complex number with two equal parts is the cheapest way to give I and Q a copy each.
