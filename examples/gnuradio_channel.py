@@ -44,9 +44,9 @@ if __name__ == "__main__":
     parser.add_argument("sink", help="the .cs8 recording to write")
     parser.add_argument("--snr", type=float, default=2.0, help="Es/N0 in dB")
     parser.add_argument(
-        "--cfo", type=float, default=0.01, help="carrier offset, as a share of the symbol rate"
+        "--cfo", type=float, default=0.01, help="carrier offset, as a fraction of the symbol rate"
     )
-    parser.add_argument("--ppm", type=float, default=50.0, help="clock offset")
+    parser.add_argument("--ppm", type=float, default=50.0, help="sample clock offset")
     arguments = parser.parse_args()
     if Path(arguments.source).resolve() == Path(arguments.sink).resolve():
         parser.error("the output would overwrite the input")

@@ -3,7 +3,7 @@
     python -m benchmarks.evaluation.sweep mnist-paper mnist-progressive --data PATH \
         --out results/speed/sweep.json
 
-The physical layer is all between encoder and decoder: mapping, noise, demodulation and counting errors.
+The physical layer is everything between encoder and decoder: mapping, noise, demodulation and error counting.
 """
 
 import argparse

@@ -2,7 +2,7 @@
 
     python -m benchmarks.training.pretrained --data PATH --out results/models/pretrained.json
 
-The classes are the first five, and the images the first of each. The cache is a fresh one.
+It takes the first images of the first five classes. The time includes computing the backbone's features.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""A scheme from outside semodem: learnt bits, each sent several times on 4-QAM and combined softly."""
+"""A scheme from outside semodem: learned bits under a repetition code on 4-QAM, with soft combining."""
 
 import torch
 from pydantic import Field
@@ -23,7 +23,7 @@ class RepeatedBits(Scheme):
         self.network = setup.network(settings.bits)
 
     def forward(self, inputs: Tensor, epoch: float) -> Decoded:
-        """Training needs gradients, so it meets a stand-in for the channel."""
+        """The training channel: signs with a straight-through gradient, plus Gaussian noise."""
         soft = self.encode(inputs).tanh()
         signs = soft + (soft.sign() - soft).detach()
         return self.network.decode((signs + torch.randn_like(signs)).tanh())

@@ -1,4 +1,4 @@
-"""`semodem export`"""
+"""`semodem export`: write a model as ONNX graphs."""
 
 from pathlib import Path
 from typing import Annotated

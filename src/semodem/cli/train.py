@@ -1,4 +1,4 @@
-"""`semodem train`"""
+"""`semodem train`: train a model from a recipe."""
 
 from pathlib import Path
 from typing import Annotated
@@ -16,10 +16,10 @@ def train(
     recipe: Annotated[str, typer.Argument(metavar="RECIPE", help="A shipped name or a TOML file.")],
     data: Data = None,
     out: Annotated[Path | None, typer.Option(help="The model file; by default RECIPE.safetensors.")] = None,
-    epochs: Annotated[int | None, typer.Option(min=1, help="Instead of the recipe's.")] = None,
-    seed: Annotated[int | None, typer.Option(min=0, help="Instead of the recipe's.")] = None,
+    epochs: Annotated[int | None, typer.Option(min=1, help="Overrides the recipe's.")] = None,
+    seed: Annotated[int | None, typer.Option(min=0, help="Overrides the recipe's.")] = None,
     assignments: Assignments = None,
-    resume: Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint beside --out.")] = False,
+    resume: Annotated[bool, typer.Option("--resume", help="Continue from the last checkpoint.")] = False,
     device: Device = "auto",
 ) -> None:
     """Train a model from a recipe."""

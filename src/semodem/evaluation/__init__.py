@@ -1,1 +1,1 @@
-"""Sweeps over real QAM symbols and noise, their intervals, and the results format."""
+"""Monte Carlo evaluation over simulated channels, confidence intervals, and the results format."""

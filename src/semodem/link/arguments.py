@@ -1,4 +1,4 @@
-"""Checks of what callers hand to a link."""
+"""Validation and conversion of the arguments of `Link`'s methods."""
 
 from numbers import Integral
 from typing import Any
@@ -30,7 +30,7 @@ def _tensor(values: Any, name: str) -> Tensor:
 
 
 def as_equalised(values: Any) -> Tensor:
-    """complex64 [B, S], from any complex array [B, S] or [S]."""
+    """Convert any finite complex array [B, S] or [S] to complex64 [B, S]."""
     symbols = _tensor(values, "The received symbols")
     if not symbols.is_complex() or symbols.dim() not in (1, 2) or not symbols.numel():
         raise SemodemError(
@@ -46,7 +46,7 @@ def as_equalised(values: Any) -> Tensor:
 
 
 def as_snr_grid(snr_db: Any, shape: torch.Size) -> Tensor:
-    """float32 [B, 1] or [B, S], from one SNR, one an image or one a symbol."""
+    """Convert SNRs in dB (one, [B] or [B, S]) to float32 [B, 1] or [B, S], for symbols of `shape` [B, S]."""
     if not isinstance(snr_db, list | tuple) and getattr(snr_db, "ndim", 0) == 0:
         return torch.full((shape[0], 1), check_snr(snr_db))
     snr = _tensor(snr_db, "The SNRs")
@@ -54,7 +54,7 @@ def as_snr_grid(snr_db: Any, shape: torch.Size) -> Tensor:
     if grid.is_complex() or grid.shape not in ((shape[0], 1), shape):
         raise SemodemError(
             f"SNRs of shape {list(snr.shape)} do not fit symbols of shape {list(shape)}. Give one real "
-            "number, one an image, or one a symbol."
+            "number, one for each image, or one for each symbol."
         )
     if grid.isnan().any():
         raise SemodemError("An SNR is NaN. Give numbers in dB; -300 marks a lost symbol.")
@@ -62,6 +62,7 @@ def as_snr_grid(snr_db: Any, shape: torch.Size) -> Tensor:
 
 
 def as_size(size: Any) -> Size:
+    """Check a (height, width) in pixels against the limits."""
     if not (
         isinstance(size, tuple | list) and len(size) == 2 and all(isinstance(side, Integral) for side in size)
     ):

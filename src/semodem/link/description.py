@@ -1,4 +1,4 @@
-"""What a model file says about itself, beside its weights."""
+"""The metadata that a model file holds beside its weights."""
 
 from typing import Annotated, Any
 
@@ -12,17 +12,21 @@ FORMAT_VERSION = 1
 
 
 class TrainingRecord(Settings):
+    """How a model was trained, and how far the run has come."""
+
     data: str = ""
+    """The name of the data set."""
     images: int = 0
     validation_images: int = 0
     steps: int = 0
     epochs: int = 0
-    """Whole epochs done."""
+    """The number of completed epochs."""
     kept_epoch: int = 0
+    """The epoch whose weights the model has, counted from 1."""
     seed: int = 0
     seconds: float = 0.0
     processor_seconds: float = 0.0
-    """Summed over the threads of the leading process."""
+    """CPU time, summed over the threads of the leading process."""
     device: str = ""
     precision: str = ""
     validation: tuple[float, ...] = ()
@@ -31,11 +35,15 @@ class TrainingRecord(Settings):
 
 
 class Description(Settings):
+    """All that is needed to build a model before its weights are loaded."""
+
     format: int = FORMAT_VERSION
     recipe: dict[str, Any]
     classes: tuple[str, ...] = Field(max_length=MAX_CLASSES)
     shape: ImageShape
+    """Height, width and colour channels of the training images."""
     mean: tuple[float, ...]
+    """With `std`, the input scaling of each colour channel: (pixel / 255 - mean) / std."""
     std: tuple[Annotated[float, Field(gt=0)], ...]
     features: int | None = Field(default=None, ge=1, le=65_536)
     """The size of the backbone's output, where there is a backbone."""

@@ -1,4 +1,4 @@
-"""A set of images as batches of what a model's encoder reads."""
+"""A set of images as batches of input for a model's encoder."""
 
 import hashlib
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ _FEATURE_CHUNK = 64
 
 
 class Examples:
-    """Pixels are read as they are needed. A backbone's features are computed once, and kept on disk."""
+    """Reads pixels as they are needed. A backbone's features are computed once, and cached on disk."""
 
     def __init__(self, model: Model, images: ImageSet, show_progress: bool = False) -> None:
         self._model, self._images = model, images
@@ -32,12 +32,14 @@ class Examples:
         return len(self._images)
 
     def batch(self, indices: Tensor) -> Batch:
+        """The images at `indices` [B], on the model's device."""
         labels = self.labels[indices].to(self._model.device)
         if self._features is not None:
             return Batch(self._features[indices].to(self._model.device), labels)
         return Batch(self._model.prepare(self._images.read(indices.numpy())), labels)
 
     def batches(self, size: int, order: Tensor | None = None) -> Iterator[Batch]:
+        """Batches of `size` images: all in order, or those whose indices `order` lists."""
         return map(self.batch, (torch.arange(len(self)) if order is None else order).split(size))
 
 

@@ -1,4 +1,4 @@
-"""A link for devices without PyTorch: two ONNX graphs, and the tables that turn a latent into symbols."""
+"""Export for devices without PyTorch: two ONNX graphs, and the tables that map a latent to symbols."""
 
 import json
 from importlib.util import find_spec
@@ -18,7 +18,16 @@ _SCRAMBLER_LAGS = (18, 23)
 
 
 def export_model(model: Model, folder: Path, source: Path) -> list[Path]:
-    """Write the files of docs/small-devices.md. `source`, the model's file, is never overwritten."""
+    """Write encoder.onnx, decoder.onnx and link.json, which docs/small-devices.md describes.
+
+    Args:
+        model: One whose scheme is `exportable`.
+        folder: Where to write.
+        source: The model's own file, which must not be overwritten.
+
+    Returns:
+        The paths of the three files.
+    """
     if not model.scheme.exportable:
         raise SemodemError(
             f"{model.name} cannot be exported: its scheme {model.recipe.scheme.name!r} does not reduce "

@@ -164,10 +164,11 @@ class Link:
         ]
         longest = max(part.symbols.shape[1] for part in parts)
         padded = [
-            torch.nn.functional.pad(part.symbols, (0, longest - part.symbols.shape[1])) for part in parts
+            torch.nn.functional.pad(part.symbols.cpu(), (0, longest - part.symbols.shape[1]))
+            for part in parts
         ]
         lengths = torch.cat([part.airtime() for part in parts])
-        return Sent(torch.cat(padded).cpu(), lengths.cpu(), size, plan.in_range)
+        return Sent(torch.cat(padded), lengths.cpu(), size, plan.in_range)
 
     @torch.no_grad()
     def receive(

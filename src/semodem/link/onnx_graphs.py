@@ -13,7 +13,7 @@ from semodem.link.model import Model
 from semodem.networks.base import Size
 
 OPSET = 18
-# PyTorch takes a length of 0 or 1 in an example for a constant.
+# The exporter would treat an example axis of length 0 or 1 as constant.
 _EXAMPLE_BATCH = 2
 
 
@@ -44,19 +44,21 @@ class _Decoder(nn.Module):
 
 
 def cell_pixels(model: Model) -> int | None:
-    """The side of one cell of the latent, where pictures may have any size."""
+    """The side in pixels of one cell of the latent, or None for a model of a fixed size."""
     if not model.any_size:
         return None
     return next(side for side in count(1) if model.scheme.network.cells((side + 1, 1))[0] > 1)
 
 
 def encoder_graph(model: Model) -> bytes:
+    """The serialised graph from uint8 pixels [B, H, W, C], or features [B, F], to the latent."""
     name = "features" if model.description.features else "pixels"
     free = {1: "height", 2: "width"} if model.any_size else {}
     return _graph(_Encoder(model), _example_inputs(model), name, free, ["latent"])
 
 
 def decoder_graph(model: Model) -> bytes:
+    """The serialised graph from demodulated values to each task's output, and to labels for a classifier."""
     scheme, size = model.scheme, _example_size(model)
     plan = model.plan(0, size=size)
     sent = scheme.modulate(_Encoder(model)(_example_inputs(model)), plan)
@@ -98,7 +100,7 @@ def _graph(
         )
     assert program is not None
     proto = program.model_proto
-    # The exporter notes stack traces on each node, which would publish the paths of this machine.
+    # The exporter notes stack traces on each node, which would reveal the user's file paths.
     for part in (proto.graph, *proto.graph.node):
         del part.metadata_props[:]
     # It also names derived axes by their formulas. Those are left without a name.

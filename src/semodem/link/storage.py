@@ -25,14 +25,16 @@ _RESUME_PREFIX = "resume/"
 
 @dataclass(frozen=True)
 class Stored:
+    """The content of a model file."""
+
     description: Description
     weights: dict[str, Tensor]
     resume: dict[str, Tensor]
-    """What only an unfinished training run needs."""
+    """In a checkpoint: the optimiser's state, and the best weights so far."""
 
 
 def round_to_half(model: Model) -> None:
-    """Give up the precision that lets `save_model` store weight matrices in half the space."""
+    """Round weight matrices to float16 in place, so that `save_model` stores them in half the space."""
     for parameter in model.parameters():
         if parameter.dim() > 1 and parameter.abs().max() < torch.finfo(torch.float16).max:
             parameter.data.copy_(parameter.data.half())
@@ -46,6 +48,7 @@ def _smallest_exact(tensor: Tensor) -> Tensor:
 
 
 def save_model(model: Model, path: Path, resume: Mapping[str, Tensor] | None = None) -> None:
+    """Write a model file atomically and without loss. With `resume`, it is a checkpoint."""
     tensors = {name: _smallest_exact(tensor) for name, tensor in model.state_dict().items()}
     tensors |= {_RESUME_PREFIX + name: tensor.cpu().contiguous() for name, tensor in (resume or {}).items()}
     metadata = {_METADATA_KEY: model.description.model_dump_json()}
@@ -76,6 +79,7 @@ def _describe(path: Path, metadata: Mapping[str, str] | None) -> Description:
 
 
 def read_stored(path: Path, with_tensors: bool = True) -> Stored:
+    """Read a model file without building the model. Without `with_tensors`, only its header is read."""
     try:
         with safetensors.safe_open(path, framework="pt") as file:
             description = _describe(path, file.metadata())
@@ -89,12 +93,17 @@ def read_stored(path: Path, with_tensors: bool = True) -> Stored:
 
 
 def load_model(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Model:
-    """A zoo name or a file, on the CPU and ready to evaluate. `overrides` change keys of its recipe."""
+    """Load a model on the CPU, in evaluation mode and without gradients.
+
+    Args:
+        source: The name of a shipped model, or the path of a model file.
+        overrides: New values for dotted keys of its recipe. They must leave the weights' shapes as they are.
+    """
     path = model_path(source)
     stored = read_stored(path)
     recipe = with_overrides(stored.description.recipe, overrides or {})
     try:
-        # The initial weights are thrown away, so drawing them must not move the caller's random state.
+        # The initial weights are thrown away, so drawing them must not advance the caller's generator.
         with torch.random.fork_rng(devices=[]):
             model = Model(stored.description.model_copy(update={"recipe": recipe}))
     except SemodemError as error:

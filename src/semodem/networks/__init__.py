@@ -1,4 +1,4 @@
-"""Plain modules that know no channel: encoder and decoder pairs, and the heads that read them."""
+"""Encoder and decoder networks, and the tasks' heads. Nothing here knows of modulation or channels."""
 
 from semodem.networks.base import Autoencoder, Decoded, Layout, OutputSpec
 from semodem.networks.scaling import Scaling

@@ -1,4 +1,4 @@
-"""A frozen pretrained image model from Hugging Face, which only a sender needs."""
+"""A frozen pretrained image model from Hugging Face, whose features the encoder reads."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -14,18 +14,20 @@ _IMAGES_AT_ONCE = 16
 
 @dataclass(frozen=True)
 class Backbone:
+    """A pretrained network, with the mean and standard deviation of its input scaling, from 0 to 1."""
+
     network: Any
     mean: tuple[float, ...]
     std: tuple[float, ...]
 
     @torch.no_grad()
     def features(self, scaled: Tensor) -> Tensor:
-        """Scaled images [B, 3, H, W] -> pooled features [B, F]."""
+        """The pooled features [B, F] of scaled images [B, 3, H, W]."""
         network = self.network.to(scaled.device)
         return torch.cat([_pooled(network(pixel_values=part)) for part in scaled.split(_IMAGES_AT_ONCE)])
 
     def size(self, shape: tuple[int, int, int]) -> int:
-        """F, for images of (height, width, channels)."""
+        """The number of features F, for images of (height, width, channels)."""
         if shape[2] != len(self.mean):
             raise SemodemError(f"The backbone reads {len(self.mean)} colour channels. Say so in data.shape.")
         return self.features(torch.zeros(1, shape[2], *shape[:2])).shape[1]
@@ -39,7 +41,7 @@ def _pooled(output: Any) -> Tensor:
 
 @cache
 def load_backbone(name: str) -> Backbone:
-    """Load a hub name or a folder. No code and no pickle from it is run."""
+    """Load a model by its name on the hub, or from a folder. Neither its code nor a pickle is executed."""
     try:
         import transformers
         from transformers.image_processing_base import ImageProcessingMixin

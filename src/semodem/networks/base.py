@@ -1,4 +1,4 @@
-"""What every encoder and decoder pair offers to a scheme."""
+"""The protocol of an encoder and decoder pair, and the types that pass through it."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ OUTPUTS: dict[str, type[nn.Module]] = {"tanh": nn.Tanh, "sigmoid": nn.Sigmoid, "
 
 
 class Decoded(NamedTuple):
-    """What a decoder hands to the tasks."""
+    """The decoder's output, which the tasks read. A field that the decoder does not give is None."""
 
     picture: Tensor | None = None
     """[B, C, H, W], scaled as the encoder's input is."""
@@ -25,7 +25,7 @@ class Decoded(NamedTuple):
     penalty: Tensor | None = None
     """A scalar that training adds to the tasks' losses."""
     picture_weights: Tensor | None = None
-    """[B]: how much each picture counts in training; by default 1."""
+    """The weight of each picture in the reconstruction loss [B]; by default 1."""
 
 
 @dataclass(frozen=True)
@@ -45,11 +45,13 @@ class Layout:
     inputs: tuple[int, ...]
     """(C, H, W) for images, (F,) for a backbone's features."""
     latent: int
-    """Real values an image of the training size."""
+    """The number of real latent values for an image of the training size."""
     reads_reliability: bool = False
+    """Whether the decoder gets a reliability beside each value."""
 
     @property
     def image(self) -> tuple[int, int, int]:
+        """(C, H, W), for a network that cannot read a backbone's features."""
         if len(self.inputs) != 3:
             raise SemodemError("This network reads images. With data.backbone, use the network 'features'.")
         channels, height, width = self.inputs
@@ -57,20 +59,27 @@ class Layout:
 
     @property
     def received(self) -> int:
-        """How many numbers a vector decoder reads."""
+        """The input size of a fully connected decoder."""
         return self.latent * (2 if self.reads_reliability else 1)
 
 
 class Autoencoder(nn.Module, ABC):
-    """Inputs -> a latent of real values -> a picture, an embedding or both.
+    """An encoder from inputs to a real latent, and a decoder from that to a picture, an embedding or both.
 
-    The latent is [B, N], or [B, C, h, w] where the network takes pictures of any size.
+    The latent is [B, N], or [B, channels, rows, columns] if the network takes pictures of any size.
+
+    Args:
+        settings: The recipe's `[network]` table, as an instance of `settings_type`.
+        layout: The sizes of the input and the latent.
     """
 
     settings_type: ClassVar[type[Settings]]
     any_size: ClassVar[bool] = False
+    """Whether the network is fully convolutional, so that its latent grows with the picture."""
     embedding_size: int | None = None
+    """The length of `Decoded.embedding`, if the decoder gives one."""
     draws_pictures: ClassVar[bool] = True
+    """Whether the decoder gives `Decoded.picture`."""
 
     def __init__(self, settings: Any, layout: Layout) -> None:
         super().__init__()
@@ -81,16 +90,24 @@ class Autoencoder(nn.Module, ABC):
         return ()
 
     @abstractmethod
-    def encode(self, inputs: Tensor) -> Tensor: ...
+    def encode(self, inputs: Tensor) -> Tensor:
+        """The latent of scaled images [B, C, H, W] or of features [B, F], before any normalisation."""
 
     def encode_with_shortcut(self, inputs: Tensor) -> tuple[Tensor, Tensor | None]:
-        """The latent, and optionally an embedding that skips it, from which training learns faster."""
+        """The latent, and optionally an embedding [B, E] that bypasses the channel, for an auxiliary loss."""
         return self.encode(inputs), None
 
     @abstractmethod
     def decode(self, values: Tensor, reliability: Tensor | None = None, size: Size | None = None) -> Decoded:
-        """`reliability` is shaped as `values`, from 0 (not received) to 1 (certain)."""
+        """Decode a received latent.
+
+        Args:
+            values: Shaped like the latent.
+            reliability: Shaped like `values`, from 0 (not received) to 1 (noiseless), if the layout has it.
+            size: The picture's height and width, for a network that takes any size.
+        """
 
 
 def with_reliability(values: Tensor, reliability: Tensor | None) -> Tensor:
+    """Join values [B, N] and any reliabilities [B, N] into the input of a fully connected decoder."""
     return values if reliability is None else torch.cat([values, reliability], dim=1)

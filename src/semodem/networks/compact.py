@@ -9,6 +9,7 @@ from torch.nn import functional
 
 from semodem.networks.base import Autoencoder, Decoded, Layout, Size, with_reliability
 from semodem.networks.layers import Layers, dense_layers, normed_conv
+from semodem.networks.pooling import AveragePool
 from semodem.support.settings import Settings
 
 _THUMBNAIL = 8
@@ -24,7 +25,7 @@ def _halving(inputs: int, outputs: int) -> Layers:
 
 
 class _Stage(nn.Module):
-    """Halve the size, then refine."""
+    """Halve the resolution, then apply a residual block of `depth` convolutions."""
 
     def __init__(self, inputs: int, outputs: int, depth: int) -> None:
         super().__init__()
@@ -37,17 +38,23 @@ class _Stage(nn.Module):
 
 
 class CompactSettings(Settings):
+    """The keys of `[network]` for `compact`."""
+
     width: int = Field(32, ge=2, le=512)
-    """Channels at half size; they double at each of the two halvings that follow."""
+    """The channels at half resolution; they double at each of the two halvings that follow."""
     depth: int = Field(1, ge=1, le=8)
+    """The convolutions in each residual block."""
     hidden: int = Field(256, ge=1, le=4096)
+    """The width of the fully connected layers, and the length of the embedding."""
     picture_step: int = Field(1, ge=1, le=16)
-    """The decoder draws every nth pixel and interpolates: few symbols carry no fine detail."""
+    """The decoder computes one pixel in this many, and interpolates: a few symbols carry no fine detail."""
     mirror: bool = False
-    """Once trained, average the features of the image and its mirror image, at twice the sender's work."""
+    """Once trained, average the features of the image and its mirror image, at twice the cost."""
 
 
 class Compact(Autoencoder):
+    """Encodes globally pooled convolutional features and an 8 x 8 thumbnail. Gives picture and embedding."""
+
     settings_type = CompactSettings
 
     def __init__(self, settings: CompactSettings, layout: Layout) -> None:
@@ -66,7 +73,9 @@ class Compact(Autoencoder):
         )
         # Pooled features say what the object is; the thumbnail says where light and colour are.
         self.thumbnail = nn.Sequential(
-            nn.AdaptiveAvgPool2d(_THUMBNAIL), nn.Flatten(), nn.Linear(colours * _THUMBNAIL**2, 64)
+            AveragePool((self.height, self.width), _THUMBNAIL),
+            nn.Flatten(),
+            nn.Linear(colours * _THUMBNAIL**2, 64),
         )
         self.mix = nn.Sequential(
             *dense_layers([4 * width + 64, hidden], nn.SiLU), nn.Linear(hidden, layout.latent)
@@ -107,6 +116,6 @@ class Compact(Autoencoder):
 
 
 def _centred(side: int) -> tuple[int, int]:
-    """Padding up to a multiple of 8, so that three halvings drop no edge."""
+    """The padding before and after, up to a multiple of 8, so that three halvings drop no edge."""
     missing = -side % 8
     return missing // 2, missing - missing // 2

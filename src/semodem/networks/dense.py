@@ -1,4 +1,4 @@
-"""The paper's fully connected pair for MNIST and Fashion-MNIST."""
+"""The paper's fully connected encoder and decoder for MNIST and Fashion-MNIST."""
 
 from math import prod
 from typing import Annotated
@@ -12,11 +12,17 @@ from semodem.support.settings import Settings
 
 
 class DenseSettings(Settings):
+    """The keys of `[network]` for `dense`."""
+
     hidden: tuple[Annotated[int, Field(ge=1, le=8192)], ...] = Field((512, 256), min_length=1, max_length=16)
+    """The widths of the encoder's hidden layers. The decoder has them in reverse."""
     output: Output = "tanh"
+    """The decoder's last activation."""
 
 
 class Dense(Autoencoder):
+    """Linear layers with ReLU. The default widths are those of Table I in Park, Oh, Kim and Jeon."""
+
     settings_type = DenseSettings
 
     def __init__(self, settings: DenseSettings, layout: Layout) -> None:

@@ -1,4 +1,4 @@
-"""A small pair over the features of a frozen backbone, for data sets of a few hundred images."""
+"""A small encoder and decoder over a frozen backbone's features, for data sets of a few hundred images."""
 
 from pydantic import Field
 from torch import Tensor, nn
@@ -10,12 +10,14 @@ from semodem.support.settings import Settings
 
 
 class FeaturesSettings(Settings):
+    """The keys of `[network]` for `features`: the decoder's width, and the dropout on the features."""
+
     hidden: int = Field(128, ge=1, le=8192)
     dropout: float = Field(0.5, ge=0, lt=1)
 
 
 class Features(Autoencoder):
-    """The encoder is linear: with few images, anything deeper learns them by heart."""
+    """Gives an embedding and no picture. The encoder is linear, since a deeper one overfits few images."""
 
     settings_type = FeaturesSettings
     draws_pictures = False

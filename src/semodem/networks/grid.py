@@ -1,4 +1,4 @@
-"""A fully convolutional pair for pictures of any size. The latent is a grid of cells."""
+"""A fully convolutional encoder and decoder, for pictures of any size."""
 
 from math import ceil, prod
 
@@ -14,18 +14,18 @@ from semodem.support.settings import Settings
 
 
 class _Compressor(nn.Module):
-    """Divide each cell by its own strength, so that sharp edges do not run into the constellation's rim."""
+    """Divisive normalisation, x / sqrt(1 + mean(x^2)), so that edges stay within the peak amplitude."""
 
     def forward(self, features: Tensor) -> Tensor:
         return features * (features.square().mean(dim=1, keepdim=True) + 1).rsqrt()
 
 
 class _GatedBlock(nn.Module):
-    """A residual block in which half of the channels gate the others, scaled by the cell's reliability."""
+    """A residual block with a gated linear unit. In the decoder, the reliabilities scale its channels."""
 
     def __init__(self, width: int, conditions: int = 0) -> None:
         super().__init__()
-        # Gates multiply, so in the encoder, where no noise bounds them, they could grow without end.
+        # Gating is quadratic in its input, so the encoder's blocks normalise it first, to prevent blow-up.
         self.tame = nn.Identity() if conditions else _Compressor()
         self.spread = nn.Conv2d(width, width, 3, padding=1)
         self.adapt = nn.Conv2d(conditions, width, 1) if conditions else None
@@ -41,6 +41,8 @@ class _GatedBlock(nn.Module):
 
 
 class GridSettings(Settings):
+    """The keys of `[network]` for `grid`."""
+
     cell: int = Field(4, ge=2, le=16, multiple_of=2)
     """Pixels along the side of a cell."""
     width: int = Field(64, ge=2, le=512, multiple_of=2)
@@ -49,6 +51,8 @@ class GridSettings(Settings):
 
 
 class Grid(Autoencoder):
+    """The latent has `channels` values for each square cell of pixels. Large pictures are tiled."""
+
     settings_type = GridSettings
     any_size = True
 
@@ -88,11 +92,11 @@ class Grid(Autoencoder):
 
     def decode(self, values: Tensor, reliability: Tensor | None = None, size: Size | None = None) -> Decoded:
         received = torch.cat([values, torch.ones_like(values) if reliability is None else reliability], dim=1)
-        picture = tiled(self._paint, received, self.decoder_reach, scale_out=self.cell)
+        picture = tiled(self._synthesise, received, self.decoder_reach, scale_out=self.cell)
         height, width = size or self.training_size
         return Decoded(picture=picture[..., :height, :width])
 
-    def _paint(self, received: Tensor) -> Tensor:
+    def _synthesise(self, received: Tensor) -> Tensor:
         features = self.entry(received.contiguous(memory_format=torch.channels_last))
         reliability = received[:, self.channels :].contiguous(memory_format=torch.channels_last)
         for block in self.blocks:

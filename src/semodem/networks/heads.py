@@ -54,10 +54,14 @@ def _resnet18(picture: Picture, width: int) -> tuple[nn.Module, int]:
 
 
 class Head(nn.Module):
-    """Features, then class scores. "dense", "conv" and "resnet18" are the paper's and read the picture;
-    "embedding" reads the decoder's embedding, and "scores" takes that embedding as the scores.
+    """The task network f_psi of Park, Oh, Kim and Jeon: a feature extractor, then a linear classifier.
 
-    `width` is the first stage of "resnet18", and the feature size of "embedding".
+    Args:
+        name: "dense", "conv" and "resnet18" are the paper's, and read the decoded picture. "embedding" reads
+            the decoder's embedding, and "scores" takes that embedding itself as the logits.
+        width: The channels of the first stage of "resnet18", or the feature size of "embedding".
+        spec: What the decoder gives.
+        classes: The number of logits.
     """
 
     def __init__(self, name: HeadName, width: int, spec: OutputSpec, classes: int) -> None:
@@ -80,7 +84,9 @@ class Head(nn.Module):
         self.scores = nn.Identity() if name == "scores" else nn.Linear(size, classes)
 
     def features(self, decoded: Decoded) -> Tensor:
+        """The last hidden layer [B, F]."""
         return self.body(decoded.picture if self.reads_picture else decoded.embedding)
 
     def forward(self, decoded: Decoded) -> Tensor:
+        """The logits [B, classes]."""
         return self.scores(self.features(decoded))

@@ -1,4 +1,4 @@
-"""Short runs of layers that several networks share."""
+"""Short sequences of layers that several networks share."""
 
 from collections.abc import Sequence
 from itertools import pairwise

@@ -1,4 +1,4 @@
-"""The paper's convolutional pairs for CIFAR, after Lee, Hu and Kim (arXiv 2302.09174)."""
+"""The paper's convolutional encoders and decoders for CIFAR, after Lee, Hu and Kim (arXiv:2302.09174)."""
 
 from abc import abstractmethod
 from math import ceil, prod
@@ -23,6 +23,8 @@ def _doubled() -> nn.Module:
 
 
 class _Res(nn.Module):
+    """A residual block. With `last_outputs` it ends the encoder, in that many channels and no activation."""
+
     def __init__(self, inputs: int, kernel: int, last_outputs: int | None = None) -> None:
         super().__init__()
         outputs = last_outputs or inputs
@@ -37,6 +39,8 @@ class _Res(nn.Module):
 
 
 class ResidualSettings(Settings):
+    """The keys of `[network]`: the channels of the widest layers, and the decoder's last activation."""
+
     width: int = Field(128, ge=8, le=512, multiple_of=8)
     output: Output = "tanh"
 
@@ -57,7 +61,8 @@ class _Bottlenecked(Autoencoder):
 
     @staticmethod
     @abstractmethod
-    def convolutions(colours: int, width: int) -> tuple[Layers, Layers]: ...
+    def convolutions(colours: int, width: int) -> tuple[Layers, Layers]:
+        """The convolutional layers of the encoder and of the decoder."""
 
     def encode(self, inputs: Tensor) -> Tensor:
         return self.encoder(inputs)
@@ -69,7 +74,7 @@ class _Bottlenecked(Autoencoder):
 
 
 class Residual(_Bottlenecked):
-    """Their Table 1, which the paper uses on CIFAR-10."""
+    """Table 1 of Lee, Hu and Kim, which Park et al. use on CIFAR-10."""
 
     @staticmethod
     def convolutions(colours: int, width: int) -> tuple[Layers, Layers]:
@@ -84,7 +89,7 @@ class Residual(_Bottlenecked):
 
 
 class ResidualWide(_Bottlenecked):
-    """Their Table 2 less one block on each side, which the paper uses on CIFAR-100."""
+    """Table 2 of Lee, Hu and Kim, less one block on each side, which Park et al. use on CIFAR-100."""
 
     @staticmethod
     def convolutions(colours: int, width: int) -> tuple[Layers, Layers]:

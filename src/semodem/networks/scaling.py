@@ -1,11 +1,11 @@
-"""Between 8-bit pixels and the numbers that networks read and write."""
+"""Conversion between 8-bit pixels and the scaled values that networks read and write."""
 
 import torch
 from torch import Tensor, nn
 
 
 class Scaling(nn.Module):
-    """(pixel / 255 - mean) / std, with one mean and deviation a colour channel."""
+    """(pixel / 255 - mean) / std, with one mean and standard deviation for each colour channel."""
 
     mean: Tensor
     std: Tensor
@@ -16,10 +16,10 @@ class Scaling(nn.Module):
         self.register_buffer("std", 255 * torch.tensor(std), persistent=False)
 
     def forward(self, pixels: Tensor) -> Tensor:
-        """uint8 [B, H, W, C] -> float [B, C, H, W]."""
+        """Scale uint8 [B, H, W, C] to float32 [B, C, H, W]."""
         return pixels.float().sub_(self.mean).div_(self.std).permute(0, 3, 1, 2)
 
     def to_pixels(self, pictures: Tensor) -> Tensor:
-        """float [B, C, H, W] -> uint8 [B, H, W, C], clamped and rounded."""
+        """The inverse: float [B, C, H, W] to uint8 [B, H, W, C], clipped and rounded."""
         scaled = torch.addcmul(self.mean, pictures.permute(0, 2, 3, 1).float(), self.std)
         return scaled.clamp_(0, 255).round_().to(torch.uint8).contiguous()

@@ -1,4 +1,4 @@
-"""Running a convolutional network over a large picture piece by piece, with the same result."""
+"""Running a convolutional network over a large picture tile by tile, to bound its memory."""
 
 from collections.abc import Callable
 
@@ -11,10 +11,14 @@ TILE_CELLS = 128
 def tiled(
     network: Callable[[Tensor], Tensor], grid: Tensor, reach: int, scale_in: int = 1, scale_out: int = 1
 ) -> Tensor:
-    """Apply `network` to [B, C, H, W] in tiles of whole cells.
+    """Apply `network` in overlapping tiles of `TILE_CELLS` cells a side, with the result of a single pass.
 
-    A cell is `scale_in` input pixels and `scale_out` output pixels wide. Each tile is run with the
-    `reach` cells around it that its outputs depend on, so there are no seams.
+    Args:
+        network: Convolutional, with a bounded receptive field.
+        grid: Its input [B, C, H, W], with sides of whole cells.
+        reach: The radius of the receptive field, in cells. Tiles overlap by this much, so there are no seams.
+        scale_in: The side of a cell in the input, in pixels.
+        scale_out: The side of a cell in the output, in pixels.
     """
 
     def spans(axis: int) -> list[tuple[slice, slice]]:

@@ -1,4 +1,4 @@
-"""Ways of sending an image, one file each, all behind `Scheme`."""
+"""Transmission schemes, one module each. All follow the protocol `Scheme`."""
 
 from semodem.schemes.base import EFFORTS, Effort, Plan, Reception, Request, Scheme, Setup, Transmission
 from semodem.support.registry import Registry
@@ -21,7 +21,12 @@ SCHEMES: Registry[type[Scheme]] = Registry(
 
 
 def register_scheme(name: str, scheme: type[Scheme]) -> None:
-    """Make `name` usable in recipes, in this process. An entry point does so for the command line too."""
+    """Make a scheme usable in recipes, in this process only. The command line needs an entry point instead.
+
+    Args:
+        name: What a recipe gives as `scheme.name`. It must not be the name of a built-in scheme.
+        scheme: A subclass of `Scheme`.
+    """
     SCHEMES.register(name, scheme)
 
 

@@ -1,4 +1,4 @@
-"""What the schemes that send N stochastic bits have in common."""
+"""The base of the JSCC schemes whose latent is N bits, sent on QAM without FEC."""
 
 import math
 from abc import abstractmethod
@@ -19,24 +19,38 @@ from semodem.schemes.base import Plan, Reception, Request, Scheme, Setup, Transm
 from semodem.support.limits import MAX_SNR_DB
 from semodem.support.settings import Settings
 
-_STRETCHES = 64
+_SCRAMBLER_OFFSETS = 64
 _CALIBRATION_BATCHES = 12
 
 
 class BinarySettings(Settings):
+    """The keys of `[scheme]` that all binary schemes have."""
+
     bits: int = Field(96, ge=1, le=16_384)
+    """The latent's length N."""
     warmup_epochs: float = Field(5, ge=0)
+    """The first epochs have no channel errors (the paper's I_warmup, Section IV-D)."""
     sample_bits: bool = False
-    """Draw the bits when sending, as in training. The default thresholds them, so that sending repeats."""
+    """Sample the bits when sending, as in training. By default they are thresholded at 0.5."""
 
 
 class BinaryScheme(Scheme):
-    """A sigmoid gives each bit's probability of being 1; the decoder reads 0, 0.5 or 1."""
+    """The encoder gives each bit's probability of being 1, and the decoder reads 0, 1, or 0.5 for an erasure.
+
+    Training replaces modulation, fading and demodulation by N parallel binary symmetric erasure channels
+    (BSECs), whose error rates a subclass draws.
+
+    Args:
+        settings: A `BinarySettings`.
+        setup: The data and the training run.
+        margin: The width of the demodulator's erasure zone as a fraction of the constellation's minimum
+            distance, for all bits or for each. 0 gives hard decisions.
+    """
 
     exportable = True
     margin: Tensor
     whitening: Tensor
-    """Bits [N] that are XORed onto the code before packing; see `calibrate`."""
+    """The scrambling bits [N] that are XORed onto the latent before mapping; see `calibrate`."""
 
     def __init__(self, settings: Any, setup: Setup, margin: float | tuple[float, ...] = 0.0) -> None:
         super().__init__(settings, setup)
@@ -46,39 +60,42 @@ class BinaryScheme(Scheme):
 
     @abstractmethod
     def draw_error_rates(self, like: Tensor) -> tuple[Tensor, Tensor]:
-        """Flip and erasure probabilities for one training batch, broadcastable to `like` [B, N]."""
+        """The bit-flip and erasure probabilities for one training batch, broadcastable to `like` [B, N]."""
 
     def forward(self, inputs: Tensor, epoch: float) -> Decoded:
         ones = self.encode(inputs)
         warming_up = epoch < self.settings.warmup_epochs
         flip, erasure = (0.0, 0.0) if warming_up else self.draw_error_rates(ones)
         received = sample_bsec(ones, flip, erasure)
-        # The gradient skips sampling and channel, and reaches the probabilities unchanged.
+        # Straight-through estimator: the gradient bypasses the sampling and the channel.
         return self.network.decode(received + (ones - ones.detach()))
 
     def encode(self, inputs: Tensor) -> Tensor:
+        """The probability that each bit is 1 [B, N]."""
         return self.network.encode(inputs).float().sigmoid()
 
     def calibrate(self, batches: Iterable[tuple[Tensor, Tensor]]) -> None:
-        """Pick the stretch of the scrambling sequence under which 16- and 64-QAM are nearest to power 1.
+        """Choose the segment of the scrambling sequence that brings 16- and 64-QAM nearest to mean power 1.
 
-        A trained code has few distinct words, so one fixed stretch can leave its power several percent off.
+        A trained encoder uses few distinct codewords, so its QAM points are not equally likely. With an
+        arbitrary segment, the mean power can be several per cent off.
         """
         bits = torch.cat([self.encode(inputs) > 0.5 for inputs, _ in islice(batches, _CALIBRATION_BATCHES)])
         count = self.settings.bits
-        stretches = sequence((_STRETCHES + 1) * count).view(-1, count)[1:].bool().to(bits.device)
+        segments = sequence((_SCRAMBLER_OFFSETS + 1) * count).view(-1, count)[1:].bool().to(bits.device)
 
-        def power_error(stretch: Tensor) -> float:
-            sent = (BitPlan((order,) * count).modulate(bits ^ stretch) for order in (16, 64))
-            return max(abs(float(symbols.abs().square().mean()) - 1) for symbols in sent)
+        def power_error(segment: Tensor) -> float:
+            sent = (BitPlan((order,) * count).modulate(bits ^ segment) for order in (16, 64))
+            return max(abs(float(symbols.cpu().abs().square().mean()) - 1) for symbols in sent)
 
-        self.whitening.copy_(min(stretches, key=power_error))
+        self.whitening.copy_(min(segments, key=power_error))
 
     def plan(self, request: Request) -> Plan:
         return self.plan_for(((request.modulation or 4),) * self.settings.bits)
 
     @staticmethod
     def plan_for(orders: tuple[int, ...], in_range: bool = True) -> Plan:
+        """The plan that sends bit i on a QAM of `orders[i]` points."""
         return Plan(BitPlan(orders).symbols, orders, in_range=in_range)
 
     def symbol_range(self, size: Size) -> tuple[float, float]:
@@ -86,7 +103,7 @@ class BinaryScheme(Scheme):
         return ends[0] or 1, ends[1] or math.inf
 
     def sender_tables(self) -> dict[str, Any]:
-        """For a plan that no SNR changes: each bit's own order is reached always, and none above it."""
+        """The tables of a fixed modulation: each bit lists its order and those below, all from -300 dB."""
         always = round(-100 * MAX_SNR_DB)
         orders = self.plan(Request(always, self.setup.shape[:2])).orders
         return {

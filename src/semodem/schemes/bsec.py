@@ -1,4 +1,4 @@
-"""The paper's scheme: training over sampled BSECs, ternary demodulation, and an order for each bit."""
+"""The paper's digital JSCC scheme: robust demodulation, training over BSECs, and adaptive modulation."""
 
 from typing import Annotated, Any, ClassVar, Self
 
@@ -16,14 +16,17 @@ Level = Annotated[float, Field(gt=0, le=0.5)]
 
 
 class BsecSettings(BinarySettings):
+    """The keys of `[scheme]` for `bsec`. docs/glossary.md maps them to the paper's symbols."""
+
     margin: Proportion | tuple[Proportion, ...] = 0.5
-    """The paper's a: one for all bits, or one for each."""
+    """The paper's a: the width of the erasure zone over the minimum distance, for all bits or for each."""
     robustness: Level | tuple[Level, Level] = (0.29, 0.45)
-    """The paper's alpha: one level (homogeneous), or those of the first and last bit (heterogeneous)."""
+    """The paper's alpha, a bit's highest flip probability in training. One value serves all bits
+    (homogeneous); two are those of the first and the last bit, with even steps between (heterogeneous)."""
     betas: tuple[Annotated[float, Field(gt=0, le=1)], ...] = Field(
         (1.0, 0.6, 0.5), min_length=1, max_length=5
     )
-    """For 4-, 16-, 64-QAM and so on: the share of alpha that a bit's flip probability may reach."""
+    """The paper's beta for 4-, 16-, 64-QAM and so on: the fraction of alpha that a bit's BER may reach."""
 
     @model_validator(mode="after")
     def _one_margin_a_bit(self) -> Self:
@@ -35,9 +38,21 @@ class BsecSettings(BinarySettings):
 
 
 class Bsec(BinaryScheme):
+    """The scheme of Park, Oh, Kim and Jeon, "Joint Source-Channel Coding for Channel-Adaptive Digital
+    Semantic Communications", IEEE TCCN 11(1), 2025 (arXiv:2311.08146).
+
+    - Demodulation (Section III) erases a bit whose symbol lies near a decision boundary.
+    - Training (Section IV) sends bit i over a binary symmetric erasure channel (BSEC). Its flip probability
+      is mu ~ Uniform[0, alpha_i], and its erasure probability is what 4-QAM has at that mu. For a = 0.5, that
+      is Q(Q^-1(mu) / 3) - mu.
+    - Adaptive modulation (Section V) sends bit i on the highest 2^M-QAM whose BER is at most beta_M alpha_i.
+    """
+
     settings_type: ClassVar[type[Settings]] = BsecSettings
     robustness: Tensor
+    """alpha_i [N]."""
     thresholds_centi_db: Tensor
+    """The lowest Es/N0 at which each bit may use each order, in hundredths of a dB [N, len(betas)]."""
 
     def __init__(self, settings: BsecSettings, setup: Setup) -> None:
         super().__init__(settings, setup, settings.margin)

@@ -1,7 +1,4 @@
-"""What an engineer would build: AVIF or WebP without its container, under the best LDPC mode for the SNR.
-
-The message is two bits for how far the picture was shrunk (0: no picture), the payload, and zeros.
-"""
+"""A strong separate baseline: a modern image codec, with adaptive LDPC coding and modulation."""
 
 import math
 from collections.abc import Iterable
@@ -32,17 +29,21 @@ _MOST_SYMBOLS_A_VALUE = 8
 
 
 class CodecLdpcSettings(Settings):
+    """The keys of `[scheme]` for `codec-ldpc`."""
+
     codec: Literal["avif", "webp"] = "avif"
     symbols: int = Field(256, ge=1)
-    """The airtime where no budget is given."""
+    """The number of symbols for each image, unless a budget is given."""
     classify: bool = False
     """Let the recipe's encoder classify the received picture, for the head "scores"."""
 
 
 @dataclass(frozen=True)
 class CodecPlan(Plan):
+    """A plan with its modulation and coding scheme (MCS)."""
+
     mode: CodedQam | None = None
-    """None where the SNR and the airtime carry nothing."""
+    """None where no MCS can deliver a message at this SNR in this many symbols."""
 
 
 def _mode(plan: Plan) -> CodedQam | None:
@@ -51,10 +52,16 @@ def _mode(plan: Plan) -> CodedQam | None:
 
 
 class CodecLdpc(SeparateScheme):
+    """AVIF or WebP without its container, under the MCS that carries the most bits at the planned SNR.
+
+    The sender picks the codec's quality and a downscaling factor to fit. The message is two bits that name
+    the factor (0: no picture), the codec's payload, and zero padding.
+    """
+
     settings_type = CodecLdpcSettings
     takes_budget = True
     mean_picture: Tensor
-    """uint8 [H, W, C]: what the receiver shows when it has nothing."""
+    """The mean training image, uint8 [H, W, C], which the receiver shows when decoding fails."""
 
     def __init__(self, settings: CodecLdpcSettings, setup: Setup) -> None:
         super().__init__(settings, setup)
@@ -77,7 +84,7 @@ class CodecLdpc(SeparateScheme):
         self.mean_picture.copy_(torch.from_numpy(self.pixels(mean)[0]))
 
     def encode(self, inputs: Tensor) -> Tensor:
-        """The pixels. Which files are worth making depends on the plan; they are kept for one batch."""
+        """The pixels, uint8 [B, H, W, C]. `modulate` runs the codec, and caches its files for this batch."""
         self._versions = {}
         return torch.from_numpy(self.pixels(inputs)).to(inputs.device)
 

@@ -1,7 +1,4 @@
-"""Analog DeepJSCC (Bourtsoulatze et al.) as the paper runs it: N values from 0 to 2, one a channel use.
-
-Nothing holds their power at 1, and training pushes it towards 2. Evaluation reports what it is.
-"""
+"""A baseline of the paper: analog JSCC, whose latent values are sent without quantisation."""
 
 import torch
 from pydantic import Field
@@ -13,10 +10,19 @@ from semodem.schemes.noise_trained import NoiseTrainedSettings
 
 
 class DeepJsccSettings(NoiseTrainedSettings):
+    """The keys of `[scheme]` for `deepjscc`."""
+
     values: int = Field(96, ge=1, le=16_384)
+    """The latent's length N, which is also the number of channel uses."""
 
 
 class DeepJscc(Scheme):
+    """DeepJSCC (Bourtsoulatze, Kurka and Gündüz, IEEE TCCN, 2019), as Park et al. compare with it.
+
+    Each of N values from 0 to 2 takes one channel use, on the I axis. There is no power normalisation, and
+    training pushes the mean power towards 2. Evaluation reports the measured power.
+    """
+
     settings_type = DeepJsccSettings
 
     def __init__(self, settings: DeepJsccSettings, setup: Setup) -> None:

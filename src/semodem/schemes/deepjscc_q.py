@@ -1,4 +1,4 @@
-"""DeepJSCC-Q (Tung et al.): a normalised latent rounded to QAM points, and decoded from raw symbols."""
+"""A baseline of the paper: JSCC with a latent that is quantised to QAM points."""
 
 import math
 from collections.abc import Iterable
@@ -21,15 +21,26 @@ _CALIBRATION_BATCHES = 8
 
 
 class DeepJsccQSettings(NoiseTrainedSettings):
+    """The keys of `[scheme]` for `deepjscc-q`."""
+
     bits: int = Field(96, ge=1, le=16_384)
-    """The airtime is that of so many bits at `order`."""
+    """Sets the number of symbols: as many as would carry these bits at `order`."""
     order: Literal[4, 16, 64, 256, 1024] = 4
     hardness: tuple[Hardness, Hardness] = (5, 100)
-    """The s of softmax(-s * distance^2), at the start and at the end of training."""
+    """The inverse temperature of `soft_to_hard` at the start and at the end of training."""
 
 
 def soft_to_hard(values: Tensor, qam: Qam, hardness: float) -> Tensor:
-    """The nearest level, with the gradient of the softmax mean. On a square grid that splits by axis."""
+    """Soft-to-hard quantisation: the nearest level forward, and the gradient of a soft assignment backward.
+
+    The soft assignment is sum_j softmax_j(-hardness (value - level_j)^2) level_j. For square QAM it factors
+    into I and Q, so each axis is quantised alone.
+
+    Args:
+        values: Real amplitudes of any shape, on the scale of a constellation of power 1.
+        qam: The constellation.
+        hardness: The inverse temperature. The higher it is, the nearer the soft assignment is to the hard.
+    """
     levels = qam.levels.to(values.device)
     weights = (-hardness * (values - levels.view(-1, *[1] * values.dim())).square()).softmax(dim=0)
     soft = (weights.movedim(0, -1) * levels).sum(dim=-1)
@@ -37,9 +48,15 @@ def soft_to_hard(values: Tensor, qam: Qam, hardness: float) -> Tensor:
 
 
 class DeepJsccQ(Scheme):
+    """DeepJSCC-Q (Tung, Kurka, Jankowski and Gündüz, IEEE JSAIT, 2022), as Park et al. compare with it.
+
+    The latent is normalised to power 1 and quantised. The decoder reads the equalised symbols, with no
+    decisions taken.
+    """
+
     settings_type = DeepJsccQSettings
     gains: Tensor
-    """For each order: the gain before rounding that gives the points sent a mean power of 1."""
+    """For each of `ORDERS`, the gain before quantisation that gives the symbols a mean power of 1."""
 
     def __init__(self, settings: DeepJsccQSettings, setup: Setup) -> None:
         super().__init__(settings, setup)
@@ -57,7 +74,7 @@ class DeepJsccQ(Scheme):
         )
 
     def encode(self, inputs: Tensor) -> Tensor:
-        """I and Q in turn [B, 2 S], at power 1 in each image."""
+        """Interleaved I and Q values [B, 2 S], with a mean symbol power of 1 in each image."""
         return functional.normalize(self.network.encode(inputs).float(), dim=1) * math.sqrt(self.symbols)
 
     def calibrate(self, batches: Iterable[tuple[Tensor, Tensor]]) -> None:
@@ -65,7 +82,7 @@ class DeepJsccQ(Scheme):
         self.gains.copy_(torch.cat([unit_power_gain(values.reshape(-1, 1), Qam(order)) for order in ORDERS]))
 
     def plan(self, request: Request) -> Plan:
-        """Another order than the trained one rounds the same values more or less finely."""
+        """An order other than that of training quantises the same latent more finely or more coarsely."""
         order = request.modulation or self.settings.order
         return Plan(self.symbols, (order,), in_range=self.settings.covers(request))
 

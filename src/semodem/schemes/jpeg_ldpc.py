@@ -1,7 +1,4 @@
-"""The paper's separate baseline: a whole JPEG file under the rate-1/2 LDPC code of IEEE 802.11n.
-
-The message is the file's length in three bytes, the file, and zeros up to a whole number of codewords.
-"""
+"""A baseline of the paper: separate source and channel coding, with JPEG and an LDPC code."""
 
 import math
 from bisect import bisect_left
@@ -31,10 +28,13 @@ _GREY = 128
 
 
 class JpegLdpcSettings(Settings):
+    """The keys of `[scheme]` for `jpeg-ldpc`."""
+
     coded_bits: int = Field(9282, ge=1)
-    """The mean length to aim at, padding included. The paper has 9282, 10646 and 14966 for MNIST,
+    """The target for the mean coded length, with padding. The paper has 9282, 10646 and 14966 for MNIST,
     Fashion-MNIST and CIFAR-10."""
     iterations: int = Field(20, ge=1, le=1000)
+    """The most iterations of the LDPC decoder."""
 
 
 @cache
@@ -52,15 +52,22 @@ def _file(message: bytes) -> bytes:
 
 
 class JpegLdpc(SeparateScheme):
+    """A whole JPEG file under the (1944, 972) LDPC code of IEEE 802.11n, scrambled, on Gray-mapped QAM.
+
+    The message is the file's length in three bytes, the file, and zeros up to a whole number of codewords.
+    A file that cannot be decoded gives a grey picture. The BER is that of the file's bits after FEC.
+    """
+
     settings_type = JpegLdpcSettings
     quality: Tensor
+    """The JPEG quality from 1 to 100, which `calibrate` sets."""
 
     def __init__(self, settings: JpegLdpcSettings, setup: Setup) -> None:
         super().__init__(settings, setup)
         self.register_buffer("quality", torch.tensor(75))
 
     def calibrate(self, batches: Iterable[tuple[Tensor, Tensor]]) -> None:
-        """Pick the quality whose mean coded length is nearest `coded_bits`; of equals, the highest."""
+        """Choose the highest of the qualities whose mean coded length is nearest to `coded_bits`."""
         images = np.concatenate([self.pixels(inputs) for inputs, _ in islice(batches, _CALIBRATION_BATCHES)])
 
         @cache
@@ -74,7 +81,7 @@ class JpegLdpc(SeparateScheme):
         self.quality.fill_(_QUALITIES[max(longer - 1, 0)])
 
     def encode(self, inputs: Tensor) -> Tensor:
-        """The messages, uint8 [B, longest]."""
+        """The messages before FEC, uint8 [B, bytes of the longest], padded with zeros."""
         messages = [_message(image, int(self.quality)) for image in self.pixels(inputs)]
         return byte_rows(messages, max(map(len, messages))).to(inputs.device)
 
@@ -92,14 +99,14 @@ class JpegLdpc(SeparateScheme):
         coded = _code().encode(message.unflatten(1, (-1, _K))).flatten(1)
         coded = functional.pad(coded, (0, width * qam.bits_per_symbol - coded.shape[1]))
         symbols = qam.modulate(coded ^ sequence(coded.shape[1]).to(device))
-        symbols *= torch.arange(width, device=device) < lengths[:, None]
+        torch.view_as_real(symbols).mul_((torch.arange(width, device=device) < lengths[:, None])[..., None])
         carried = message.char().where(torch.arange(message.shape[1], device=device) < used[:, None], -1)
         return Transmission(symbols, carried[:, 8 * _HEADER_BYTES :], lengths)
 
     def demodulate(self, equalised: Tensor, snr_db: Tensor, plan: Plan) -> Reception:
         llr = Qam(plan.orders[0]).llr(equalised, noise_variance(snr_db))
         llr *= 1.0 - 2.0 * sequence(llr.shape[1]).to(llr.device)
-        # A stream that ends inside its first codeword is filled with erasures.
+        # A stream that ends inside its first codeword is padded with LLRs of 0.
         words = max(llr.shape[1] // _N, 1)
         llr = functional.pad(llr, (0, words * _N - llr.shape[1])).unflatten(1, (words, _N))
         message = _code().decode(llr, self.settings.iterations).flatten(1)

@@ -1,7 +1,4 @@
-"""Classify at the sender, and send only the class under a short code with maximum-likelihood decoding.
-
-It has the progressive scheme's planner and feedback. The picture is the mean one of the likely classes.
-"""
+"""A baseline for classification: classify at the sender, and send only the class index."""
 
 from collections.abc import Iterable
 
@@ -19,13 +16,22 @@ from semodem.support.errors import SemodemError
 
 
 class LabelSettings(RatelessSettings):
+    """The keys of `[scheme]` for `label`."""
+
     symbols: int = Field(64, ge=1, le=256)
     orders: tuple[Order, ...] = Field((4, 16, 64), min_length=1)
 
 
 class Label(RatelessScheme):
+    """One codeword of QAM symbols for each class, with maximum-likelihood decoding of any prefix.
+
+    The decoder's embedding is the log-likelihood of each class. Its picture is the average of the classes'
+    mean images, weighted by their posterior probabilities. Rate allocation and ARQ work as for `Progressive`.
+    """
+
     settings_type = LabelSettings
     class_pictures: Tensor
+    """The mean scaled training image of each class [classes, C, H, W]."""
 
     def __init__(self, settings: LabelSettings, setup: Setup) -> None:
         super().__init__(settings, setup)
@@ -46,6 +52,7 @@ class Label(RatelessScheme):
         return self._decoded(self.network.encode(inputs))
 
     def encode(self, inputs: Tensor) -> Tensor:
+        """The class index of each image, int64 [B]."""
         return self.network.encode(inputs).argmax(dim=1)
 
     def calibrate(self, batches: Iterable[tuple[Tensor, Tensor]]) -> None:
@@ -62,7 +69,8 @@ class Label(RatelessScheme):
         return short_code(self.setup.classes, self.settings.symbols, plan.orders[0])
 
     def modulate(self, latent: Tensor, plan: Plan) -> Transmission:
-        return Transmission(self._code(plan).to(latent.device)[latent, : plan.symbols])
+        # Looked up on the CPU, since MPS has not always been able to index complex tensors.
+        return Transmission(self._code(plan).cpu()[latent.cpu(), : plan.symbols].to(latent.device))
 
     def demodulate(self, equalised: Tensor, snr_db: Tensor, plan: Plan) -> Reception:
         return Reception(log_likelihoods(self._code(plan), equalised, 10 ** (snr_db / 10)))
@@ -71,5 +79,5 @@ class Label(RatelessScheme):
         return self._decoded(values)
 
     def _decoded(self, scores: Tensor) -> Decoded:
-        shares = functional.softmax(scores.detach().float(), dim=1)
-        return Decoded(torch.tensordot(shares, self.class_pictures, dims=1), scores)
+        posterior = functional.softmax(scores.detach().float(), dim=1)
+        return Decoded(torch.tensordot(posterior, self.class_pictures, dims=1), scores)

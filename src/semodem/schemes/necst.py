@@ -1,4 +1,4 @@
-"""NECST (Choi et al.): stochastic bits trained over a binary symmetric channel, and hard decisions."""
+"""A baseline of the paper: latent bits trained over a binary symmetric channel, with hard decisions."""
 
 from typing import Annotated, Literal, Self
 
@@ -15,12 +15,14 @@ PAPER_FLIPS = (0.01, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35)
 
 
 class NecstSettings(BinarySettings):
+    """The keys of `[scheme]` for `necst`."""
+
     flips: tuple[Annotated[float, Field(ge=0, le=0.5)], ...] | None = Field(None, min_length=1)
-    """Sample mixing: one flip probability for each equal part of a batch. By default, the paper's eight."""
+    """Sample mixing: BERs that the images of a batch take in turn. By default the paper's eight."""
     snr_db: Decibels | None = None
-    """The ideal variant: train for the exact flip probability of `order` at this one SNR."""
+    """The ideal variant: train for the exact BER of `order` at this one Es/N0."""
     order: Literal[4, 16, 64] = 4
-    """Also what is sent, unless another order is asked for."""
+    """The QAM order that the ideal variant trains for. Both variants send on it, unless asked for another."""
 
     @model_validator(mode="after")
     def _one_variant(self) -> Self:
@@ -30,6 +32,8 @@ class NecstSettings(BinarySettings):
 
 
 class Necst(BinaryScheme):
+    """NECST (Choi et al., "Neural Joint Source-Channel Coding", ICML 2019), as run by Park et al."""
+
     settings_type = NecstSettings
     flips: Tensor
 

@@ -1,4 +1,4 @@
-"""What the schemes that train directly through Gaussian noise have in common."""
+"""The settings and the training channel of the schemes that train directly through AWGN."""
 
 from typing import Self
 
@@ -11,9 +11,12 @@ from semodem.support.settings import Decibels, Settings
 
 
 class NoiseTrainedSettings(Settings):
+    """The keys of `[scheme]` that DeepJSCC and DeepJSCC-Q share."""
+
     snr_db: tuple[Decibels, Decibels] = (-10, 10)
-    """Each training image meets an SNR drawn evenly from this range. Equal ends train for one SNR."""
+    """Each training image gets an Es/N0 drawn uniformly in dB from this range. Equal ends give one SNR."""
     warmup_epochs: float = Field(5, ge=0)
+    """The first epochs have no noise."""
 
     @model_validator(mode="after")
     def _range_ascends(self) -> Self:
@@ -22,10 +25,11 @@ class NoiseTrainedSettings(Settings):
         return self
 
     def covers(self, request: Request) -> bool:
+        """Whether the requested SNR is at least the lowest of training."""
         return request.snr_centi_db >= round(100 * self.snr_db[0])
 
     def with_noise(self, values: Tensor, epoch: float) -> Tensor:
-        """Real values [B, N], each on one axis of a symbol and so with half of the noise variance."""
+        """Add AWGN to real values [B, N]. Each is the I or the Q of a symbol, so the variance is N0 / 2."""
         if epoch < self.warmup_epochs:
             return values
         low, high = self.snr_db

@@ -1,9 +1,4 @@
-"""The progressive scheme: ordered values on QAM levels, of which any prefix decodes.
-
-Each latent value picks a level on one axis of a symbol. The decoder reads each value's linear
-minimum-mean-square estimate beside its reliability, and both are 0 for a value that was not sent.
-So a receiver needs to know neither the constellation nor how many symbols the sender had in store.
-"""
+"""The progressive scheme: rateless JSCC, with latent values in order of importance on QAM levels."""
 
 import math
 from collections.abc import Iterable
@@ -29,25 +24,31 @@ _CALIBRATION_SAMPLES = 50_000
 
 
 class ProgressiveSettings(RatelessSettings):
+    """The keys of `[scheme]` for `progressive`. Most set the distribution of training channels."""
+
     shortest: int = Field(1, ge=1)
-    """The shortest prefix in training. Equal to `symbols`, nothing is ordered."""
+    """The shortest prefix in training. If it equals `symbols`, the latent learns no order of importance."""
     focus: Proportion = 0.5
-    """The share of training spent near the typical length and SNR; the rest covers the whole range."""
+    """The proportion of channel draws near the typical length and SNR. The rest are uniform in SNR (dB) and
+    in the logarithm of the length."""
     typical_symbols: int = Field(16, ge=1)
     typical_snr_db: Decibels = 0
     length_spread: float = Field(0.3, ge=0)
     """The standard deviation of the logarithm of the length, near the typical one."""
     length_slope: Proportion = 0
-    """The typical length goes as SNR to the minus this, as it will under a planner on a fading channel."""
+    """Makes the typical length proportional to SNR^-length_slope, as rate allocation does under fading."""
     picture_bits: float = Field(0, ge=0)
-    """A training draw of less capacity counts less in the picture's loss, so that the label comes first."""
+    """If a draw's capacity C is below this many bits, its picture loss is weighted by (C / picture_bits)^2,
+    so that the first symbols serve the label."""
     training_order: Order = 64
+    """The QAM order to which training quantises."""
     draws: int = Field(4, ge=1, le=64)
-    """Channel draws for each encoded training image: the decoder is cheap, and gradients are less noisy."""
+    """Channel draws for each encoded training image. More of them reduce the gradient's variance."""
     clipping_penalty: float = Field(0, ge=0)
-    """Clipped values get no gradient. Without this, a few of them can grow until they swamp the norm."""
+    """The weight of a loss on values beyond the outermost level. Those get no other gradient, and a few can
+    grow until they dominate the batch norm's variance."""
     power_penalty: float = Field(0, ge=0)
-    """Holds the power of each single image near 1. Without it only the mean over images is."""
+    """The weight of a loss that holds each image's power near 1. Otherwise only the overall mean is 1."""
 
     @model_validator(mode="after")
     def _shortest_fits(self) -> Self:
@@ -57,16 +58,27 @@ class ProgressiveSettings(RatelessSettings):
 
 
 class Progressive(RatelessScheme):
+    """Each latent value is quantised to a PAM level on the I or the Q axis of a symbol.
+
+    Training cuts the stream at random lengths (nested dropout), which orders the values by importance. The
+    decoder reads each value's linear MMSE estimate and its reliability, SNR / (1 + SNR). Both are 0 for a
+    value that was not received, so the receiver needs to know neither the QAM order nor the full length.
+
+    The latent is [B, C, cells]. Channels 2k and 2k + 1 are the I and Q of layer k, and the stream sends all
+    cells of one layer before the next. A network for a fixed size has one cell.
+    """
+
     settings_type = ProgressiveSettings
-    # An encoder is surer of the images that it learnt from, and sends them at a higher power.
+    # The encoder's outputs are larger on its training images, so gains set on them leave the power too low.
     calibrates_on_unseen = True
     exportable = True
     gains: Tensor
+    """The gain before quantisation that gives a mean power of 1, [len(ORDERS), C]."""
 
     def __init__(self, settings: ProgressiveSettings, setup: Setup) -> None:
         super().__init__(settings, setup)
         self.network = setup.network(2 * settings.symbols, reads_reliability=True)
-        # Without this norm every value drifts to one side and the code collapses.
+        # Without this batch norm, every value drifts to one side and the code collapses.
         self.norm = nn.BatchNorm1d(self.network.channels, affine=False)
         self.register_buffer("gains", torch.full((len(ORDERS), self.network.channels), 0.75))
 
@@ -80,17 +92,17 @@ class Progressive(RatelessScheme):
         overshoot, levels = self._overshoot(values), self._training_levels(values)
         size, draws = (inputs.shape[-2], inputs.shape[-1]), self.settings.draws
         sent = levels.repeat(draws, 1, 1)
-        snr_db, share = self._draw_conditions(len(sent), sent.device)
+        snr_db, fraction = self._draw_conditions(len(sent), sent.device)
         # Symbol k of a stream is layer k // cells at cell k % cells, and a layer is two channels.
         place = torch.arange(sent[0].numel() // 2, device=sent.device).view(-1, sent.shape[2])
-        arrived = place.repeat_interleave(2, dim=0) < (share * place.numel()).round()
+        arrived = place.repeat_interleave(2, dim=0) < (fraction * place.numel()).round()
         noise_var = 10 ** (-snr_db / 10)
         noisy = sent + torch.randn_like(sent) * (noise_var / 2).sqrt()
         decoded = self.decode(_soft_input(noisy, arrived / (1 + noise_var)), size)
         if shortcut is not None and decoded.embedding is not None and self.training:
             decoded = decoded._replace(embedding=torch.cat([decoded.embedding, shortcut.repeat(draws, 1)]))
         if self.settings.picture_bits:
-            capacity = (share * place.numel() * (1 + 1 / noise_var).log2()).flatten()
+            capacity = (fraction * place.numel() * (1 + 1 / noise_var).log2()).flatten()
             decoded = decoded._replace(
                 picture_weights=(capacity / self.settings.picture_bits).clamp(max=1) ** 2
             )
@@ -100,10 +112,11 @@ class Progressive(RatelessScheme):
         return decoded._replace(penalty=penalty)
 
     def _normalised(self, latent: Tensor) -> Tensor:
-        """-> [B, C, cells]"""
+        """Give each channel mean 0 and variance 1, as [B, C, cells]."""
         return self.norm(latent.float().reshape(len(latent), latent.shape[1], -1))
 
     def _training_levels(self, values: Tensor) -> Tensor:
+        """Quantise [B, C, cells]. In training, a slow automatic gain control holds each channel's power."""
         order = self.settings.training_order
         gain = self.gains[ORDERS.index(order)]
         levels = nearest_level(values * gain.clone()[:, None], Qam(order))
@@ -114,7 +127,7 @@ class Progressive(RatelessScheme):
         return levels * power.rsqrt()[:, None]
 
     def _draw_conditions(self, count: int, device: torch.device) -> tuple[Tensor, Tensor]:
-        """An SNR in dB and the share of the stream that is sent, each [count, 1, 1]."""
+        """An Es/N0 in dB and the fraction of the stream that is sent, each [count, 1, 1]."""
         settings = self.settings
         focused = torch.rand(count, 1, 1, device=device) < settings.focus
 
@@ -130,6 +143,7 @@ class Progressive(RatelessScheme):
         return snr_db, log_length.exp() / settings.symbols
 
     def _overshoot(self, values: Tensor) -> Tensor:
+        """The mean squared distance by which values exceed the quantiser's range."""
         qam = Qam(self.settings.training_order)
         gained = values * self.gains[ORDERS.index(qam.order), :, None].clone()
         return (gained.abs() - math.sqrt(qam.order) / 2 * qam.spacing).relu().square().mean()
@@ -138,7 +152,7 @@ class Progressive(RatelessScheme):
         return self._normalised(self.network.encode(inputs))
 
     def calibrate(self, batches: Iterable[tuple[Tensor, Tensor]]) -> None:
-        """Set the gains so that every place in the stream has mean power 1 at every order."""
+        """Set the gains so that every channel of the latent has mean power 1 at every QAM order."""
         samples: list[Tensor] = []
         for inputs, _ in batches:
             samples.append(self.encode(inputs).transpose(1, 2).flatten(0, 1))
@@ -151,7 +165,7 @@ class Progressive(RatelessScheme):
         return self.network.channels // 2 * math.prod(self.network.cells(size))
 
     def sender_tables(self) -> dict[str, Any]:
-        """The planner's choices as steps in hundredths of a dB, so that a device interpolates nothing."""
+        """The plans as a step function of the SNR in hundredths of a dB, so that no device interpolates."""
         low, high = self.settings.snr_db
         steps: dict[int, Plan] = {}
         last = None
@@ -185,6 +199,7 @@ class Progressive(RatelessScheme):
             return padded.unflatten(1, (self.network.channels // 2, -1)).transpose(2, 3).flatten(1, 2)
 
         pairs = _scrambled(torch.view_as_real(equalised))
+        # SNR / (1 + SNR), in a form that cannot overflow.
         reliability = (snr_db * (math.log(10) / 10)).sigmoid()[..., None].expand_as(pairs)
         values = _soft_input(to_channels(pairs), to_channels(reliability))
         return Reception(values, Qam(plan.orders[0]).demodulate(equalised, margin=0))
@@ -201,11 +216,16 @@ def _power_error(levels: Tensor) -> Tensor:
 
 
 def _soft_input(noisy: Tensor, reliability: Tensor) -> Tensor:
-    """[B, C, cells] twice -> [B, 2, C, cells]. Reliability is SNR / (1 + SNR), which also shrinks a value."""
+    """The decoder's input [B, 2, C, cells]: the linear MMSE estimate at unit variance, and the reliability.
+
+    Args:
+        noisy: The received I or Q amplitudes y [B, C, cells], whose signal part has variance 1/2.
+        reliability: The Wiener gain SNR / (1 + SNR), of the same shape. The estimate is this times y.
+    """
     return torch.stack([math.sqrt(2) * noisy * reliability, reliability], dim=1)
 
 
 def _scrambled(pairs: Tensor) -> Tensor:
-    """Flip signs of [B, S, 2] by a fixed sequence, so that a flat picture is no tone. Its own inverse."""
+    """Scramble or descramble the signs of [B, S, 2], so that a flat picture does not become a pure tone."""
     signs = 1.0 - 2.0 * sequence(2 * pairs.shape[1]).to(pairs.device).view(-1, 2)
     return (pairs * signs).contiguous()

@@ -1,4 +1,4 @@
-"""What the schemes whose every prefix decodes have in common: they plan from a measured table."""
+"""The base of the rateless schemes, of whose symbols any prefix can be decoded."""
 
 from typing import Literal, Self
 
@@ -14,12 +14,16 @@ Order = Literal[4, 16, 64, 256, 1024]
 
 
 class RatelessSettings(Settings):
+    """The keys of `[scheme]` that all rateless schemes have."""
+
     symbols: int = Field(64, ge=1, le=16_384)
     """The longest stream, for an image of the training size."""
     snr_db: tuple[Decibels, Decibels] = (-10, 20)
+    """The range of Es/N0 that training and the plan table cover."""
     orders: tuple[Order, ...] = Field((4, 16, 64, 256, 1024), min_length=1)
-    """What the planner chooses from."""
+    """The QAM orders that the plan table chooses from."""
     planning_samples: int = Field(4000, ge=1, le=1_000_000)
+    """The Monte Carlo trials behind each entry of the plan table."""
 
     @model_validator(mode="after")
     def _range_ascends(self) -> Self:
@@ -29,6 +33,8 @@ class RatelessSettings(Settings):
 
 
 class RatelessScheme(Scheme):
+    """Takes the QAM order and the default length for each SNR from a table measured on validation data."""
+
     takes_budget = True
     has_plan_table = True
 

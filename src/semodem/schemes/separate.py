@@ -1,4 +1,4 @@
-"""What the schemes that send an image codec's bytes have in common."""
+"""The base of the schemes with separate source and channel coding: an image codec, then FEC."""
 
 import numpy as np
 import torch
@@ -12,18 +12,20 @@ from semodem.support.errors import SemodemError
 
 
 class SeparateScheme(Scheme):
-    """`Reception.values` are the decoded pixels, uint8 [B, H, W, C]."""
+    """`demodulate` runs both the FEC decoder and the codec, so its values are pixels, uint8 [B, H, W, C]."""
 
     has_network = False
 
     def forward(self, inputs: Tensor, epoch: float) -> Decoded:
-        """Clean pictures, so that the tasks' heads learn apart from codec and channel."""
+        """Pass the pictures through unchanged: the tasks' heads are trained without codec or channel."""
         return self.decoded(_pictures(inputs))
 
     def decoded(self, picture: Tensor) -> Decoded:
+        """What the tasks read of a scaled picture [B, C, H, W]."""
         return Decoded(picture)
 
     def pixels(self, inputs: Tensor) -> Pixels:
+        """Convert scaled images [B, C, H, W] to uint8 [B, H, W, C], for the codec."""
         return self.setup.scaling.to_pixels(_pictures(inputs)).cpu().numpy()
 
     def decode(self, values: Tensor, size: Size) -> Decoded:
@@ -37,16 +39,16 @@ def _pictures(inputs: Tensor) -> Tensor:
 
 
 def byte_rows(rows: list[bytes], width: int) -> Tensor:
-    """uint8 [rows, width], filled up with zeros."""
+    """Stack byte strings as uint8 [len(rows), width], padded with zeros."""
     joined = bytearray().join(row.ljust(width, b"\0") for row in rows)
     return torch.from_numpy(np.frombuffer(joined, np.uint8).reshape(len(rows), width))
 
 
 def to_bits(octets: Tensor) -> Tensor:
-    """uint8 [..., n] -> uint8 [..., 8 n], highest bit first."""
+    """Unpack bytes [..., n] into bits, uint8 [..., 8 n], most significant first."""
     return torch.from_numpy(np.unpackbits(octets.cpu().numpy(), axis=-1)).to(octets.device)
 
 
 def to_bytes(bits: Tensor) -> list[bytes]:
-    """Bits [B, n] -> the bytes of each row."""
+    """Pack each row of bits [B, n] into bytes, most significant bit first."""
     return [row.tobytes() for row in np.packbits(bits.cpu().numpy(), axis=1)]

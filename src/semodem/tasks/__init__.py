@@ -1,4 +1,4 @@
-"""What a receiver does with a decoder's output. One file a task: its head, loss and metric."""
+"""What the receiver computes from the decoder's output. Each task has a head, a loss and a metric."""
 
 from semodem.support.registry import Registry
 from semodem.tasks.base import Batch, Task, TaskSetup

@@ -1,4 +1,4 @@
-"""What every task offers to training, to evaluation and to the link."""
+"""The protocol that every task follows, for training, evaluation and `Link.receive`."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
@@ -16,27 +16,42 @@ from semodem.support.settings import Settings
 
 
 class Batch(NamedTuple):
+    """B images with their labels, on the model's device."""
+
     inputs: Tensor
     """What the encoder reads: scaled images [B, C, H, W], or a backbone's features [B, F]."""
     labels: Tensor
     """Class indices [B]; zeros where the data has no classes."""
 
     def take(self, index: Tensor | slice) -> "Batch":
+        """The images at `index`."""
         return Batch(self.inputs[index], self.labels[index])
 
 
 @dataclass(frozen=True)
 class TaskSetup:
+    """What a task is built for: the decoder's output, the number of classes, and the pixel scaling."""
+
     output_spec: OutputSpec
     classes: int
     scaling: Scaling
 
 
 class TaskSettings(Settings):
+    """The keys that every `[tasks.NAME]` table has."""
+
     weight: float = Field(1.0, ge=0)
+    """The task's weight in the training loss. For reconstruction, this is the paper's lambda."""
 
 
 class Task(nn.Module, ABC):
+    """One thing that the receiver computes, such as a label or a picture.
+
+    Args:
+        settings: The recipe's table for this task, as an instance of `settings_type`.
+        setup: What the decoder gives.
+    """
+
     settings_type: ClassVar[type[TaskSettings]]
     output: ClassVar[str]
     """The field of `Received` that `forward` fills."""
@@ -47,10 +62,11 @@ class Task(nn.Module, ABC):
     secondary_metrics: ClassVar[Mapping[str, tuple[float, float]]] = {}
     """Further fields of an evaluation point, which `secondary_scores` measures, with their ranges."""
     negligible: ClassVar[float]
-    """A difference in the metric that is not worth airtime."""
+    """A gain in the metric that is too small to spend more symbols on."""
     binary_scores: ClassVar[bool] = False
-    """Whether each score is 0 or 1."""
+    """Whether each score is 0 or 1, which makes the metric a proportion."""
     needs_labels: ClassVar[bool] = False
+    """Whether training and scoring need class labels."""
     needs_gallery: ClassVar[bool] = False
     """Whether `scores` compares with the same images sent without errors."""
 
@@ -60,18 +76,24 @@ class Task(nn.Module, ABC):
 
     @abstractmethod
     def forward(self, decoded: Decoded) -> Tensor:
-        """What the receiver hands to its user."""
+        """The task's result [B, ...], as `Received` holds it."""
 
     @abstractmethod
     def loss(self, decoded: Decoded, batch: Batch) -> Tensor:
-        """A scalar. `decoded` may hold the batch several times over, once for each channel draw."""
+        """The scalar loss. `decoded` may hold the batch several times, once for each channel draw."""
 
     @abstractmethod
     def record(self, output: Tensor, batch: Batch) -> Tensor:
-        """The little that evaluation keeps of each image."""
+        """Reduce the result of `forward` to what `scores` needs of each image, [B] or [B, F]."""
 
     def scores(self, records: Tensor, gallery: Tensor, labels: Tensor) -> Tensor:
-        """The metric of each image [B], from the records of all of them."""
+        """The metric of each image [n].
+
+        Args:
+            records: What `record` gave for the whole test set [n, ...].
+            gallery: The same for the images sent without noise, if the task `needs_gallery`.
+            labels: Class indices [n].
+        """
         return records
 
     def secondary_scores(self, output: Tensor, batch: Batch) -> dict[str, Tensor]:
@@ -79,10 +101,12 @@ class Task(nn.Module, ABC):
         return {}
 
     def calibrate(self, validation: Iterable[tuple[Decoded, Batch]]) -> None:
-        """Adjust the trained task to validation data."""
+        """Fit constants to validation data, once the weights are final."""
 
 
 class LabelledSettings(TaskSettings):
+    """The keys of a task that learns from labels; `semodem.networks.heads.Head` explains both."""
+
     head: HeadName = "dense"
     width: int = Field(64, ge=1, le=1024)
 

@@ -1,4 +1,4 @@
-"""Name the object. The metric is accuracy."""
+"""Image classification, measured by accuracy."""
 
 from collections.abc import Iterable
 
@@ -11,6 +11,8 @@ from semodem.tasks.base import Batch, LabelledSettings, LabelledTask, TaskSetup
 
 
 class Classification(LabelledTask):
+    """Gives class probabilities [B, classes], as softmax(logits / temperature)."""
+
     output = "probabilities"
     metric = "accuracy"
     negligible = 0.003
@@ -28,9 +30,9 @@ class Classification(LabelledTask):
         return (output.argmax(dim=1) == batch.labels).float()
 
     def calibrate(self, validation: Iterable[tuple[Decoded, Batch]]) -> None:
-        """Pick the temperature under which the confidences explain the validation labels best."""
+        """Temperature scaling: of 37 values from 0.5 to 4, take that of least validation cross-entropy."""
         pairs = [(self.head(decoded), batch.labels) for decoded, batch in validation]
         logits, labels = (torch.cat(parts) for parts in zip(*pairs, strict=True))
-        candidates = torch.logspace(-0.3, 0.6, 37, device=logits.device)
+        candidates = torch.logspace(-0.3, 0.6, 37).to(logits.device)  # MPS has no logspace.
         losses = torch.stack([functional.cross_entropy(logits / value, labels) for value in candidates])
         self.temperature.copy_(candidates[losses.argmin()])

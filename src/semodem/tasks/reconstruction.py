@@ -1,4 +1,4 @@
-"""Redraw the picture. The metric is PSNR, taken per image on 8-bit pixels and then averaged."""
+"""Image reconstruction, measured by PSNR and MS-SSIM on the 8-bit pixels of each image, then averaged."""
 
 import math
 from collections.abc import Mapping
@@ -11,14 +11,22 @@ from semodem.networks import Decoded
 from semodem.support.errors import SemodemError
 from semodem.tasks.base import Batch, Task, TaskSettings, TaskSetup
 
-# Keeps nearly perfect pictures from taking over the logarithmic loss.
+# Added to the MSE in the logarithmic loss, so that nearly perfect pictures do not dominate the gradient.
 _ERROR_FLOOR = 1e-3
 # After four halvings, MS-SSIM's window of 11 pixels must still fit.
 MS_SSIM_MIN_SIDE = 161
 
 
 def psnr_db(pixels: Tensor, reference: Tensor) -> Tensor:
-    """uint8 [B, ...] twice -> dB [B]. An exact copy counts as one pixel value off by one."""
+    """The peak signal-to-noise ratio, 10 log10(255^2 / MSE), with the MSE over all pixels and colours.
+
+    Args:
+        pixels: uint8 [B, ...].
+        reference: The originals, of the same shape.
+
+    Returns:
+        dB [B]. So that it is finite, an exact copy counts as having one value that is off by one.
+    """
     error = (pixels.float() - reference).flatten(1).square_()
     return 10 * (255**2 * error.shape[1] / error.sum(dim=1).clamp_min(1)).log10()
 
@@ -47,11 +55,15 @@ def ms_ssim(pixels: Tensor, reference: Tensor) -> Tensor:
 
 
 class ReconstructionSettings(TaskSettings):
+    """The keys of `[tasks.reconstruction]`."""
+
     loss: Literal["mse", "log-mse"] = "mse"
-    """"log-mse" follows mean PSNR, so that a good channel counts as much as a bad one."""
+    """Minimising "log-mse" maximises the mean PSNR in dB, whereas the worst channels dominate "mse"."""
 
 
 class Reconstruction(Task):
+    """Gives the decoder's picture as uint8 [B, H, W, C]. It has no weights of its own."""
+
     settings_type = ReconstructionSettings
     output = "images"
     metric = "psnr_db"
@@ -62,7 +74,7 @@ class Reconstruction(Task):
     def __init__(self, settings: ReconstructionSettings, setup: TaskSetup) -> None:
         super().__init__(settings, setup)
         if setup.output_spec.picture is None:
-            raise SemodemError("This network draws no picture. Remove [tasks.reconstruction].")
+            raise SemodemError("This network's decoder gives no picture. Remove [tasks.reconstruction].")
         self.logarithmic = settings.loss == "log-mse"
         self.scaling = setup.scaling
 

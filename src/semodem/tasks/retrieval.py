@@ -1,4 +1,4 @@
-"""Find similar images. The metric is mean average precision down to the third hit."""
+"""Image retrieval, measured by mean average precision (mAP) over the first three relevant results."""
 
 import torch
 from torch import Tensor
@@ -13,10 +13,18 @@ _QUERIES_AT_ONCE = 128
 
 
 def average_precision(queries: Tensor, gallery: Tensor, labels: Tensor) -> Tensor:
-    """Rank the other images for each query by inner product -> precision [B], averaged over the first hits.
+    """Rank the gallery by inner product, and average k / rank(k-th hit) over the first `HITS` hits.
 
-    Row i of `queries` and of `gallery` is the same image, and is left out of its own ranking.
-    A tie counts against the query. A query with no other image of its class scores 0.
+    A hit is an image of the query's class. The query's own image is left out of its ranking, and a tie counts
+    against the query.
+
+    Args:
+        queries: Received features [n, F].
+        gallery: Features of the same images in the same order [n, F]. The first `GALLERY_SIZE` are used.
+        labels: Class indices [n].
+
+    Returns:
+        The average precision of each query [n], from 0 to 1. It is 0 if no other image has its class.
     """
     gallery, gallery_labels = gallery[:GALLERY_SIZE].float(), labels[:GALLERY_SIZE]
     hit_number = torch.arange(1, min(HITS, len(gallery)) + 1, device=queries.device)
@@ -35,6 +43,8 @@ def average_precision(queries: Tensor, gallery: Tensor, labels: Tensor) -> Tenso
 
 
 class Retrieval(LabelledTask):
+    """Gives unit feature vectors [B, F]: the last hidden layer of a head that was trained as a classifier."""
+
     output = "features"
     metric = "map"
     negligible = 0.003

@@ -1,4 +1,4 @@
-"""The one training loop, and what happens before and after it."""
+"""Training for every scheme: data preparation, the loop, and calibration."""
 
 from semodem.training.run import train
 

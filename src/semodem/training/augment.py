@@ -1,4 +1,4 @@
-"""Random changes to training images."""
+"""Data augmentation."""
 
 import torch
 from torch import Tensor
@@ -9,6 +9,7 @@ from semodem.tasks import Batch
 
 
 def augmented(batch: Batch, settings: AugmentSettings) -> Batch:
+    """Mirror, shift and enlarge a batch of scaled images at random. An enlarged batch has fewer images."""
     images, labels = batch
     if settings.flip:
         images = images.where(torch.rand(len(images), 1, 1, 1, device=images.device) < 0.5, images.flip(3))
@@ -32,7 +33,7 @@ def _shifted(images: Tensor, most: int) -> Tensor:
 def _enlarged(images: Tensor) -> Tensor:
     """A quarter as many images of twice the size, each a mosaic of four or one magnified.
 
-    Small images alone would teach a network neither cells far from any edge, nor a photograph's smooth areas.
+    Small images alone have neither cells far from the border, nor the large smooth areas of a photograph.
     """
     count = len(images) // 4
     quarters = images[: 4 * count].chunk(4)
@@ -40,5 +41,7 @@ def _enlarged(images: Tensor) -> Tensor:
     factor = int(torch.randint(2, 7, ()))
     height, width = mosaics.shape[2:]
     corner = quarters[0][..., : height // factor + 1, : width // factor + 1]
-    magnified = functional.interpolate(corner, scale_factor=factor, mode="bicubic")[..., :height, :width]
+    # On the CPU, since MPS has no bicubic interpolation in the oldest PyTorch that we support.
+    magnified = functional.interpolate(corner.cpu(), scale_factor=factor, mode="bicubic")
+    magnified = magnified[..., :height, :width].to(images.device)
     return mosaics.where(torch.rand(count, 1, 1, 1, device=images.device) < 0.4, magnified)

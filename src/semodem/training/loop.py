@@ -28,6 +28,15 @@ _BEST_PREFIX = "best/"
 
 
 class Trainer:
+    """Trains a model in place, with validation after each epoch and a checkpoint at intervals.
+
+    Args:
+        model: On the workers' device. Its description holds the training record, which is kept up to date.
+        workers: The processes that split each batch between them.
+        checkpoint: The file that the leading process writes.
+        show_progress: Whether to print each epoch's result and draw a progress bar.
+    """
+
     def __init__(self, model: Model, workers: Workers, checkpoint: Path, show_progress: bool) -> None:
         self.model, self.workers, self.checkpoint = model, workers, checkpoint
         self.settings = model.recipe.training
@@ -38,6 +47,7 @@ class Trainer:
         self._saved_at = -math.inf
 
     def restore(self, stored: Stored) -> None:
+        """Take the weights, the optimiser's state and the training record from a checkpoint."""
         self.model.description = stored.description
         self.model.load_state_dict(stored.weights)
         self.optimiser.restore(stored.resume)
@@ -45,10 +55,10 @@ class Trainer:
         self.best = {name.removeprefix(_BEST_PREFIX): stored.resume[name] for name in best}
 
     def fit(self, training: Examples, validation: Examples) -> None:
-        """Run what is left of the epochs, and leave the kept weights in the model."""
-        if not list(self.model.parameters()):  # Such as a codec that is judged on its pictures alone.
+        """Run the remaining epochs. The model ends with the last or the best weights, as its recipe says."""
+        if not list(self.model.parameters()):  # An image codec with no task head has nothing to learn.
             return
-        # Batches of nearly equal size, so that batch norm never meets a last one of a single image.
+        # Batches of nearly equal size, so that batch norm never gets a last batch of one image.
         fewest_images = 2 * self.workers.count
         steps = min(math.ceil(len(training) / self.settings.batch_size), len(training) // fewest_images)
         if not steps:
@@ -77,10 +87,10 @@ class Trainer:
         self, model: torch.nn.Module, training: Examples, indices: Tensor, step: int, epoch: float
     ) -> None:
         device = self.workers.device
-        halved = self.model.description.training.precision == "bfloat16"
+        in_bfloat16 = self.model.description.training.precision == "bfloat16"
         with seeded(device, self.settings.seed, _STEP, step, self.workers.rank):
             batch = augmented(training.batch(indices), self.model.recipe.augment)
-            with torch.autocast(device.type, torch.bfloat16, enabled=halved):
+            with torch.autocast(device.type, torch.bfloat16, enabled=in_bfloat16):
                 loss = model(batch, epoch)
             loss.backward()
         if not loss.isfinite():
@@ -89,7 +99,7 @@ class Trainer:
 
     def _diverged(self, epoch: int) -> SemodemError:
         return SemodemError(
-            f"Training diverged in epoch {epoch}: its numbers are no longer finite. No model was written. "
+            f"Training diverged in epoch {epoch}: the loss or a weight is not finite. No model was written. "
             "Lower training.learning_rate."
         )
 

@@ -10,13 +10,14 @@ from semodem.recipes.schema import TrainingSettings
 _MOMENTUM = 0.9
 _NEWTON_SCHULZ = (3.4445, -4.775, 2.0315)
 _MIN_MUON_SIDE = 12
-_RISE, _FALL, _COOLDOWN = 0.03, 0.7, 0.1
+# The lengths of the schedules' phases, as fractions of the run.
+_WARMUP, _DECAY, _COOLDOWN = 0.03, 0.7, 0.1
 
 
 def orthogonalised(matrix: Tensor) -> Tensor:
-    """Push every singular value towards 1, as Muon does (Jordan et al., 2024).
+    """Move a matrix's singular values towards 1, by the Newton-Schulz iteration of Muon (Jordan et al.).
 
-    torch.optim.Muon takes no kernels and works in bfloat16, which is very slow on many processors.
+    torch.optim.Muon accepts no convolution kernels, and computes in bfloat16, which many CPUs only emulate.
     """
     if matrix.shape[0] > matrix.shape[1]:
         return orthogonalised(matrix.T).T
@@ -35,17 +36,19 @@ def orthogonalised(matrix: Tensor) -> Tensor:
 
 
 def rate_factor(settings: TrainingSettings, done: float) -> float:
-    """The share of the learning rate to use when a share `done` of the run is over."""
+    """The learning-rate schedule: a factor from 0 to 1, once the fraction `done` of the run is over."""
     match settings.schedule:
         case "constant":
             return 1.0
         case "cooldown":
             return min(1.0, (1 - done) / _COOLDOWN)
         case "decay":
-            return min(0.01 + done / _RISE, 1.0, (1 - done) / _FALL)
+            return min(0.01 + done / _WARMUP, 1.0, (1 - done) / _DECAY)
 
 
 class Optimiser:
+    """AdamW for all parameters, except that large kernels use Muon if `muon_learning_rate` is above 0."""
+
     def __init__(self, model: nn.Module, settings: TrainingSettings) -> None:
         self._settings = settings
         self._kernels: list[Tensor] = []
@@ -60,7 +63,7 @@ class Optimiser:
 
     @torch.no_grad()
     def step(self, done: float) -> None:
-        """Apply and clear the gradients."""
+        """Apply and clear the gradients, at the learning rate for the fraction `done` of the run."""
         factor = rate_factor(self._settings, done)
         self._adam.param_groups[0]["lr"] = factor * self._settings.learning_rate
         self._adam.step()
@@ -82,6 +85,7 @@ class Optimiser:
         return named | {f"muon/{index}": momentum for index, momentum in enumerate(self._momenta)}
 
     def restore(self, tensors: Mapping[str, Tensor]) -> None:
+        """Load the state from a checkpoint."""
         for index, momentum in enumerate(self._momenta):
             momentum.copy_(tensors[f"muon/{index}"])
         for index, parameter in enumerate(self._adam.param_groups[0]["params"]):

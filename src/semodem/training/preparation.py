@@ -16,7 +16,7 @@ _STATISTICS_PIXELS_AT_ONCE = 1 << 20
 
 
 def split_for_training(recipe: Recipe, dataset: Dataset) -> tuple[ImageSet, ImageSet]:
-    """(training, validation), both from the training split. Validation takes at most a fifth."""
+    """Divide the training split into (training, validation). Validation takes at most a fifth."""
     training, validation = hold_out(
         dataset.train, min(recipe.data.validation, max(1, len(dataset.train) // 5))
     )
@@ -31,7 +31,7 @@ def split_for_training(recipe: Recipe, dataset: Dataset) -> tuple[ImageSet, Imag
 
 
 def _pixel_statistics(images: ImageSet) -> tuple[list[float], list[float]]:
-    """The mean and deviation of each colour channel, from 0 to 1, over an even sample."""
+    """The mean and standard deviation of pixel / 255 in each colour channel, over an evenly spaced sample."""
     height, width, colours = images.shape
     sample = np.unique(np.linspace(0, len(images) - 1, _STATISTICS_IMAGES).astype(np.int64))
     counts = np.zeros((colours, 256))
@@ -40,13 +40,14 @@ def _pixel_statistics(images: ImageSet) -> tuple[list[float], list[float]]:
     ):
         pixels = images.read(part)
         counts += [np.bincount(pixels[..., colour].ravel(), minlength=256) for colour in range(colours)]
-    shares, values = counts / counts.sum(axis=1, keepdims=True), np.arange(256) / 255
-    mean = shares @ values
-    deviation = np.sqrt(np.maximum(shares @ values**2 - mean**2, 1e-4))
+    histogram, values = counts / counts.sum(axis=1, keepdims=True), np.arange(256) / 255
+    mean = histogram @ values
+    deviation = np.sqrt(np.maximum(histogram @ values**2 - mean**2, 1e-4))
     return mean.round(5).tolist(), deviation.round(5).tolist()
 
 
 def describe(recipe: Recipe, dataset: Dataset, training: ImageSet, validation: ImageSet) -> Description:
+    """Describe the untrained model: its recipe, and the classes, shape and pixel scaling of the data."""
     colours, features = training.shape[2], None
     if recipe.data.backbone:
         backbone = load_backbone(recipe.data.backbone)
@@ -70,7 +71,7 @@ def describe(recipe: Recipe, dataset: Dataset, training: ImageSet, validation: I
 
 
 def start_from(model: Model, source: str) -> None:
-    """Copy every tensor of another model that has the same name and shape."""
+    """Warm start: copy each tensor of the model `source` whose name and shape match."""
     ours = model.state_dict()
     theirs = load_model(source).state_dict()
     fitting = {

@@ -11,7 +11,7 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 def pick_precision(wanted: str, device: torch.device) -> str:
-    """ "auto" is bfloat16 only where the hardware has it: emulated, it is slower than float32."""
+    """Resolve "auto" to bfloat16 where the hardware has it, else to float32, which beats emulating it."""
     if wanted != "auto":
         return wanted
     if device.type == "cuda":
@@ -23,10 +23,11 @@ def pick_precision(wanted: str, device: torch.device) -> str:
 
 @contextmanager
 def tuned_for_training() -> Iterator[None]:
-    """Adam's moments of idle units decay into denormal numbers, which are very slow: flush them to zero.
+    """Flush denormal numbers to zero inside the block, and stop glibc from returning freed memory.
 
-    glibc hands large blocks back to the system after each step and faults them in again at the next, so it
-    is told to keep them. That lasts for the process, since glibc cannot be given its adaptive rule back.
+    Adam's moments of inactive units decay into denormals, with which a CPU computes very slowly. By default,
+    glibc returns large blocks to the system after each step, and page-faults them in again at the next. Its
+    setting outlasts the block, since the default adaptive thresholds cannot be restored.
     """
     if platform.libc_ver()[0] == "glibc":
         libc = ctypes.CDLL(None)

@@ -19,12 +19,12 @@ from semodem.training.processor import pick_precision, tuned_for_training
 
 
 def checkpoint_path(out: Path) -> Path:
-    """A checkpoint is a model file too, with the optimiser's state added."""
+    """Where a run that writes `out` keeps its checkpoint: a model file with the optimiser's state added."""
     return out.with_name(f"{out.name}.checkpoint")
 
 
 def _difference(saved: Description, wanted: Description) -> str | None:
-    """The first thing that tells two runs apart."""
+    """Name the first difference between two runs, or give None if one can continue the other."""
     for section, table in wanted.recipe.items():
         if saved.recipe.get(section) != table:
             return f"recipe ({section})"
@@ -42,9 +42,18 @@ def train(
     workers: Workers | None = None,
     show_progress: bool = False,
 ) -> Description:
-    """Train `recipe` and write the model to `out`.
+    """Train and calibrate a model, and write it to a file.
 
-    With `resume`, go on from the checkpoint beside `out`, or do nothing if this run is finished.
+    Args:
+        recipe: What to train, and how.
+        dataset: Only its training split is read. Validation images are held out from that.
+        out: The model file. It is written only when the run is finished.
+        resume: Continue from the checkpoint beside `out`, or do nothing if `out` already holds this run.
+        workers: The device, and the processes that share each batch. By default one process on the CPU.
+        show_progress: Whether to print each epoch's result and draw a progress bar.
+
+    Returns:
+        The model's description, with its training record.
     """
     workers, checkpoint = workers or Workers(), checkpoint_path(out)
     show_progress = show_progress and workers.leads

@@ -1,4 +1,4 @@
-"""How good a model is on the validation split, over its scheme's own training channel."""
+"""A model's metric on the validation split, over its scheme's training channel."""
 
 from collections.abc import Iterator
 
@@ -15,7 +15,7 @@ _VALIDATION = 3
 
 
 def decoded_batches(model: Model, validation: Examples) -> Iterator[tuple[Decoded, Batch]]:
-    """As at the end of training and with the same noise on every call, so that epochs can be compared."""
+    """Decode each batch over the last epoch's channel, with the same noise on every call."""
     model.eval()
     settings = model.recipe.training
     for index, batch in enumerate(validation.batches(BATCH_SIZE)):
@@ -27,7 +27,7 @@ def decoded_batches(model: Model, validation: Examples) -> Iterator[tuple[Decode
 
 @torch.no_grad()
 def validation_quality(model: Model, validation: Examples) -> float:
-    """The metric of the first task. For retrieval, received images are each other's gallery."""
+    """The metric of the first task. For retrieval, the received features are both queries and gallery."""
     task = model.tasks[0]
     records = torch.cat(
         [task.record(task(decoded), batch) for decoded, batch in decoded_batches(model, validation)]
