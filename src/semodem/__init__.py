@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from semodem.link.link import Link, Received, Sent, load
     from semodem.modem.decoding import ReceivedImage
     from semodem.modem.modem import Modem
-    from semodem.networks import Decoded
+    from semodem.networks import Decoded, OutputSpec
     from semodem.schemes import Plan, Reception, Request, Scheme, Setup, Transmission, register_scheme
     from semodem.support.errors import SemodemError, SemodemNotice
     from semodem.support.settings import Settings
@@ -17,6 +17,7 @@ __all__ = [
     "Decoded",
     "Link",
     "Modem",
+    "OutputSpec",
     "Plan",
     "Received",
     "ReceivedImage",

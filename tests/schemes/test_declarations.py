@@ -31,6 +31,12 @@ def test_a_scheme_that_needs_a_network_says_so(analog):
         Model(analog.description.model_copy(update={"recipe": RECIPE | {"scheme": {"name": "bsec"}}}))
 
 
+def test_a_scheme_that_forgets_to_declare_that_it_has_no_network_is_told(analog, monkeypatch):
+    monkeypatch.setattr(AnalogPixels, "has_network", True)
+    with pytest.raises(semodem.SemodemError, match="declare has_network = False"):
+        Model(analog.description)
+
+
 @pytest.mark.parametrize("declared", [True, False])
 def test_the_snr_range_and_the_effort_reach_only_a_sender_that_takes_them(analog, monkeypatch, declared):
     monkeypatch.setattr(AnalogPixels, "takes_snr_range", declared)

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from semodem.link.description import Description
-from semodem.networks import NETWORKS, Autoencoder, Decoded, Layout, Scaling
+from semodem.networks import NETWORKS, Autoencoder, Decoded, Layout, OutputSpec, Scaling
 from semodem.networks.backbone import load_backbone
 from semodem.networks.base import Size
 from semodem.phy.channels import check_snr
@@ -68,7 +68,7 @@ class Model(nn.Module):
         self._latent_grows = False
         with _parameter_limit(MAX_PARAMETERS):
             self.scheme: Scheme = SCHEMES.get(recipe.scheme.name)(recipe.scheme.settings, setup)
-            task_setup = TaskSetup(self.scheme.output_spec, classes, self.scaling)
+            task_setup = TaskSetup(self._output_spec(), classes, self.scaling)
             self.tasks: list[Task] = [
                 TASKS.get(task.name)(task.settings, task_setup) for task in recipe.tasks
             ]
@@ -81,6 +81,15 @@ class Model(nn.Module):
                 "latent grows with the picture. Choose another network."
             )
         self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+
+    def _output_spec(self) -> OutputSpec:
+        try:
+            return self.scheme.output_spec
+        except AttributeError as error:
+            raise SemodemError(
+                f"The scheme {self.recipe.scheme.name!r} cannot describe its decoder's output. Its "
+                "constructor must set self.network, or its class must declare has_network = False."
+            ) from error
 
     def _build_network(self, latent: int, reads_reliability: bool) -> Autoencoder:
         features, (height, width, colours) = self.description.features, self.description.shape
