@@ -10,6 +10,7 @@ from sample_data import write_image
 from sample_images import ALPHA, COLOUR, GREY, STORED, assert_reads_as, over_white, vips, vips_shows
 
 from semodem.data import as_batch, find_images, read_image
+from semodem.data.image_files.lzw import valid_length
 from semodem.support.errors import SemodemError
 
 
@@ -215,6 +216,38 @@ def test_a_missing_strip_is_not_filled_in(write):
     path.write_bytes(path.read_bytes()[:last])
     with pytest.raises(SemodemError, match="ends before its last pixel"):
         read_image(path)
+
+
+def test_long_lzw_streams_as_libtiff_writes_them(tmp_path):
+    """Noise fills the code table many times, so every code width occurs."""
+    noise = np.random.default_rng(0).integers(256, size=(80, 90, 3), dtype=np.uint8)
+    assert_reads_as(write_image(tmp_path / "a.tif", noise, compression="tiff_lzw"), noise)
+
+
+@pytest.mark.parametrize(
+    ("codes", "length"),
+    [
+        ([256, 7, 258, 259, 257, 400], 6),
+        ([256, 7, 259], 3),
+        ([256, 7, 8, 256, 258], 5),
+        ([256, 300], 2),
+        ([7, 256], 0),
+    ],
+)
+def test_an_lzw_stream_is_cut_at_the_first_code_that_is_not_in_the_table(codes, length):
+    assert valid_length(np.packbits(np.array(codes)[:, None] >> np.arange(9)[::-1] & 1).tobytes()) == length
+
+
+def test_an_invalid_lzw_code_is_an_error_unless_all_pixels_came_before_it(write):
+    def written(codes):
+        path = write(np.zeros((1, 3, 1), np.uint8), "minisblack", compression="lzw")
+        stream, end = np.packbits(np.array(codes)[:, None] >> np.arange(9)[::-1] & 1), path.stat().st_size
+        path.write_bytes(path.read_bytes() + stream.tobytes())
+        return set_tag(set_tag(path, "StripOffsets", end), "StripByteCounts", stream.size)
+
+    assert_reads_as(written([256, 7, 8, 9, 500]), np.array([[[7], [8], [9]]]))
+    with pytest.raises(SemodemError, match="damaged"):
+        read_image(written([256, 7, 256, 500, 500, 257]))
 
 
 def test_a_huge_tile_is_refused_before_memory_is_taken(write):

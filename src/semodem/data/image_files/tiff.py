@@ -10,6 +10,7 @@ from functools import partial
 from itertools import islice
 from typing import IO, Any
 
+import imagecodecs
 import numpy as np
 from numpy.typing import NDArray
 from PIL.TiffImagePlugin import TiffImageFile
@@ -91,7 +92,10 @@ def _check_supported(page: TiffPage, name: str) -> None:
         raise SemodemError(f"{name} unpacks to over the limit of {MAX_TIFF_BYTES:,} bytes. Scale it down.")
     # tifffile would fill a missing strip or tile with black.
     file_size = page.parent.filehandle.size
-    if len(page.dataoffsets) < math.prod(page.chunked) or max(page.dataoffsets) >= file_size:
+    if (
+        min(len(page.dataoffsets), len(page.databytecounts)) < math.prod(page.chunked)
+        or max(page.dataoffsets) >= file_size
+    ):
         raise EOFError("it ends before its last pixel")
 
 
@@ -116,6 +120,8 @@ def _through_libtiff(file: IO[bytes], page: TiffPage, name: str) -> StoredImage:
 
 
 def _decode(page: TiffPage, grey: bool, name: str) -> Pixels:
+    if page.compression == COMPRESSION.LZW:
+        _cut_at_invalid_lzw(page)
     planes, _, height, width, interleaved = page.shaped
     planar = page.asarray(squeeze=False, maxworkers=1).reshape(planes, height, width, interleaved)
     stored: NDArray[Any] = planar[0] if planes == 1 else np.moveaxis(planar[..., 0], 0, -1)
@@ -135,6 +141,22 @@ def _decode(page: TiffPage, grey: bool, name: str) -> Pixels:
     if page.photometric == PHOTOMETRIC.MINISWHITE:
         colours = ~colours
     return to_srgb(colours, alpha, profile if isinstance(profile, bytes) else None, name)
+
+
+def _cut_at_invalid_lzw(page: TiffPage) -> None:
+    """Shorten each strip or tile to its valid codes. If pixels are then missing, tifffile reports it."""
+    from semodem.data.image_files.lzw import valid_length  # Numba is slow to import.
+
+    file, lengths = page.parent.filehandle, []
+    for offset, count in zip(page.dataoffsets, page.databytecounts, strict=False):
+        file.seek(offset)
+        stream = file.read(min(count, file.size - offset))
+        lengths.append(
+            valid_length(bytes(imagecodecs.bitorder_decode(stream)) if page.fillorder == 2 else stream)
+        )
+        if count and not lengths[-1]:
+            raise ValueError("its LZW data does not begin with a clear code, as TIFF 6.0 requires")
+    page.databytecounts = tuple(lengths)
 
 
 def _alpha(page: TiffPage, extra: NDArray[Any], name: str) -> tuple[Samples | None, bool]:
