@@ -26,6 +26,8 @@ class DataSettings(Settings):
     backbone: str | None = None
     validation: int = Field(5000, ge=1)
     limit: int | None = Field(None, ge=2)
+    crops: bool = False
+    drawn: Proportion = 0
 
 
 class AugmentSettings(Settings):
@@ -114,6 +116,12 @@ class Recipe:
             raise SemodemError(
                 "A backbone's features are computed once, so they cannot vary. Remove [augment]."
             )
+        if recipe.data.crops and (
+            not recipe.data.shape or any(TASKS.get(t).needs_labels for t in tables.tasks)
+        ):
+            raise SemodemError("data.crops needs data.shape, and tasks that need no labels. Remove the key.")
+        if recipe.data.drawn and not recipe.data.crops:
+            raise SemodemError("data.drawn adds to the crops. Set data.crops, or remove the key.")
         if recipe.augment.enlarge and not NETWORKS.get(recipe.network.name).any_size:
             raise SemodemError("augment.enlarge needs a network for pictures of any size. Remove the key.")
         return recipe

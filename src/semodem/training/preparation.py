@@ -3,6 +3,7 @@
 import numpy as np
 
 from semodem.data import Dataset, ImageSet, hold_out
+from semodem.data.crops import cut_crops
 from semodem.link.description import Description, TrainingRecord
 from semodem.link.model import Model
 from semodem.link.storage import load_model
@@ -27,6 +28,9 @@ def split_for_training(recipe: Recipe, dataset: Dataset) -> tuple[ImageSet, Imag
             f"{dataset.folder} has {len(dataset.train)} training images, too few to train on and to validate "
             "with. Add more."
         )
+    if recipe.data.crops:
+        seed = recipe.training.seed
+        return cut_crops(training, recipe.data.drawn, seed), cut_crops(validation, 0, seed)
     return training, validation
 
 

@@ -25,8 +25,10 @@ def checkpoint_path(out: Path) -> Path:
 
 def _difference(saved: Description, wanted: Description) -> str | None:
     """Name the first difference between two runs, or give None if one can continue the other."""
+    # Parsing fills in the keys that an older release did not write.
+    saved_recipe = Recipe.parse(saved.recipe).to_table()
     for section, table in wanted.recipe.items():
-        if saved.recipe.get(section) != table:
+        if saved_recipe.get(section) != table:
             return f"recipe ({section})"
     same_images = (saved.training.images, saved.mean) == (wanted.training.images, wanted.mean)
     return (
