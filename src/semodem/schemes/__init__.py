@@ -15,6 +15,7 @@ SCHEMES: Registry[type[Scheme]] = Registry(
         "jpeg-ldpc": "semodem.schemes.jpeg_ldpc:JpegLdpc",
         "label": "semodem.schemes.label:Label",
         "codec-ldpc": "semodem.schemes.codec_ldpc:CodecLdpc",
+        "hybrid": "semodem.schemes.hybrid.scheme:Hybrid",
     },
     entry_point_group="semodem.schemes",
 )

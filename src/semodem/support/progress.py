@@ -1,5 +1,6 @@
 """Progress bars. They go to standard error, so that standard output holds only results."""
 
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -9,6 +10,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from semodem.support.text import printable
 
 _console = Console(stderr=True, highlight=False, markup=False, emoji=False, soft_wrap=True)
+_bar_shown = threading.Lock()
 
 
 def say(line: str) -> None:
@@ -23,15 +25,19 @@ def progress_bar(title: str, total: int, show: bool, done: int = 0) -> Iterator[
     Args:
         title: The text before the bar.
         total: The number of steps.
-        show: False hides the bar. It is also hidden if standard error is not a terminal.
+        show: False hides the bar. It is also hidden if standard error is not a terminal, or within the
+            block of another bar.
         done: The steps already finished, for a resumed job.
     """
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
     hidden = not (show and _console.is_terminal)
     bar = Progress(*columns, TimeRemainingColumn(), console=_console, transient=True, disable=hidden)
     task = bar.add_task(printable(title), total=total, completed=done)
-    if hidden:
+    if hidden or not _bar_shown.acquire(blocking=False):
         yield lambda: None
         return
-    with bar:
-        yield lambda: bar.advance(task)
+    try:
+        with bar:
+            yield lambda: bar.advance(task)
+    finally:
+        _bar_shown.release()

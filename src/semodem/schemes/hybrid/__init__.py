@@ -1,0 +1,1 @@
+"""Hybrid digital-analog (HDA) transmission of photographs. docs/photographs.md explains the method."""
