@@ -1,4 +1,8 @@
-"""Digital semantic communication: images over a few dozen QAM symbols, at any SNR."""
+"""Digital semantic communication: images over a few dozen QAM symbols, at any SNR.
+
+`Modem` turns images into samples and back, and `load` gives a `Link`, which does so for symbols.
+QAM and LDPC codes are in `semodem.phy`.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -56,6 +56,11 @@ class Received:
 class Link:
     """The transmitter and receiver of a trained model, at the level of symbols. `semodem.load` makes one.
 
+    Args:
+        model: The trained model, which `semodem.load` reads from its file.
+
+    Example:
+
     >>> import numpy as np, semodem
     >>> link = semodem.load("mnist-progressive")
     >>> sent = link.transmit(np.zeros((2, 28, 28), np.uint8), snr_db=0, symbols=12)

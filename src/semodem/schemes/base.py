@@ -38,6 +38,7 @@ class Setup:
     scaling: Scaling
     """Converts between 8-bit pixels and the scaled values that `encode` reads."""
     build_network: Callable[[int, bool], Autoencoder]
+    """The factory behind `network`, which is the method to call."""
 
     def network(self, latent: int, reads_reliability: bool = False) -> Autoencoder:
         """Build the encoder and decoder that the recipe's `[network]` table names.
@@ -191,11 +192,20 @@ class Scheme(nn.Module, ABC):
 
     @abstractmethod
     def plan(self, request: Request) -> Plan:
-        """Choose the length and the modulation. The result may depend only on `request` and the model."""
+        """Choose the length and the modulation.
+
+        Args:
+            request: What the caller asks for. The result may depend only on this and on the model.
+        """
 
     @abstractmethod
     def modulate(self, latent: Tensor, plan: Plan) -> Transmission:
-        """Map the output of `encode` [B, ...] to channel symbols, by the sender's plan."""
+        """Map latents to channel symbols.
+
+        Args:
+            latent: The output of `encode`, [B, ...].
+            plan: The sender's plan.
+        """
 
     @abstractmethod
     def demodulate(self, equalised: Tensor, snr_db: Tensor, plan: Plan) -> Reception:
@@ -208,7 +218,12 @@ class Scheme(nn.Module, ABC):
         """
 
     def decode(self, values: Tensor, size: Size) -> Decoded:
-        """Turn `Reception.values` [B, ...] into what the tasks read, for images of `size` (height, width)."""
+        """Turn the demodulator's output into what the tasks read.
+
+        Args:
+            values: `Reception.values`, [B, ...].
+            size: The images' height and width in pixels.
+        """
         return self.network.decode(values) if self.has_network else Decoded(picture=values)
 
     def calibrate(self, batches: Iterable[tuple[Tensor, Tensor]]) -> None:
@@ -219,11 +234,19 @@ class Scheme(nn.Module, ABC):
         """
 
     def symbol_range(self, size: Size) -> tuple[float, float]:
-        """The fewest and the most symbols that an image of `size` can take. They bound the intervals."""
+        """The fewest and the most symbols that an image can take. They bound the intervals.
+
+        Args:
+            size: The image's height and width in pixels.
+        """
         return 1, math.inf
 
     def longest(self, size: Size) -> int:
-        """The length of the whole stream for an image of `size`, for a scheme that `has_plan_table`."""
+        """The symbols in an image's whole stream, for a scheme that `has_plan_table`.
+
+        Args:
+            size: The image's height and width in pixels.
+        """
         return self.table.longest
 
     def sender_tables(self) -> dict[str, Any]:

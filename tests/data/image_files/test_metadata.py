@@ -19,8 +19,8 @@ from sample_images import (
     vips_shows,
 )
 
-from semodem.codecs.files import to_image
-from semodem.data import as_batch, read_image
+import semodem
+from semodem.data import read_image
 from semodem.support.catalogue import shipped_models
 from semodem.support.errors import SemodemError
 
@@ -126,6 +126,11 @@ def test_the_transparent_colour_of_a_png(tmp_path, depth, pixels):
     assert_reads_as(tmp_path / "a.png", expected)
 
 
+models = pytest.mark.parametrize(
+    "model", ["mnist-paper", *(name for name in shipped_models() if "photo" in name)]
+)
+
+
 def private_metadata():
     exif = Image.Exif()
     exif[ExifTags.Base.Artist], exif[ExifTags.Base.DateTime] = "The owner", "2020:01:02 03:04:05"
@@ -147,7 +152,7 @@ def twins(tmp_path):
     return bare, private
 
 
-@pytest.mark.parametrize("model", ["mnist-paper", *(name for name in shipped_models() if "photo" in name)])
+@models
 def test_no_metadata_changes_a_sample_that_is_sent(tmp_path, cli, twins, model):
     recordings = []
     for path in twins:
@@ -157,9 +162,10 @@ def test_no_metadata_changes_a_sample_that_is_sent(tmp_path, cli, twins, model):
     assert recordings[0] == recordings[1] != b""
 
 
-def test_a_pillow_image_is_reduced_to_its_pixels_before_any_encoder_sees_it(twins):
+@models
+@pytest.mark.filterwarnings("ignore::semodem.SemodemNotice")
+def test_nor_does_the_metadata_of_a_pillow_image(twins, model):
     """Pillow's encoders copy the `info` of an image into the file, and a codec's file goes on the air."""
+    modem = semodem.Modem(model)
     with Image.open(twins[1]) as image:
-        batch = as_batch(image, COLOUR.shape)
-    assert np.array_equal(batch[0], read_image(twins[0]))
-    assert not to_image(batch[0]).info
+        assert np.array_equal(modem.modulate(image, 10), modem.modulate(read_image(twins[0]), 10))
