@@ -25,7 +25,8 @@ from semodem.support.errors import SemodemError
 MAX_TIFF_BYTES = 2**31
 
 _TIFFFILE_COMPRESSIONS = ("NONE", "LZW", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "LZMA", "ZSTD", "WEBP")
-_LIBTIFF_COMPRESSIONS = ("JPEG", "OJPEG", "CCITTRLE", "CCITTFAX3", "CCITTFAX4", "CCIRLEW", "THUNDERSCAN")
+# The four fax codes, old and new JPEG, and ThunderScan: by number, since tifffile has renamed some.
+_LIBTIFF_COMPRESSIONS = (2, 3, 4, 32771, 6, 7, 32809)
 _COLOUR_CHANNELS: dict[int, int] = {
     PHOTOMETRIC.MINISWHITE: 1,
     PHOTOMETRIC.MINISBLACK: 1,
@@ -47,7 +48,7 @@ def open_tiff(file: IO[bytes], name: str) -> StoredImage:
     page = _main_page(TiffFile(file, name="image.tif"))
     _check_supported(page, name)
     compression = _name(page.compression)
-    if compression in _LIBTIFF_COMPRESSIONS or _is_subsampled(page):
+    if page.compression in _LIBTIFF_COMPRESSIONS or _is_subsampled(page):
         return _through_libtiff(file, page, name)
     if compression not in _TIFFFILE_COMPRESSIONS:
         raise NotImplementedError(f"TIFF with the compression {compression}")
