@@ -33,7 +33,7 @@ class Rate:
 
 
 def seconds_per_call(work: Callable[[], object]) -> float:
-    """In CPU time, which other processes do not inflate. Calls go in growing runs, since the clock is slow."""
+    """In CPU time, which other processes do not inflate. Calls go in growing runs, as the clock is slow."""
     calls, start = 0, time.process_time()
     while (elapsed := time.process_time() - start) < SHORTEST_REPEAT_SECONDS or not calls:
         for _ in range(1 + calls // 4):
