@@ -29,7 +29,7 @@ _LONGEST_SIDE = 128
 # Luma has about 11 and 45 times the variance of the two chroma components in the training photographs.
 _VARIANCE_DIVISORS = (1, 11, 45)
 _SIGN_SEED, _SHUFFLE_SEED = 13, 14
-_REWEIGHTINGS = 2
+_REWEIGHTINGS = 3
 
 
 class Preview:

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semodem.phy.nr_modes import required_snr_db
+from semodem.phy.nr_modes import NrMode, required_snr_db
+from semodem.phy.nr_modes.constellations import constellation
 from semodem.schemes.hybrid.header import VALUES
 from semodem.schemes.hybrid.layout import Real
 
@@ -86,20 +87,23 @@ class DigitalDemand:
     def __init__(self, symbols: int, length: int) -> None:
         self.rate = rate_word(symbols, length)
         bits = 8 * message_bytes(symbols, self.rate)
-        self._snr = (
-            10 ** ((required_snr_db(symbols, bits) + MARGIN_DB) / 10) if bits >= 8 * length else math.inf
-        )
-        self._gap = max(self._snr / (2 ** (bits / symbols) - 1), 1)
-
-    def is_met(self, digital: Real, analog: Real, noise_var: float) -> bool:
-        """Whether groups with these powers carry, on average, as much as AWGN at the code's threshold."""
-        if self._snr == math.inf:
-            return False
-        sinr = digital / (analog + noise_var)
-        return bool(np.log1p(sinr / self._gap).mean() >= math.log1p(self._snr / self._gap))
+        snr_db = required_snr_db(symbols, bits) + MARGIN_DB if bits >= 8 * length else math.inf
+        self._label_bits, self._needed = 0, math.inf
+        if snr_db < math.inf:
+            self._label_bits = constellation(NrMode(symbols, bits).constellation).bits_per_symbol
+            self._needed = self._information(np.array(10 ** (snr_db / 10)))
 
     def allows(self, analog: Real, body_power: float, noise_var: float) -> bool:
-        """Whether the message arrives under `analog` powers [GROUPS], given the rest of `body_power`."""
-        if analog.mean() > MOST_ANALOG_POWER * body_power:
+        """Whether the message arrives under `analog` powers [GROUPS], given the rest of `body_power`.
+
+        It does if the groups carry, on average, as much as AWGN does at the code's threshold.
+        """
+        if self._needed == math.inf or analog.mean() > MOST_ANALOG_POWER * body_power:
             return False
-        return self.is_met(water_fill(analog, body_power - analog.mean()), analog, noise_var)
+        digital = water_fill(analog, body_power - analog.mean())
+        return self._information(digital / (analog + noise_var)) >= self._needed
+
+    def _information(self, sinr: Real) -> float:
+        """The mean BICM capacity, roughly: Shannon's, bent over where the constellation saturates."""
+        capacity = np.log2(1 + sinr)
+        return float(np.mean(capacity / (1 + (capacity / self._label_bits) ** 4) ** 0.25))
