@@ -21,5 +21,5 @@ def heard(bursts, snr_db: float, generator: np.random.Generator) -> list[np.ndar
         clock_ppm=50 * clock,
         dc_offset=generator.uniform(0, 1),
     )
-    chunks = impair(bursts, impairments, AMPLITUDE**2, WAVEFORM.samples_per_symbol, generator)
+    chunks = impair(bursts, impairments, AMPLITUDE**2, WAVEFORM, generator)
     return [chunk.astype(np.complex64) for chunk in chunks]

@@ -71,12 +71,24 @@ def test_an_impaired_recording_is_as_good_as_the_symbol_channel(cli, batch, tmp_
     assert all(abs(image["snr_db"] - 2) < 1 for image in received.json()["images"])
 
 
-def test_gnu_radios_channel_in_eight_bits(cli, batch, tmp_path):
+def through_gnu_radio(source, sink, *flags):
     probe = [SYSTEM_PYTHON, "-c", "import gnuradio"]
     if not SYSTEM_PYTHON.exists() or subprocess.run(probe, capture_output=True).returncode:
         pytest.skip("GNU Radio is not installed")
-    command = [SYSTEM_PYTHON, FLOWGRAPH, batch.recording, tmp_path / "heard.cs8", "--snr", "2"]
-    subprocess.run(command, check=True, timeout=120, env={"HOME": str(tmp_path)})
+    command = [SYSTEM_PYTHON, FLOWGRAPH, source, sink, *flags]
+    subprocess.run(command, check=True, timeout=120, env={"HOME": str(sink.parent)})
+
+
+def test_ofdm_through_gnu_radios_multipath(cli, batch, tmp_path):
+    sent, heard = tmp_path / "sent.cf32", tmp_path / "heard.cs8"
+    assert cli("send", MODEL, batch.folder, "--waveform", "ofdm", "--snr", 8, "--out", sent).status == 0
+    through_gnu_radio(sent, heard, "--snr", "12", "--samples-per-symbol", "1.333", "--multipath")
+    assert batch.accuracy(cli("receive", MODEL, heard, "--json")) > batch.ideal_accuracy - 0.03
+    assert "No frame" in cli("receive", MODEL, heard, "--waveform", "single-carrier").err
+
+
+def test_gnu_radios_channel_in_eight_bits(cli, batch, tmp_path):
+    through_gnu_radio(batch.recording, tmp_path / "heard.cs8", "--snr", "2")
     received = cli("receive", MODEL, tmp_path / "heard.cs8", "--json")
     assert batch.accuracy(received) > batch.ideal_accuracy - 0.03
     assert abs(received.json()["images"][200]["snr_db"] - 2) < 1
@@ -160,10 +172,26 @@ def test_another_model_is_named_as_the_cause(cli, batch):
         ("channel a.sigmf-meta b.cs8 --snr 0 --out-format cu8", "not named as"),
         ("channel missing.cs8 b.cf32 --snr 0", "Cannot read"),
         (f"send {MODEL} index.html --snr 0 --out index.html --format cs8", "also an input"),
-        (f"send {MODEL} index.html --snr 0 --out b.wav", "kind of recording"),
+        (f"send {MODEL} index.html --snr 0 --out b.iq", "kind of recording"),
         (f"send {MODEL} index.html --snr 0 --out b.cs8 --sample-rate 0", "sample rate"),
         (f"send {MODEL} index.html a.sigmf-meta --snr 0 --out b.cs8", "a.sigmf-meta"),
         (f"send {MODEL} index.html --snr 0 --out - --json", "both"),
+        (f"send {MODEL} index.html --out b.cs8", "no default SNR"),
+        (f"send {MODEL} index.html --out b.wav --format cs16", "audio file"),
+        (f"send {MODEL} index.html --out b.m4a", "End it in .wav"),
+        (f"send {MODEL} index.html --snr 0 --out b.wav --waveform ofdm", "are I/Q"),
+        (f"send {MODEL} index.html --out b.cf32 --waveform ssb", "are audio"),
+        (f"send {MODEL} index.html --out b.wav --waveform sbb", "Did you mean 'ssb'"),
+        (f"send {MODEL} index.html --out b.wav --waveform room --sample-rate 8000", "Raise the sample rate"),
+        (f"send {MODEL} index.html --out b.mp3 --sample-rate 9000", "usual sample rate"),
+        (f"send {MODEL} index.html --out b.wav --seconds 1", "too short"),
+        ("channel a.sigmf-meta b.wav --snr 0", "are I/Q"),
+        ("channel a.sigmf-meta b.cf32 --snr 0 --multipath tdl-f", "Unknown multipath"),
+        ("channel a.sigmf-meta b.cf32 --snr 0 --multipath tdl-a --delay-spread 300", "in seconds"),
+        ("channel a.sigmf-meta b.cf32 --snr 0 --multipath watterson-poor --doppler-hz 9", "its own"),
+        ("channel a.sigmf-meta b.cf32 --snr 0 --cfo 0.01 --cfo-hz 9", "one of the two"),
+        (f"receive {MODEL} a.sigmf-meta --waveform ssb", "needs audio"),
+        (f"receive {MODEL} missing.wav", "Cannot read"),
         (f"receive {MODEL} index.html --format cs8 --out .", "also an input"),
         (f"receive {MODEL} a.sigmf-meta --samples-per-symbol 0", "samples a symbol"),
         (f"receive {MODEL} nan.cf32 --json", "NaN"),

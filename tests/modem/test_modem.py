@@ -108,3 +108,31 @@ def test_a_new_waveform_is_one_file_and_one_registry_line(cli, link, tmp_path, m
     expected = link.receive(link.transmit(IMAGES, 20).symbols, 30).labels
     received = cli("receive", MODEL, recording, "--json").json()["images"]
     assert [image["label"] for image in received] == [link.classes[label] for label in expected]
+
+
+def test_a_live_receiver_shows_its_lock_and_a_picture_that_sharpens():
+    modem, rows = semodem.Modem("photo-progressive", "ssb", sample_rate=8000), np.arange(192)
+    photo = (
+        np.stack([np.outer(np.sin(rows / 9), np.cos(rows / period)) for period in (5, 11, 30)], -1) / 2 + 0.5
+    )
+    samples = noisy(np.pad(modem.modulate([photo], 10, seconds=8), 24_000))
+    receiver, locks, errors, received = modem.receiver(), [], [], []
+    for second in np.split(samples, range(8000, len(samples), 8000)):
+        received += receiver.feed(second)
+        locks.append(receiver.lock)
+        errors += [np.mean((got.image / 255 - photo) ** 2) for got in receiver.preview() if not got.lost]
+    assert locks[0] is locks[-1] is None
+    progress = [lock for lock in locks if lock and lock.elapsed]
+    assert [lock.elapsed for lock in progress] == sorted(lock.elapsed for lock in progress)
+    assert abs(progress[-1].carrier_offset_hz) < 1
+    assert progress[-1].snr_db == pytest.approx(received[0].snr_db, abs=1.5)
+    assert errors[-1] < errors[0] / 2
+    assert outputs(received) == outputs(modem.demodulate(samples))
+
+
+def test_small_images_outside_a_gap_survive_it(link):
+    modem = semodem.Modem(link, "ssb", sample_rate=8000)
+    samples = modem.modulate(np.tile(IMAGES, (70, 1, 1, 1)), 10, symbols=24)
+    received = modem.demodulate(noisy(samples[len(samples) // 3 :]))
+    assert len(received) == 420
+    assert np.mean([got.lost for got in received]) == pytest.approx(1 / 3, abs=0.08)

@@ -12,7 +12,17 @@ QPSK = np.exp(0.5j * np.pi * np.random.default_rng(0).integers(4, size=10_000))
 
 def through(samples, impairments, power=1.0, rate=4, seed=0):
     chunks = np.array_split(samples, 7)
-    return np.concatenate(list(impair(chunks, impairments, power, rate, np.random.default_rng(seed))))
+    return np.concatenate(
+        list(
+            impair(
+                chunks,
+                impairments,
+                power,
+                SingleCarrier(samples_per_symbol=rate),
+                np.random.default_rng(seed),
+            )
+        )
+    )
 
 
 @pytest.mark.parametrize("rate", [2, 8])

@@ -20,7 +20,7 @@ def gaussian(count, seed=0):
 
 
 def through(samples, impairments, seed=0):
-    return np.concatenate(list(impair([samples], impairments, POWER, 4, np.random.default_rng(seed))))
+    return np.concatenate(list(impair([samples], impairments, POWER, WAVEFORM, np.random.default_rng(seed))))
 
 
 def received(samples, waveform=WAVEFORM):

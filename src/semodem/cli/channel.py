@@ -1,5 +1,6 @@
 """`semodem channel`"""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -7,6 +8,7 @@ import typer
 
 from semodem.cli.options import Seed
 from semodem.cli.radio_options import Format, SamplesPerSymbol, WaveformName, snr_option
+from semodem.support.errors import SemodemError
 from semodem.support.text import printable
 
 
@@ -22,35 +24,57 @@ def channel(
     gain: Annotated[float, typer.Option(help="In dB, on signal and noise alike.")] = 0,
     phase: Annotated[float, typer.Option(help="In degrees.")] = 0,
     cfo: Annotated[float, typer.Option(help="The carrier offset, as a fraction of the symbol rate.")] = 0,
+    cfo_hz: Annotated[float, typer.Option(help="The same in hertz, such as a mistuned SSB radio's.")] = 0,
     ppm: Annotated[float, typer.Option(help="The clock offset; positive gives more samples.")] = 0,
     dc: Annotated[float, typer.Option(help="A DC offset, relative to the signal's RMS.")] = 0,
     doppler: Annotated[
-        float, typer.Option(help="Flat fading of this spread, as a fraction of the symbol rate.")
+        float, typer.Option(help="The largest Doppler shift of the fading, as a fraction of the symbol rate.")
     ] = 0,
+    doppler_hz: Annotated[float, typer.Option(help="The same in hertz.")] = 0,
     k_factor: Annotated[
         float, typer.Option(help="Direct over scattered power in the fading; 0 is Rayleigh.")
     ] = 0,
+    multipath: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="watterson-good, watterson-moderate, watterson-poor, tdl-a to tdl-e, or room.",
+        ),
+    ] = None,
+    delay_spread: Annotated[
+        float | None,
+        typer.Option(help="The RMS delay spread of a TDL model, in seconds.", show_default="300e-9"),
+    ] = None,
     seed: Seed = 0,
     waveform: WaveformName = None,
+    sample_rate: Annotated[
+        float | None, typer.Option(help="In hertz, for raw I/Q.", show_default="its metadata, else 2e6")
+    ] = None,
     samples_per_symbol: SamplesPerSymbol = None,
     sample_format: Format = None,
     out_format: Annotated[str | None, typer.Option(help="Like --format, for OUT.")] = None,
 ) -> None:
-    """Impair a recording with noise, offsets and flat fading."""
+    """Impair a recording with noise, offsets, fading and multipath."""
     import numpy as np
 
     from semodem.radio.channels.impairments import Impairments, impair
     from semodem.radio.channels.level import measure_signal
     from semodem.radio.recordings import STANDARD_STREAM, choose_destination, open_recording
 
-    impairments = Impairments(snr, delay, gain, phase, cfo, ppm, dc, doppler, k_factor)
+    if (cfo and cfo_hz) or (doppler and doppler_hz):
+        raise SemodemError("An offset is given both in hertz and as a fraction. Give one of the two.")
     with open_recording(source, sample_format, rereadable=True) as recording:
-        candidates = recording.waveforms(waveform, samples_per_symbol)
+        candidates = recording.waveforms(waveform, sample_rate, samples_per_symbol)
         piped_format = sample_format if out == STANDARD_STREAM else None
         destination = choose_destination(out, out_format or piped_format, recording.files)
+        destination.check_kind(recording.audio)
         found, power = measure_signal(recording.chunks, candidates)
-        rate = found.samples_per_symbol
-        heard = impair(recording.chunks(), impairments, power, rate, np.random.default_rng(seed))
-        destination.write(heard, lambda: recording.metadata.retimed(impairments.moved, rate))
+        cfo, doppler = cfo or cfo_hz / found.bandwidth, doppler or doppler_hz / found.bandwidth
+        impairments = Impairments(
+            snr, delay, gain, phase, cfo, ppm, dc, doppler, k_factor, multipath, delay_spread
+        )
+        heard = impair(recording.chunks(), impairments, power, found, np.random.default_rng(seed))
+        metadata = replace(recording.metadata, sample_rate=sample_rate or recording.metadata.sample_rate)
+        destination.write(heard, lambda: metadata.retimed(impairments.moved, found.samples_per_symbol))
     if destination.files:
         print(f"Wrote {printable(' and '.join(map(str, destination.files)))} at an SNR of {snr:g} dB.")

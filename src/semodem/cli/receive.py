@@ -33,7 +33,9 @@ _CELLS = {
 
 def receive(
     model: ModelName,
-    source: Annotated[Path, typer.Argument(metavar="FILE", help="A recording, or - for standard input.")],
+    source: Annotated[
+        Path, typer.Argument(metavar="FILE", help="Audio or I/Q, or - for I/Q on standard input.")
+    ],
     out: Annotated[
         Path | None, typer.Option(help="A folder for the pictures, and a page about the link.")
     ] = None,
@@ -55,7 +57,7 @@ def receive(
 
     link, meter = load(model, device=device), SpectrumMeter()
     with open_recording(source, sample_format) as recording:
-        receiver = Receiver(link, recording.waveforms(waveform, samples_per_symbol))
+        receiver = Receiver(link, recording.waveforms(waveform, samples_per_symbol=samples_per_symbol))
         inbox = Inbox(out, [model_file, *recording.files])
         images = receiver.run(meter.watch(recording.chunks()) if out else recording.chunks())
         (_print_json if as_json else _print_lines)(map(inbox.add, images))

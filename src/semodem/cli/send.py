@@ -22,7 +22,8 @@ def send(
     out: Annotated[
         Path,
         typer.Option(
-            help="A .sigmf-meta, .sigmf, .cf32, .cs16, .cs8 or .cu8 file, or - for standard output."
+            help="Audio: .wav, .flac, .ogg or .mp3. I/Q: .sigmf-meta, .sigmf, .cf32, .cs16, .cs8, .cu8, "
+            "or - for standard output."
         ),
     ],
     waveform: Annotated[
@@ -69,11 +70,12 @@ def send(
     from semodem.data import find_images
     from semodem.modem.modem import Modem
     from semodem.radio.recordings import choose_destination, write_bursts
-    from semodem.radio.waveforms import default_waveform
+    from semodem.radio.waveforms import WAVEFORMS, default_waveform
 
     paths = find_images(images)
     destination = choose_destination(out, sample_format, [model_file, *paths])
-    name = waveform or default_waveform(audio=False)
+    name = waveform or default_waveform(destination.is_audio)
+    destination.check_kind(WAVEFORMS.get(name).audio)
     modem = Modem(model, name, sample_rate=sample_rate, samples_per_symbol=samples_per_symbol, device=device)
     bursts = modem.bursts(
         paths,

@@ -89,13 +89,13 @@ class FrameProgress:
     """The state of a receiver that is locked to a frame which has not ended yet.
 
     Attributes:
-        snr_db: The SNR of the latest stretch of the signal, in the waveform's bandwidth.
+        snr_db: The SNR of the latest stretch, in the waveform's bandwidth; None if the signal faded out.
         carrier_offset_hz: Positive where the signal lies above its nominal frequency.
         elapsed: The proportion of the frame that has passed, or None until its header is decoded.
         snapshot: Demodulates what has arrived so far, with the rest erased. None until the header is decoded.
     """
 
-    snr_db: float
+    snr_db: float | None
     carrier_offset_hz: float
     elapsed: float | None = None
     snapshot: Callable[[], DecodedFrame | FrameError] | None = None
@@ -103,4 +103,4 @@ class FrameProgress:
 
 @dataclass(frozen=True)
 class LockLost:
-    """The signal of the last `FrameProgress` has ended or faded out."""
+    """The receiver is not locked to any frame."""

@@ -1,12 +1,13 @@
 """Filtering at arbitrary instants, for pulse shaping, matched filtering and fractional resampling."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 
 import numpy as np
+from scipy import fft
 
-from semodem.radio.arrays import Complex, Real
+from semodem.radio.arrays import Complex, Real, Samples
 
 _SINC_REACH = 12
 
@@ -44,6 +45,20 @@ def interpolator() -> FractionalFilter:
         return np.sinc(lags) * np.i0(8 * np.sqrt(1 - (lags / _SINC_REACH) ** 2)) / np.i0(8)
 
     return FractionalFilter(response, _SINC_REACH, phases=1024)
+
+
+def filter_stream(chunks: Iterable[Samples], response: Samples) -> Iterator[Complex]:
+    """The full convolution of a stream with an FIR filter, by overlap-add."""
+    tail = np.zeros(len(response) - 1, complex)
+    for chunk in filter(len, chunks):
+        size = fft.next_fast_len(len(chunk) + len(tail))
+        output = fft.ifft(fft.fft(chunk.astype(complex), size) * fft.fft(response, size))[
+            : len(chunk) + len(tail)
+        ]
+        output[: len(tail)] += tail
+        tail = output[len(chunk) :]
+        yield output[: len(chunk)]
+    yield tail
 
 
 def oscillator(frequency: float, count: int) -> Complex:

@@ -1,19 +1,22 @@
-"""What happens to samples between two radios: delay, offsets, flat fading and noise."""
+"""What happens to samples between two radios: multipath, delay, offsets, flat fading and AWGN."""
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
-from semodem.radio.arrays import Complex
+from semodem.radio.arrays import Complex, Samples
+from semodem.radio.channels.fading import Fading
+from semodem.radio.channels.multipath import apply_multipath
+from semodem.radio.conversion import analytic_signal
 from semodem.radio.resampling import interpolator, oscillator
 from semodem.radio.stream import SampleStream
+from semodem.radio.waveforms import Waveform
 from semodem.support.errors import SemodemError
 from semodem.support.limits import MAX_SNR_DB
 
 _CHUNK = 1 << 16
-_SCATTERERS = 32
 _RANGES = {
     "snr_db": ("SNR in dB", -MAX_SNR_DB, MAX_SNR_DB),
     "delay": ("delay in samples", 0, 1e9),
@@ -29,9 +32,20 @@ _RANGES = {
 
 @dataclass(frozen=True)
 class Impairments:
-    """`snr_db` is the mean Es/N0. `clock_ppm` is positive where the receiver takes too many samples.
+    """A simulated channel. Frequencies are fractions of the waveform's bandwidth, or symbol rate.
 
-    A `doppler` above 0 turns on fading of mean power 1: Rayleigh, or Rician with `k_factor` above 0.
+    Attributes:
+        snr_db: The signal's mean power over the noise in that bandwidth; Es/N0 for a single carrier.
+        delay: In samples.
+        gain_db: On signal and noise alike.
+        phase_degrees: The carrier's phase at the first sample.
+        carrier_offset: The carrier frequency offset (CFO). On audio it is a mistuned SSB receiver's.
+        clock_ppm: The sample clock offset; positive where the receiver takes too many samples.
+        dc_offset: Relative to the signal's RMS.
+        doppler: The largest Doppler shift: of each path of `multipath`, or else of flat fading.
+        k_factor: The direct over the scattered power of that flat fading; 0 is Rayleigh.
+        multipath: One of `multipath.NAMES`, or None.
+        delay_spread: The RMS delay spread of a TDL model in seconds; None for the default.
     """
 
     snr_db: float
@@ -43,14 +57,21 @@ class Impairments:
     dc_offset: float = 0.0
     doppler: float = 0.0
     k_factor: float = 0.0
+    multipath: str | None = None
+    delay_spread: float | None = None
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            (name, low, high), value = _RANGES[field.name], getattr(self, field.name)
-            if not low <= value <= high:
+        for field, (name, low, high) in _RANGES.items():
+            if not low <= (value := getattr(self, field)) <= high:
                 raise SemodemError(f"The {name} cannot be {value}. Give a number from {low:g} to {high:g}.")
         if self.k_factor and not self.doppler:
             raise SemodemError("A K factor describes fading, which is off. Give a Doppler spread too.")
+        if self.k_factor and self.multipath:
+            raise SemodemError(
+                "A multipath channel has its own K factor. Give a K factor for flat fading only."
+            )
+        if self.delay_spread is not None and not self.multipath:
+            raise SemodemError("A delay spread describes multipath, which is off. Give a TDL model too.")
 
     def moved(self, instant: float) -> float:
         """Where the input's sample `instant` lands in the output."""
@@ -58,28 +79,54 @@ class Impairments:
 
 
 def impair(
-    chunks: Iterable[Complex],
+    chunks: Iterable[Samples],
     impairments: Impairments,
     signal_power: float,
-    samples_per_symbol: float,
+    waveform: Waveform,
     generator: np.random.Generator,
-) -> Iterator[Complex]:
-    """The samples as received. `signal_power` is that of an input sample while a burst is on."""
-    amplitude = math.sqrt(signal_power)
-    # A symbol's energy is spread over several samples, and each of them gets the whole noise density.
-    deviation = amplitude * math.sqrt(samples_per_symbol / 2) * 10 ** (-impairments.snr_db / 20)
-    constant = amplitude * impairments.dc_offset * np.exp(0.25j * np.pi)
-    frequency = impairments.carrier_offset / samples_per_symbol
-    fading = _Fading(impairments.doppler / samples_per_symbol, impairments.k_factor, generator)
+) -> Iterator[Samples]:
+    """Simulate the channel, in bounded memory. Audio passes through it as its analytic signal.
+
+    Args:
+        chunks: The samples as sent.
+        impairments: The channel.
+        signal_power: The mean power of a sample while a burst is on.
+        waveform: Gives the rates, and whether the samples are audio.
+        generator: Draws the fading and the noise.
+
+    Yields:
+        The samples as received, real for audio.
+    """
+    amplitude, ratio = math.sqrt(signal_power), waveform.samples_per_symbol
+    # The noise fills the sampled band, which is `ratio` times as wide as the SNR's; half that for audio.
+    deviation = amplitude * math.sqrt(ratio / 2) * 10 ** (-impairments.snr_db / 20)
+    dc = amplitude * impairments.dc_offset * (1 if waveform.audio else np.exp(0.25j * np.pi))
+    frequency = impairments.carrier_offset / ratio
+    fading = Fading.clarke(impairments.doppler / ratio, impairments.k_factor, generator)
+    signal = (
+        analytic_signal(chunks, waveform.sample_rate)
+        if waveform.audio
+        else (np.asarray(chunk, complex) for chunk in chunks)
+    )
+    if impairments.multipath:
+        signal = apply_multipath(
+            signal,
+            impairments.multipath,
+            waveform.sample_rate,
+            waveform.band,
+            impairments.delay_spread,
+            impairments.doppler * waveform.bandwidth,
+            generator,
+        )
     first = 0
-    for chunk in _resampled(chunks, impairments):
+    for chunk in _resampled(signal, impairments):
         phase = 2 * np.pi * frequency * first + math.radians(impairments.phase_degrees)
         chunk = chunk * oscillator(frequency, len(chunk)) * np.exp(1j * phase)
-        if impairments.doppler:
+        if impairments.doppler and not impairments.multipath:
             chunk *= fading.gains(first, len(chunk))
-        chunk += deviation * generator.standard_normal(2 * len(chunk)).view(np.complex128) + constant
+        chunk += deviation * generator.standard_normal(2 * len(chunk)).view(np.complex128) + dc
         first += len(chunk)
-        yield chunk * 10 ** (impairments.gain_db / 20)
+        yield (chunk.real if waveform.audio else chunk) * 10 ** (impairments.gain_db / 20)
 
 
 def _resampled(chunks: Iterable[Complex], impairments: Impairments) -> Iterator[Complex]:
@@ -97,20 +144,3 @@ def _resampled(chunks: Iterable[Complex], impairments: Impairments) -> Iterator[
         if len(instants) < _CHUNK:
             return
         first += _CHUNK
-
-
-class _Fading:
-    """Clarke's model: equal paths from random directions, beside a steady one. `doppler` is a sample's."""
-
-    def __init__(self, doppler: float, k_factor: float, generator: np.random.Generator) -> None:
-        directions = np.pi * (np.arange(_SCATTERERS) + generator.random(_SCATTERERS)) / _SCATTERERS
-        self._shifts = doppler * np.cos(directions)
-        self._phases = generator.random(_SCATTERERS)
-        self._k_factor = k_factor
-        self._step = int(min(_CHUNK, 0.005 / doppler + 1)) if doppler else _CHUNK
-
-    def gains(self, first: int, count: int) -> Complex:
-        knots = np.arange(first, first + count + self._step, self._step)
-        paths = np.exp(2j * np.pi * (knots[:, None] * self._shifts + self._phases))
-        gains = math.sqrt(self._k_factor) + paths.sum(axis=1) / math.sqrt(_SCATTERERS)
-        return np.interp(first + np.arange(count), knots, gains) / math.sqrt(1 + self._k_factor)

@@ -1,4 +1,4 @@
-"""The part of SigMF's metadata that a recording needs, read leniently and written by the sigmf package."""
+"""The part of SigMF's metadata that a recording needs. It is read leniently, and written by `sigmf`."""
 
 import json
 from collections.abc import Callable
@@ -16,7 +16,7 @@ _EXTENSION = {"name": "semodem", "version": "1.0.0", "optional": True}
 
 @dataclass(frozen=True)
 class Annotation:
-    """`start` counts samples from the first one stored."""
+    """A labelled run of `count` samples. `start` counts from the first sample that is stored."""
 
     start: int
     count: int | None
@@ -26,7 +26,14 @@ class Annotation:
 
 @dataclass(frozen=True)
 class Metadata:
-    """`sample_rate` and `frequency` are in hertz. A raw recording has none of these."""
+    """What a recording says about itself. A raw one says nothing.
+
+    Attributes:
+        sample_rate: In hertz.
+        samples_per_symbol: The sample rate over the waveform's symbol rate or bandwidth.
+        frequency: The centre frequency, in hertz.
+        annotations: One a frame, in a recording of ours.
+    """
 
     sample_rate: float | None = None
     samples_per_symbol: float | None = None
@@ -37,13 +44,16 @@ class Metadata:
         """The metadata of a copy in which sample `n` lies at `moved(n)`."""
         annotations = tuple(
             replace(
-                note, start=round(moved(note.start)), count=note.count and round(moved(note.count) - moved(0))
+                annotation,
+                start=round(moved(annotation.start)),
+                count=annotation.count and round(moved(annotation.count) - moved(0)),
             )
-            for note in self.annotations
+            for annotation in self.annotations
         )
         return replace(self, samples_per_symbol=samples_per_symbol, annotations=annotations)
 
     def to_sigmf(self, datatype: str) -> str:
+        """A valid SigMF document, for samples of SigMF's `datatype`."""
         import sigmf
 
         def given(fields: dict[str, object]) -> dict[str, object]:
@@ -58,8 +68,16 @@ class Metadata:
         }
         keys = ("core:sample_start", "core:sample_count", "core:label", "core:comment")
         annotations = [
-            given(dict(zip(keys, (note.start, note.count, note.label, note.comment), strict=True)))
-            for note in sorted(self.annotations, key=lambda note: note.start)
+            given(
+                dict(
+                    zip(
+                        keys,
+                        (annotation.start, annotation.count, annotation.label, annotation.comment),
+                        strict=True,
+                    )
+                )
+            )
+            for annotation in sorted(self.annotations, key=lambda annotation: annotation.start)
         ]
         document = sigmf.SigMFFile(
             metadata={
@@ -109,13 +127,16 @@ class _Annotation(_Object):
 
 
 class SigmfDocument(BaseModel):
+    """The fields that are read from a SigMF metadata file. Others are ignored."""
+
     description: _Global = Field(alias="global")
     captures: list[_Capture] = Field(default_factory=list)
     annotations: list[_Annotation] = Field(default_factory=list)
 
     @staticmethod
     def parse(content: bytes, name: str) -> "SigmfDocument":
-        cure = "Mend it, or name a raw recording."
+        """Read the JSON in `content`. `name` is the file's, for messages."""
+        cure = "Correct it, or name a raw recording."
         if len(content) > MAX_METADATA_BYTES:
             raise SemodemError(
                 f"The metadata of {name} is over the limit of {MAX_METADATA_BYTES:,} bytes. {cure}"
@@ -134,14 +155,20 @@ class SigmfDocument(BaseModel):
         return document
 
     def metadata(self) -> Metadata:
-        origin = self._origin([note.sample_start for note in self.annotations])
+        """The document's rates and annotations."""
+        origin = self._origin([annotation.sample_start for annotation in self.annotations])
         return Metadata(
             self.description.sample_rate or None,
             self.description.samples_per_symbol,
             self.captures[0].frequency if self.captures else None,
             tuple(
-                Annotation(note.sample_start - origin, note.sample_count, note.label, note.comment)
-                for note in self.annotations
+                Annotation(
+                    annotation.sample_start - origin,
+                    annotation.sample_count,
+                    annotation.label,
+                    annotation.comment,
+                )
+                for annotation in self.annotations
             ),
         )
 

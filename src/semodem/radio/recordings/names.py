@@ -26,6 +26,6 @@ def raw_type(path: Path, chosen: str | None) -> SampleType:
     if chosen is None and extension not in RAW_FORMATS and path != STANDARD_STREAM:
         raise SemodemError(
             f"The name {path} does not tell the kind of recording. End it in {META}, {ARCHIVE}, "
-            f".{', .'.join(RAW_FORMATS)}, or give --format."
+            f".{', .'.join(RAW_FORMATS)}, or in .wav, .flac, .ogg or .mp3 for audio; or give --format."
         )
     return SampleType.from_format(chosen or extension or "cf32")

@@ -1,4 +1,4 @@
-"""Opening a recording of any kind, and reading its samples in chunks."""
+"""Opens a recording of any kind, and reads I/Q samples in chunks."""
 
 import lzma
 import math
@@ -10,17 +10,17 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
 import numpy as np
 
 from semodem.radio.arrays import Complex
-from semodem.radio.recordings import names
+from semodem.radio.recordings import audio, names
+from semodem.radio.recordings.base import Recording
 from semodem.radio.recordings.metadata import MAX_METADATA_BYTES, Metadata, SigmfDocument
 from semodem.radio.recordings.sample_types import SampleType
-from semodem.radio.waveforms import Waveform, candidate_waveforms
 from semodem.support.errors import SemodemError, notice
 
 _CHUNK_BYTES = 1 << 18
@@ -28,19 +28,15 @@ _ARCHIVE_ERRORS = (tarfile.TarError, zipfile.BadZipFile, EOFError, zlib.error, l
 
 
 @dataclass(frozen=True)
-class Recording:
-    """`files` are those it is read from. `spans` are the byte ranges of `stream` that hold samples."""
+class IqRecording(Recording):
+    """Interleaved I and Q in the byte ranges `spans`. Of several `channels`, the first is read."""
 
-    name: str
-    files: tuple[Path, ...]
     stream: IO[bytes]
     sample_type: SampleType
-    metadata: Metadata = field(default_factory=Metadata)
     channels: int = 1
     spans: tuple[tuple[int, float], ...] = ((0, math.inf),)
 
     def chunks(self) -> Iterator[Complex]:
-        """The first channel, as complex64. Each call starts afresh, unless the recording is a pipe."""
         row = self.sample_type.size * self.channels
         count = 0
         for start, stop in self.spans:
@@ -59,11 +55,6 @@ class Recording:
         if not count:
             raise SemodemError(f"{self.name} holds no samples. Make a recording with 'semodem send'.")
 
-    def waveforms(self, name: str | None = None, samples_per_symbol: float | None = None) -> list[Waveform]:
-        """The waveforms that it could hold. The arguments narrow the search, and override its metadata."""
-        ratio = self.metadata.samples_per_symbol if samples_per_symbol is None else samples_per_symbol
-        return candidate_waveforms(False, self.metadata.sample_rate, ratio, name)
-
     def _read(self, start: int, stop: float, size: int) -> Iterator[bytes]:
         with _readable(self.name):
             if self.stream.seekable():
@@ -77,7 +68,13 @@ class Recording:
 def open_recording(
     path: Path, raw_format: str | None = None, rereadable: bool = False
 ) -> Iterator[Recording]:
-    """`raw_format` names the samples of a raw recording. `rereadable` copies a pipe to a temporary file."""
+    """Open an audio file, SigMF, raw I/Q or standard input, as the name says.
+
+    Args:
+        path: The recording, or `STANDARD_STREAM`.
+        raw_format: One of `RAW_FORMATS`, for raw I/Q whose name does not tell.
+        rereadable: Copy a pipe to a temporary file, so that `chunks` can be called again.
+    """
     with ExitStack() as opened:
         with _readable(str(path)):
             recording = _open(path, raw_format, rereadable, opened)
@@ -89,6 +86,8 @@ def _open(path: Path, raw_format: str | None, rereadable: bool, opened: ExitStac
         if sys.stdin.isatty():
             raise SemodemError("Standard input is a terminal. Pipe samples into it, or name a recording.")
         name, stream = "standard input", sys.stdin.buffer
+    elif path.suffix.lower() in audio.EXTENSIONS and raw_format is None:
+        return audio.AudioRecording.open(path)
     else:
         meta, data = names.pair(path)
         if path.name.lower().endswith((names.ARCHIVE, *names.COMPRESSED_ARCHIVES)) and path.is_file():
@@ -102,7 +101,7 @@ def _open(path: Path, raw_format: str | None, rereadable: bool, opened: ExitStac
         copy = opened.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         shutil.copyfileobj(stream, copy)
         stream = copy
-    return Recording(name, (path,), stream, sample_type)
+    return IqRecording(name, (path,), Metadata(), stream, sample_type)
 
 
 def _open_pair(meta: Path, data: Path, opened: ExitStack) -> Recording:
@@ -112,7 +111,7 @@ def _open_pair(meta: Path, data: Path, opened: ExitStack) -> Recording:
         document = SigmfDocument.parse(file.read(MAX_METADATA_BYTES + 1), str(meta))
     if dataset := document.description.dataset:
         if any(character in dataset for character in "/\\\0") or not dataset.isprintable():
-            raise SemodemError(f"core:dataset in {meta} must name a file in the same folder. Mend it.")
+            raise SemodemError(f"core:dataset in {meta} must name a file in the same folder. Correct it.")
         # Some tools leave a stale name here when they rename a pair.
         data = data if data.is_file() and not (meta.parent / dataset).exists() else meta.parent / dataset
     if not data.is_file():
@@ -156,7 +155,7 @@ def _described(
     if channels > 1:
         notice(f"{name} has {channels} channels. Only the first is read.")
     spans = document.sample_spans(sample_type.size * channels, size)
-    return Recording(name, files, data, sample_type, document.metadata(), channels, tuple(spans))
+    return IqRecording(name, files, document.metadata(), data, sample_type, channels, tuple(spans))
 
 
 @contextmanager

@@ -15,13 +15,14 @@ _DATATYPE = re.compile(r"([cr])(f32|f64|[iu]32|[iu]16|[iu]8)(_le|_be)?")
 
 @dataclass(frozen=True)
 class SampleType:
-    """`datatype` is SigMF's name, and `component` the type of I or Q."""
+    """A sample format. `datatype` is SigMF's name for it, and `component` the NumPy type of I or Q."""
 
     datatype: str
     component: np.dtype[Any]
 
     @staticmethod
     def from_datatype(datatype: str) -> "SampleType":
+        """From SigMF's name, such as ci16_le."""
         match = _DATATYPE.fullmatch(datatype)
         if not match:
             raise SemodemError(f"{datatype!r} is no SigMF data type. Name one such as cf32_le or ci16_le.")
@@ -34,13 +35,14 @@ class SampleType:
 
     @staticmethod
     def from_format(name: str) -> "SampleType":
+        """From a raw file's extension, such as cs16."""
         if name.lower() not in RAW_FORMATS:
             raise unknown_name("sample format", name, RAW_FORMATS)
         return SampleType.from_datatype(RAW_FORMATS[name.lower()])
 
     @property
     def size(self) -> int:
-        """Bytes a sample."""
+        """The bytes of one complex sample."""
         return 2 * self.component.itemsize
 
     @property
@@ -49,6 +51,7 @@ class SampleType:
         return float("inf") if self.component.kind == "f" else 1 - 1 / self._full_scale
 
     def decode(self, content: bytes) -> Complex:
+        """Whole samples as bytes to complex64 [N]."""
         with np.errstate(over="ignore", invalid="ignore"):  # The reader refuses what is not finite.
             values = np.frombuffer(content, self.component).astype(np.float32)
         if self.component.kind != "f":
@@ -56,6 +59,7 @@ class SampleType:
         return values.view(np.complex64)
 
     def encode(self, samples: Samples) -> bytes:
+        """Samples [N] to bytes. I and Q must lie within `largest`."""
         values = np.ascontiguousarray(samples, np.complex64).view(np.float32)
         if self.component.kind != "f":
             values = np.rint(values * self._full_scale + self._zero)

@@ -1,4 +1,4 @@
-"""Writing a recording whole, and without clipping."""
+"""Writes a recording whole or not at all, and without clipping."""
 
 import io
 import sys
@@ -13,7 +13,7 @@ import numpy as np
 
 from semodem.radio.arrays import Samples
 from semodem.radio.frames import Airtime, Burst
-from semodem.radio.recordings import names
+from semodem.radio.recordings import audio, names
 from semodem.radio.recordings.metadata import Annotation, Metadata
 from semodem.radio.recordings.sample_types import RAW_FORMATS, SampleType
 from semodem.support.errors import SemodemError, notice
@@ -24,26 +24,43 @@ _CHUNK_BYTES = 1 << 19
 
 @dataclass(frozen=True)
 class Destination:
-    """`files` is empty for standard output, or holds a raw file, an archive, or metadata and data."""
+    """Where a recording goes.
+
+    Attributes:
+        files: Empty for standard output; one audio file, raw file or archive; or SigMF's metadata and data.
+        sample_type: Of I/Q samples, or None for audio.
+    """
 
     files: tuple[Path, ...]
-    sample_type: SampleType
+    sample_type: SampleType | None
+
+    def check_kind(self, is_audio: bool) -> None:
+        """Refuse to store audio as I/Q, or I/Q as audio."""
+        if is_audio != self.is_audio:
+            kind, cure = ("audio", ", ".join(audio.WRITABLE)) if is_audio else ("I/Q", ".sigmf-meta or .cf32")
+            place = self.files[0] if self.files else "standard output"
+            raise SemodemError(f"The samples are {kind}, which {place} cannot take. End its name in {cure}.")
+
+    @property
+    def is_audio(self) -> bool:
+        """Whether it takes real samples."""
+        return self.sample_type is None
 
     def write(self, chunks: Iterable[Samples], describe: Callable[[], Metadata]) -> None:
-        """Store `chunks`, scaled down if they would clip. `describe` is called once they are used up.
+        """Store `chunks`, scaled down if they would clip. `describe` gives the metadata after the last.
 
-        They wait in a temporary file until their peak is known, so a failure writes nothing, and a
-        radio on standard output never waits for an encoder.
+        The samples are spooled to a temporary file until their peak is known. So a failure writes nothing,
+        and a radio on standard output never waits for the encoder.
         """
         folder = self.files[0].parent if self.files else None
         try:
             with tempfile.TemporaryFile(dir=folder) as spool:
                 peak = 0.0
                 for chunk in chunks:
-                    values = np.ascontiguousarray(chunk, np.complex64).view(np.float32)
+                    values = np.ascontiguousarray(chunk, self._dtype).view(np.float32)
                     peak = max(peak, float(np.abs(values).max(initial=0)))
                     spool.write(values.tobytes())
-                self._deliver(self._encoded(spool, peak), describe())
+                self._deliver(self._scaled(spool, peak), describe())
         except BrokenPipeError:
             raise
         except OSError as error:
@@ -52,17 +69,27 @@ class Destination:
                 f"Cannot write {place}: {error.strerror or error}. Free some space or choose another output."
             ) from error
 
-    def _encoded(self, spool: IO[bytes], peak: float) -> Iterator[bytes]:
+    @property
+    def _dtype(self) -> type:
+        return np.float32 if self.is_audio else np.complex64
+
+    def _scaled(self, spool: IO[bytes], peak: float) -> Iterator[np.ndarray]:
         if not np.isfinite(peak):
             raise SemodemError("The samples are too large to store. Lower the gain or raise the SNR.")
-        scale = min(1.0, self.sample_type.largest / peak) if peak else 1.0
+        largest = self.sample_type.largest if self.sample_type else audio.LARGEST
+        scale = min(1.0, largest / peak) if peak else 1.0
         if scale < 1:
             notice(f"The samples are scaled down by {-20 * np.log10(scale):.1f} dB, so that none clips.")
         spool.seek(0)
         while content := spool.read(_CHUNK_BYTES):
-            yield self.sample_type.encode(np.frombuffer(content, np.complex64) * scale)
+            yield np.frombuffer(content, self._dtype) * scale
 
-    def _deliver(self, content: Iterable[bytes], metadata: Metadata) -> None:
+    def _deliver(self, chunks: Iterable[np.ndarray], metadata: Metadata) -> None:
+        if self.sample_type is None:
+            with atomic_path(self.files[0]) as temporary:
+                audio.write_audio(temporary, self.files[0].suffix.lower(), metadata.sample_rate, chunks)
+            return
+        content = map(self.sample_type.encode, chunks)
         if not self.files:
             sys.stdout.buffer.writelines(content)
             sys.stdout.buffer.flush()
@@ -82,9 +109,12 @@ class Destination:
 
 
 def choose_destination(path: Path, sample_format: str | None, inputs: Iterable[Path] = ()) -> Destination:
-    """Settle what `path` names, and prove that it can be written and is none of `inputs`.
+    """Decide the kind of recording by the name `path`, and check that it can be written.
 
-    A name without an extension or a `sample_format` is the stem of a SigMF pair.
+    Args:
+        path: The output, or `STANDARD_STREAM`. A bare name is the stem of a SigMF pair.
+        sample_format: One of `RAW_FORMATS`, or None for the name's or cf32.
+        inputs: Files that must not be overwritten.
     """
     suffix, inputs = path.suffix.lower(), list(inputs)
     if path == names.STANDARD_STREAM:
@@ -93,7 +123,16 @@ def choose_destination(path: Path, sample_format: str | None, inputs: Iterable[P
         return Destination((), names.raw_type(path, sample_format))
     if path.is_dir():
         raise SemodemError(f"Cannot write {path}: it is a folder. Name a file instead.")
-    if suffix in (names.META, names.DATA, names.ARCHIVE) or not (suffix or sample_format):
+    if suffix in audio.EXTENSIONS:
+        if sample_format or suffix not in audio.WRITABLE:
+            cure = (
+                "Drop the format, or rename it."
+                if sample_format
+                else f"End it in {', '.join(audio.WRITABLE)}."
+            )
+            raise SemodemError(f"Cannot write {sample_format or suffix} to the audio file {path}. {cure}")
+        destination = Destination((path,), None)
+    elif suffix in (names.META, names.DATA, names.ARCHIVE) or not (suffix or sample_format):
         files = (path,) if suffix == names.ARCHIVE else names.pair(path)
         destination = Destination(files, SampleType.from_format(sample_format or "cf32"))
     else:

@@ -11,6 +11,9 @@ WAVEFORMS: Registry[type[Waveform]] = Registry(
     "waveform",
     {
         "single-carrier": "semodem.radio.waveforms.single_carrier:SingleCarrier",
+        "ofdm": "semodem.radio.waveforms.ofdm:Ofdm",
+        "ssb": "semodem.radio.waveforms.ofdm:Ssb",
+        "room": "semodem.radio.waveforms.ofdm:Room",
     },
 )
 

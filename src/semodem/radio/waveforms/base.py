@@ -50,6 +50,11 @@ class Waveform(ABC):
         """The band that an SNR refers to, in hertz. For a single carrier it is the symbol rate."""
         return self.sample_rate / self.samples_per_symbol
 
+    @property
+    def band(self) -> tuple[float, float]:
+        """The lowest and the highest frequency of that band, in hertz."""
+        return -self.bandwidth / 2, self.bandwidth / 2
+
     def symbol_snr_db(self, snr_db: float) -> float:
         """The Es/N0 of the AWGN channel that the payload in effect sees, at a channel SNR of `snr_db`."""
         return snr_db

@@ -7,6 +7,7 @@ import numpy as np
 from semodem.radio.arrays import Complex
 from semodem.radio.waveforms import convolutional
 
+DAMAGED_HEADER = "has a header that is damaged, cut short or too faint"
 _CRC_BYTES = 3
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg.lapack import zpbsv
 
 from semodem.radio.arrays import Complex, Indices
-from semodem.radio.estimation import block_sums
+from semodem.radio.estimation import block_sums, difference_penalty
 from semodem.radio.resampling import oscillator
 from semodem.radio.waveforms.single_carrier.synchronisation import residual_cfo
 
@@ -70,7 +70,7 @@ def estimate_channel(
     )
     energy, degrees = np.vdot(centred, centred).real, len(positions) - 2
     least_noise = max(abs(mean) ** 2 / _BEST_SNR, 1e-150)
-    curvature = _difference_penalty(count)
+    curvature = difference_penalty(count)
 
     fits = []
     for penalty in penalties:
@@ -85,9 +85,3 @@ def estimate_channel(
     _, knots, noise, complexity = min(fits, key=lambda fit: fit[0])
     gains = mean + np.interp(np.arange(length) / _KNOT_SPACING, np.arange(count), knots)
     return ChannelEstimate(gains * rotation, float(noise), float(complexity), offset)
-
-
-def _difference_penalty(count: int) -> np.ndarray:
-    """D'D in lower banded form, where D takes second differences."""
-    rows = np.ones(count - 2)
-    return np.stack([np.convolve(rows, band) for band in ([1, 4, 1], [-2, -2, 0], [1, 0, 0])])

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from semodem.radio.arrays import Complex, Mask, Real
+from semodem.radio.estimation import two_state_viterbi
 from semodem.radio.waveforms.single_carrier.channel_estimation import (
     FADING,
     STATIC,
@@ -98,15 +99,7 @@ def _viterbi_states(nats: Real) -> tuple[Mask, float]:
     running = np.cumsum(np.append(0.0, nats))
     if (np.maximum.accumulate(running) - running).max() < _SWITCH_NATS:  # No stretch pays for a switch.
         return np.ones(len(nats), bool), float(running[-1])
-    valid, dropout = 0.0, -_SWITCH_NATS
-    switches = []
-    for evidence in nats.tolist():
-        switches.append((valid - _SWITCH_NATS > dropout, dropout - _SWITCH_NATS > valid))
-        valid, dropout = max(valid, dropout - _SWITCH_NATS) + evidence, max(dropout, valid - _SWITCH_NATS)
-    states = [valid >= dropout]
-    for switched in reversed(switches[1:]):
-        states.append(states[-1] != switched[states[-1]])
-    found = np.array(states[::-1])
+    found, score = two_state_viterbi(nats, _SWITCH_NATS, absent_start_nats=_SWITCH_NATS)
     # A dropout begins and ends somewhere between two pilots, so the blocks beside it are erased too.
     padded = np.pad(found, 1, constant_values=True)
-    return found & padded[:-2] & padded[2:], max(valid, dropout)
+    return found & padded[:-2] & padded[2:], score

@@ -8,7 +8,7 @@ from semodem.radio.arrays import Complex
 from semodem.radio.estimation import limit_magnitude
 from semodem.radio.frames import ERASED_DB, DecodedFrame, FrameError
 from semodem.radio.stream import SampleStream, Wait
-from semodem.radio.waveforms.header_coding import UnreadableFrameError, decode_header
+from semodem.radio.waveforms.header_coding import DAMAGED_HEADER, UnreadableFrameError, decode_header
 from semodem.radio.waveforms.single_carrier.acquisition import CERTAIN, Candidate, next_candidate
 from semodem.radio.waveforms.single_carrier.channel_estimation import (
     FADING,
@@ -35,7 +35,6 @@ from semodem.radio.waveforms.single_carrier.synchronisation import (
 )
 
 _LONGEST_HEADER = header_end(len(HEADER_SYMBOLS) - 1)
-_DAMAGED_HEADER = "has a header that is damaged, cut short or too faint"
 
 
 def find_frames(
@@ -58,7 +57,7 @@ def find_frames(
                 resume += max(0, valid_symbols - 4 * PREAMBLE_SYMBOLS) * samples_per_symbol
                 yield decoded
             elif candidate.score > CERTAIN:
-                yield FrameError(start, _DAMAGED_HEADER)
+                yield FrameError(start, DAMAGED_HEADER)
         except UnreadableFrameError as error:
             yield FrameError(start, str(error))
 
@@ -100,7 +99,7 @@ def _decode_body(
     extension, payload = np.split(body, [layout.extension_symbols])
     rest = decode_header(weighted[extension], layout.extension_bytes) if len(extension) else b""
     if rest is None or not valid.any():
-        raise UnreadableFrameError(_DAMAGED_HEADER)
+        raise UnreadableFrameError(DAMAGED_HEADER)
     mean_power = float(power[valid].mean())
     decoded = DecodedFrame(
         start=start,
