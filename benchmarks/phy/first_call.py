@@ -1,4 +1,4 @@
-"""Print, as JSON, the seconds that each first call takes in a fresh process. `speed.py` runs this."""
+"""Print, as JSON, the CPU seconds that each first call takes in a fresh process. `speed.py` runs this."""
 
 import json
 import time
@@ -15,13 +15,14 @@ def main() -> None:
         "16-QAM ternary": lambda: qam.demodulate(y),
         "16-QAM max-log LLR": lambda: qam.llr(y, 0.1, "maxlog"),
         "Exact LLR, any order above 4": lambda: qam.llr(y, 0.1, "exact"),
-        "LDPC, with building the code": lambda: Ldpc.ieee80211n().decode(torch.ones(1944)),
+        "802.11n LDPC, with building the code": lambda: Ldpc.ieee80211n().decode(torch.ones(1944)),
+        "5G NR LDPC, with building the code": lambda: Ldpc.nr(1000, 2000).decode(torch.ones(2000)),
     }
     seconds = {}
     for name, call in calls.items():
-        start = time.perf_counter()
+        start = time.process_time()
         call()
-        seconds[name] = time.perf_counter() - start
+        seconds[name] = time.process_time() - start
     print(json.dumps(seconds))
 
 

@@ -1,19 +1,27 @@
-"""The frame error curve of the 802.11n code with n = 1944 and rate 1/2, beside Sionna's decoder.
+"""The frame error rate (FER) of an LDPC code with n = 1944 and rate 1/2, beside Sionna's decoder.
 
     python -m benchmarks.phy.ldpc_fer --out results/ldpc
+    python -m benchmarks.phy.ldpc_fer --nr --out results/ldpc/nr
 
 Both decode the same noisy frames for at most 20 iterations. Ours then goes on with more frames.
 """
 
 import argparse
 import json
+from collections.abc import Callable
 from pathlib import Path
 
 import torch
 from matplotlib.figure import Figure
 from scipy.stats import binomtest
 
-from benchmarks.phy.ldpc_trial import ITERATIONS, frame_errors, noisy_frames, sionna_decoder
+from benchmarks.phy.ldpc_trial import (
+    ITERATIONS,
+    frame_errors,
+    noisy_frames,
+    sionna_decoder,
+    sionna_nr_decoder,
+)
 from benchmarks.timing import machine
 from semodem.phy import Ldpc
 from semodem.support.files import atomic_path, check_output_folder, write_atomically
@@ -33,8 +41,8 @@ def estimate(errors: list[int]) -> dict:
     return {"errors": test.k, "frames": test.n, "fer": test.statistic, "fer_ci": list(test.proportion_ci())}
 
 
-def measure(code: Ldpc, generator: torch.Generator) -> list[dict]:
-    sionna, points = sionna_decoder(code), []
+def measure(code: Ldpc, sionna: Callable, generator: torch.Generator) -> list[dict]:
+    points = []
     for ebn0_db, (shared, total) in BATCHES.items():
         ours, theirs = [], []
         for batch in range(total):
@@ -49,7 +57,7 @@ def measure(code: Ldpc, generator: torch.Generator) -> list[dict]:
     return points
 
 
-def draw(points: list[dict]) -> Figure:
+def draw(points: list[dict], standard: str) -> Figure:
     figure = Figure(figsize=(6.4, 4.4), layout="constrained")
     axes = figure.subplots()
     for name, (label, marker, colour) in CURVES.items():
@@ -62,7 +70,7 @@ def draw(points: list[dict]) -> Figure:
             else:
                 axes.plot(point["ebn0_db"], high, marker="v", color=colour, fillstyle="none")
     axes.set(yscale="log", xlabel="Eb/N0, dB", ylabel="Frame error rate", xticks=list(BATCHES))
-    axes.set_title(f"IEEE 802.11n, n = 1944, rate 1/2: 4-QAM on AWGN, {ITERATIONS} iterations", fontsize=11)
+    axes.set_title(f"{standard}, n = 1944, rate 1/2: 4-QAM on AWGN, {ITERATIONS} iterations", fontsize=11)
     axes.legend(title="Bars: 95 % intervals\nTriangles: upper bound, no error seen", loc="lower left")
     axes.grid(alpha=0.3)
     return figure
@@ -73,20 +81,22 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--out", type=Path, default=Path("results/ldpc"), help="the folder to write into")
+    parser.add_argument("--nr", action="store_true", help="the code of 5G NR, not of IEEE 802.11n")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     check_output_folder(options.out)
 
-    code = Ldpc.ieee80211n(1944, "1/2")
+    code = Ldpc.nr(972, 1944) if options.nr else Ldpc.ieee80211n(1944, "1/2")
+    sionna = sionna_nr_decoder(code) if options.nr else sionna_decoder(code)
     print(
         "| Eb/N0, dB | Frames that Sionna lost | We, of the same frames | We, in all |\n" + "|---" * 4 + "|"
     )
-    points = measure(code, torch.Generator().manual_seed(options.seed))
+    points = measure(code, sionna, torch.Generator().manual_seed(options.seed))
     settings = {"n": code.n, "k": code.k, "iterations": ITERATIONS, "seed": options.seed}
     result = {"format": 1, "machine": machine(), **settings, "points": points}
     write_atomically(options.out / "fer.json", json.dumps(result, indent=1) + "\n")
     with atomic_path(options.out / "fer.png") as path:
-        draw(points).savefig(path, dpi=150)
+        draw(points, "5G NR" if options.nr else "IEEE 802.11n").savefig(path, dpi=150)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 import torch
-from sionna.phy.fec.ldpc import LDPCBPDecoder
+from sionna.phy.fec.ldpc import LDPC5GDecoder, LDPC5GEncoder, LDPCBPDecoder
 from torch import Tensor
 
 from semodem.phy import Ldpc, Qam
@@ -28,6 +28,12 @@ def sionna_decoder(code: Ldpc) -> Callable[[Tensor], Tensor]:
     """Its defaults: flooding sum-product. It takes LLRs of the opposite sign and returns codewords."""
     decoder = LDPCBPDecoder(code.parity_check_matrix.numpy(), num_iter=ITERATIONS, device="cpu")
     return lambda llr: decoder(-llr)[:, : code.k]
+
+
+def sionna_nr_decoder(code: Ldpc) -> Callable[[Tensor], Tensor]:
+    """With its defaults too: flooding sum-product, without the checks whose parity bits were not sent."""
+    decoder = LDPC5GDecoder(LDPC5GEncoder(code.k, code.n, device="cpu"), num_iter=ITERATIONS, device="cpu")
+    return lambda llr: decoder(-llr)
 
 
 def frame_errors(decoded: Tensor, messages: Tensor) -> int:

@@ -26,6 +26,12 @@ LENGTHS = (17, 64, 256, 1024, 8192, 64_800)
 SHORT = 4
 """So many of the lengths have enough blocks for a deviation and a tail of their own."""
 
+SWITCHES = [("qpsk", 1.15), ("16@7dB", 2.29), ("256@14dB", 4.57)]
+"""Just above the rates at which long blocks change to base graph 1, where the gap has a step."""
+
+ALLOWANCE_DB = 0.03
+"""Codes between the cells have other lifting sizes and filler bits, and some need a little more."""
+
 QPSK_RATES = (0.15, 0.33, 0.5, 0.8, 1.05, 1.3)
 BISECTIONS, MOST_BLOCKS = 6, 600
 
@@ -37,7 +43,7 @@ def grid() -> list[tuple[str, float]]:
         low, high = HIGHEST_RATES[before], HIGHEST_RATES[name]
         rates = (low, (low + high) / 2, high) if high > 1.2 * low else (low, high)
         cells += [(name, tenths / 10) for tenths in rates]
-    return cells
+    return sorted(cells + SWITCHES, key=lambda cell: cell[1])
 
 
 def critical_gaps_db(name: str, rate: float, k: int, bits: int, generator: torch.Generator) -> np.ndarray:
@@ -66,7 +72,7 @@ def summarise(samples: list[list[np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
     roots, freedom = np.sqrt(LENGTHS)[:, None], [len(each) - 1 for each in samples[0]]
     spreads = np.average((deviations * roots)[SHORT - 1 :] ** 2, axis=0, weights=freedom[SHORT - 1 :]) ** 0.5
     deviations[SHORT:] = spreads / roots[SHORT:]
-    return means + np.array(tails)[:, None] * deviations, spreads
+    return ALLOWANCE_DB + means + np.array(tails)[:, None] * deviations, spreads
 
 
 def main() -> None:

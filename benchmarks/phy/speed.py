@@ -1,4 +1,4 @@
-"""Time the physical layer beside Sionna's, on the same data and threads, after checking that they agree.
+"""Time the physical layer beside Sionna's, on one thread and by CPU time, after checking that they agree.
 
     python -m benchmarks.phy.speed --out results/speed/phy.json
 
@@ -18,11 +18,18 @@ from pathlib import Path
 
 import numpy as np
 import torch
+from sionna.phy.fec.ldpc import LDPC5GEncoder
 from sionna.phy.fec.linear import LinearEncoder
 from sionna.phy.mapping import Constellation, Demapper, Mapper
 from torch import Tensor
 
-from benchmarks.phy.ldpc_trial import ITERATIONS, frame_errors, noisy_frames, sionna_decoder
+from benchmarks.phy.ldpc_trial import (
+    ITERATIONS,
+    frame_errors,
+    noisy_frames,
+    sionna_decoder,
+    sionna_nr_decoder,
+)
 from benchmarks.timing import Rate, machine, rates, seconds_per_call
 from semodem.phy import Ldpc, Qam
 from semodem.phy.channels import add_noise, noise_variance
@@ -36,7 +43,8 @@ TERNARY_BITS = 6_000_000
 MAPPING_BITS = 2_400_000
 ONE_IMAGE_BITS = 96
 SYMBOL_BATCHES = (2**8, 2**10, 2**12, 2**14, 2**16)
-LDPC_FRAMES, LDPC_EBN0_DB, FRAME_BATCHES = 128, 2.0, (8, 32, 64)
+LDPC_EBN0_DB = 2.0
+NR_FRAMES = {(8448, 16896): 8, (3840, 19200): 8, (1000, 2000): 64, (100, 200): 256}
 
 
 @dataclass(frozen=True)
@@ -112,11 +120,11 @@ def llr_row(bench: Bench, qam: Qam, method: str, bits: int, note: str = "") -> R
     )
 
 
-def mapping_row(bench: Bench, qam: Qam) -> Row:
-    bits = bench.random_bits(MAPPING_BITS // qam.bits_per_symbol, qam.bits_per_symbol)
+def mapping_row(bench: Bench, qam: Qam, count: int, note: str = "") -> Row:
+    bits = bench.random_bits(count // qam.bits_per_symbol, qam.bits_per_symbol)
     mapper = Mapper(constellation=constellation(qam), device="cpu")
-    work = f"Modulation, {qam.order}-QAM"
-    return bench.against_sionna(work, MAPPING_BITS, bits, qam.modulate, mapper, SYMBOL_BATCHES, close)
+    work = f"Modulation, {qam.order}-QAM{note}"
+    return bench.against_sionna(work, count, bits, qam.modulate, mapper, SYMBOL_BATCHES, close)
 
 
 def ternary_row(bench: Bench, qam: Qam) -> Row:
@@ -132,48 +140,60 @@ def ternary_row(bench: Bench, qam: Qam) -> Row:
 
 
 def plain_copy(values: Tensor) -> Tensor:
-    """On PyTorch's threads, into NumPy's memory, which is faster to fill than that of `clone`."""
+    """Into NumPy's memory, which is faster to fill than that of `clone`."""
     return torch.from_numpy(np.empty(values.shape, dtype=np.float32)).copy_(values)
 
 
+def decoding_rows(bench: Bench, name: str, code: Ldpc, theirs: Callable, frames: int) -> Iterator[Row]:
+    """Rates count message bits. Sionna has no early stopping, so both rows share its figure."""
+    messages, llr = noisy_frames(code, frames, LDPC_EBN0_DB, bench.generator)
+    parts = llr.split(best_batch(theirs, llr, (frames // 4, frames)))
+    their_errors = frame_errors(torch.cat([theirs(part) for part in parts]), messages)
+    variants = {
+        f"{ITERATIONS} iterations": lambda: code.decode(llr, ITERATIONS, early_stopping=False),
+        "early stopping": lambda: code.decode(llr, ITERATIONS),
+    }
+    errors = [frame_errors(decode(), messages) for decode in variants.values()]
+    if max(errors) > their_errors or their_errors > frames / 2:
+        raise AssertionError(f"We lost {errors} frames and Sionna {their_errors}.")
+    bits = messages.numel()
+    *ours, rival = rates(bits, bench.repeats, *variants.values(), lambda: [theirs(part) for part in parts])
+    for variant, rate, lost in zip(variants, ours, errors, strict=True):
+        agreement = f"{lost} and {their_errors} of {frames} frames lost"
+        yield Row(f"{name}, {variant}", bits, rate, f"Sionna, batch {len(parts[0])}", rival, agreement)
+
+
+def encoding_row(bench: Bench, name: str, code: Ldpc, theirs: Callable, frames: int) -> Row:
+    messages = bench.random_bits(frames, code.k)
+    return bench.against_sionna(name, messages.numel(), messages, code.encode, theirs, (8, 32, 128), close)
+
+
 def ldpc_rows(bench: Bench) -> Iterator[Row]:
-    """Rates count message bits."""
     code = Ldpc.ieee80211n(1944, "1/2")
-    messages, llr = noisy_frames(code, LDPC_FRAMES, LDPC_EBN0_DB, bench.generator)
-
-    def no_worse(ours: Tensor, theirs: Tensor) -> str:
-        errors = frame_errors(ours, messages), frame_errors(theirs, messages)
-        if errors[0] > errors[1] or errors[1] > LDPC_FRAMES / 10:
-            raise AssertionError(f"We lost {errors[0]} frames and Sionna {errors[1]}.")
-        return f"{errors[0]} and {errors[1]} of {LDPC_FRAMES} frames lost"
-
-    yield bench.against_sionna(
-        f"LDPC decoding, n = 1944, rate 1/2, Eb/N0 {LDPC_EBN0_DB:g} dB",
-        messages.numel(),
-        llr,
-        lambda frames: code.decode(frames, ITERATIONS),
-        sionna_decoder(code),
-        FRAME_BATCHES,
-        no_worse,
-    )
+    yield from decoding_rows(bench, "802.11n decoding (972, 1944)", code, sionna_decoder(code), 64)
     encoder = LinearEncoder(code.encode(torch.eye(code.k)).numpy(), device="cpu")
-    batches = (*FRAME_BATCHES, LDPC_FRAMES)
-    yield bench.against_sionna(
-        "LDPC encoding", messages.numel(), messages.float(), code.encode, encoder, batches, close
-    )
+    yield encoding_row(bench, "802.11n encoding (972, 1944)", code, encoder, 128)
+    for (k, n), frames in NR_FRAMES.items():
+        code = Ldpc.nr(k, n)
+        yield from decoding_rows(bench, f"5G NR decoding ({k}, {n})", code, sionna_nr_decoder(code), frames)
+    code, encoder = Ldpc.nr(8448, 16896), LDPC5GEncoder(8448, 16896, device="cpu")
+    yield encoding_row(bench, "5G NR encoding (8448, 16896)", code, encoder, 128)
+    code, encoder = Ldpc.nr(100, 200), LDPC5GEncoder(100, 200, device="cpu")
+    yield encoding_row(bench, "5G NR encoding (100, 200), one frame", code, encoder, 1)
 
 
 def all_rows(bench: Bench) -> Iterator[Row]:
     for method in ("maxlog", "exact"):
         yield from (llr_row(bench, Qam(order), method, bits) for order, bits in LLR_BITS.items())
-    yield from (llr_row(bench, Qam(order), "exact", ONE_IMAGE_BITS, ", one image") for order in (4, 64))
-    yield from (mapping_row(bench, Qam(order)) for order in (4, 64))
+        yield from (llr_row(bench, Qam(order), method, ONE_IMAGE_BITS, ", one image") for order in (4, 64))
+    yield from (mapping_row(bench, Qam(order), MAPPING_BITS) for order in (4, 64))
+    yield mapping_row(bench, Qam(64), ONE_IMAGE_BITS, ", one image")
     yield from (ternary_row(bench, Qam(order)) for order in ORDERS)
     yield from ldpc_rows(bench)
 
 
 def first_calls() -> dict[str, dict[str, float]]:
-    """Seconds in two fresh processes: one with an empty kernel cache, then one with it filled."""
+    """CPU seconds in two fresh processes: one with an empty kernel cache, then one with it filled."""
     command = [sys.executable, str(Path(__file__).with_name("first_call.py"))]
     with tempfile.TemporaryDirectory() as cache:
         environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
@@ -188,12 +208,11 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--out", type=Path, required=True, help="the JSON file to write")
-    parser.add_argument("--threads", type=int, default=torch.get_num_threads())
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     check_output_file(options.out)
-    torch.set_num_threads(options.threads)
+    torch.set_num_threads(1)
 
     print(
         "| Work | Ours, Mbit/s: median (range) | Rival | Its Mbit/s | Ratio | Agreement |\n"
@@ -214,7 +233,12 @@ def main() -> None:
     for name, cold in first["cold"].items():
         print(f"| {name} | {cold:.2f} | {first['cached'][name]:.2f} |")
 
-    settings = {"seed": options.seed, "repeats": options.repeats, "snr_db": SNR_DB, "unit": "Mbit/s"}
+    settings = {
+        "seed": options.seed,
+        "repeats": options.repeats,
+        "snr_db": SNR_DB,
+        "unit": "Mbit/s of CPU time",
+    }
     result = {"format": 1, "machine": machine(), **settings, "rows": rows, "first_call_seconds": first}
     write_atomically(options.out, json.dumps(result, indent=1) + "\n")
 
