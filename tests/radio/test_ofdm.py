@@ -156,7 +156,7 @@ def test_watterson_poor_through_a_radios_filter_and_gain_control():
 def test_tdl_channels_at_the_stated_delay_spread(model):
     heard = through(OFDM, sent(OFDM), 10, multipath=f"tdl-{model}", delay_spread=1e-6, carrier_offset=0.005)
     (decoded,) = received(OFDM, heard)
-    assert information(decoded) > capacity(OFDM.symbol_snr_db(10) - 0.3)
+    assert information(decoded) > capacity(OFDM.symbol_snr_db(10))
     assert_calibrated(decoded)
 
 

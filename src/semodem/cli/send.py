@@ -3,15 +3,18 @@
 import json
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
-from semodem.cli.options import Device, Json, ModelName, Modulation
+from semodem.cli.options import Device, Json, ModelName, Modulation, one_of
 from semodem.cli.radio_options import Format, snr_option
 from semodem.support.catalogue import model_path
 from semodem.support.errors import SemodemError
 from semodem.support.text import printable
+
+if TYPE_CHECKING:
+    from semodem.schemes import Effort
 
 
 def send(
@@ -49,6 +52,13 @@ def send(
     ] = None,
     modulation: Modulation = "adaptive",
     callsign: Annotated[str | None, typer.Option(help="Text that travels with the images.")] = None,
+    effort: Annotated[
+        str,
+        typer.Option(
+            callback=one_of("effort", ("fast", "normal", "best")),
+            help="fast, normal or best: how long a model that can choose may take to encode.",
+        ),
+    ] = "normal",
     sample_rate: Annotated[
         float | None, typer.Option(help="In hertz.", show_default="2e6 for I/Q, 48000 for audio")
     ] = None,
@@ -86,6 +96,7 @@ def send(
         quality=quality,
         modulation=modulation,
         callsign=callsign,
+        effort=cast("Effort", effort),
     )
     airtime = write_bursts(destination, bursts, modem.sample_rate, modem.bandwidth)
 

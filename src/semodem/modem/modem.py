@@ -22,6 +22,7 @@ from semodem.phy.channels import check_snr
 from semodem.radio.arrays import Samples
 from semodem.radio.frames import Burst
 from semodem.radio.waveforms import WAVEFORMS
+from semodem.schemes import Effort
 from semodem.support.errors import SemodemError
 
 
@@ -77,6 +78,7 @@ class Modem:
         quality: float | None = None,
         modulation: str | int = "adaptive",
         callsign: str | None = None,
+        effort: Effort | None = None,
     ) -> Samples:
         """Turn images into one transmission.
 
@@ -93,6 +95,7 @@ class Modem:
             quality: The accuracy (0 to 1) or the PSNR in dB to reach with the fewest symbols.
             modulation: "adaptive", or a QAM order.
             callsign: Text of up to 32 bytes that travels with the images.
+            effort: "fast", "normal" or "best": how long a model that can choose may take to encode.
 
         Returns:
             The samples [N] at `sample_rate`: complex64 for I/Q, float32 for audio. Full scale is 1.
@@ -106,6 +109,7 @@ class Modem:
             quality=quality,
             modulation=modulation,
             callsign=callsign,
+            effort=effort,
         )
         return np.concatenate([burst.samples for burst in bursts])
 
@@ -120,6 +124,7 @@ class Modem:
         quality: float | None = None,
         modulation: str | int = "adaptive",
         callsign: str | None = None,
+        effort: Effort | None = None,
     ) -> Iterator[Burst]:
         """Like `modulate`, but frame by frame, so that any number of image files fits in memory.
 
@@ -150,7 +155,7 @@ class Modem:
             seconds = defaults.seconds
         order: Modulation = parse_modulation(modulation) or "adaptive"
         options = SendOptions(
-            snr_db, up_to_snr_db, seconds, symbols, order, quality, _checked_callsign(callsign)
+            snr_db, up_to_snr_db, seconds, symbols, order, quality, _checked_callsign(callsign), effort
         )
         count, pixels = _listed(images, self.link)
         return Sender(self.link, self._waveform, options, count).bursts(pixels)

@@ -27,6 +27,7 @@ from semodem.modem.packing import Encoded, pack
 from semodem.radio.frames import Burst
 from semodem.radio.interleaving import golden_order
 from semodem.radio.waveforms import Waveform
+from semodem.schemes import Effort
 from semodem.support.errors import SemodemError, notice
 from semodem.support.text import printable
 
@@ -46,6 +47,7 @@ class SendOptions:
     modulation: Modulation = "adaptive"
     quality: float | None = None
     callsign: str = ""
+    effort: Effort | None = None
 
 
 class Sender:
@@ -93,6 +95,7 @@ class Sender:
                     modulation=options.modulation,
                     quality=options.quality,
                     up_to_snr_db=highest,
+                    effort=options.effort,
                 )
                 if not sent.in_range:
                     notice(f"{options.snr_db:g} dB is outside the range that the model was trained for.")
@@ -137,19 +140,8 @@ class Sender:
 
     def _fit_airtime(self, size: tuple[int, int]) -> int | None:
         """The most symbols for an image within the limit in seconds; None for a model of fixed length."""
-        link, options = self._link, self._options
-        assert options.seconds is not None
-        limit = options.seconds
-
-        def too_many(symbols: int) -> bool:
-            try:
-                link.symbol_count(
-                    self._symbol_snr_db, symbols, options.modulation, self._encoded_size(size, symbols)
-                )
-            except SemodemError:  # More than the model has.
-                return True
-            return self._seconds(size, symbols) > limit
-
+        link, limit = self._link, self._options.seconds
+        assert limit is not None
         least = 1 if link.rateless else self._check_length(None, size)
         if (needed := self._seconds(size, least)) > limit:
             raise SemodemError(
@@ -159,7 +151,21 @@ class Sender:
         if not link.rateless:
             return None
         most = int(min(MAX_IMAGE_SYMBOLS, limit * self._waveform.bandwidth))
-        return 1 + bisect_left(range(2, most + 1), True, key=too_many)
+        fitting = 1 + bisect_left(
+            range(2, most + 1), True, key=lambda count: self._seconds(size, count) > limit
+        )
+
+        def refused(symbols: int) -> bool:
+            try:
+                self._check_length(symbols, self._encoded_size(size, symbols))
+            except SemodemError:
+                return True
+            return False
+
+        # A model has a longest stream, and may have a shortest. If none fits, the link will say why.
+        halvings = (fitting >> shift for shift in range(fitting.bit_length()))
+        taken = next((symbols for symbols in halvings if not refused(symbols)), fitting)
+        return taken + bisect_left(range(taken + 1, fitting + 1), True, key=refused)
 
     def _seconds(self, size: tuple[int, int], symbols: int) -> float:
         """An upper bound on the airtime of an image that is sent alone, overhead included."""

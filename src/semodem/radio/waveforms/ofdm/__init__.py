@@ -43,8 +43,9 @@ class Ofdm(Waveform):
     distortion_db: ClassVar[float] = -30.0
     """The noise that the signal brings along, relative to its power: clipping, and echoes past the prefix."""
     estimation_loss_db: ClassVar[float] = 0.3
-    plans_for_fading: ClassVar[bool] = True
-    """Whether the link is planned for Rayleigh-faded subcarriers rather than for a flat channel."""
+    fading_margin: ClassVar[float] = 1.6
+    """The link is planned for this multiple of the dB that Rayleigh fading costs. One draw of a TDL
+    channel has few independent fades, so it can be well below the average."""
 
     def __init__(self, sample_rate: float | None = None, samples_per_symbol: float | None = None) -> None:
         oversampling = self.numerology.fft_size / self.numerology.carriers
@@ -72,14 +73,12 @@ class Ofdm(Waveform):
         return None
 
     def symbol_snr_db(self, snr_db: float) -> float:
-        """Under fading, this is the SNR at which AWGN has the channel's ergodic capacity."""
-        snr = np.array(
-            [10 ** ((snr_db - self.estimation_loss_db) / 10) * self.bandwidth / self.occupied_bandwidth]
-        )
-        snr = snr / (1 + 10 ** (self.distortion_db / 10) * (1 + snr))
-        if self.plans_for_fading:
-            snr = snr * -np.log((np.arange(200) + 0.5) / 200)  # Equally likely gains of Rayleigh fading.
-        return round(max(-200.0, 10 * math.log10(math.expm1(np.log1p(snr).mean()))), 2)
+        """The SNR of a cell after estimation loss and distortion, less the margin for fading."""
+        snr = 10 ** ((snr_db - self.estimation_loss_db) / 10) * self.bandwidth / self.occupied_bandwidth
+        snr /= 1 + 10 ** (self.distortion_db / 10) * (1 + snr)
+        # The SNR at which AWGN has the ergodic capacity of Rayleigh fading, from equally likely gains.
+        faded = math.expm1(np.log1p(snr * -np.log((np.arange(200) + 0.5) / 200)).mean())
+        return round(max(-200.0, 10 * math.log10(snr * (faded / snr) ** self.fading_margin)), 2)
 
     def frame_samples(self, metadata_bytes: int, payload_symbols: int, snr_db: float) -> int:
         return self._samples(self._layout(metadata_bytes, payload_symbols, snr_db))
@@ -167,7 +166,7 @@ class Ssb(_AudioOfdm):
     papr_db = 6.25
     distortion_db = -22.0
     estimation_loss_db = 0.15
-    plans_for_fading = False
+    fading_margin = 0.0
     defaults = SendDefaults(snr_db=0, up_to_snr_db=15, seconds=30)
 
 
@@ -189,4 +188,5 @@ class Room(_AudioOfdm):
     papr_db = 8.0
     distortion_db = -7.0
     estimation_loss_db = 1.0
+    fading_margin = 1.0
     defaults = SendDefaults(snr_db=6, up_to_snr_db=20, seconds=15)
