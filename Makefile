@@ -37,12 +37,17 @@ $(VENV)/.dev: $(VENV)/.core
 	$(BIN)/pip install --quiet --editable ".[dev]"
 	touch $@
 
-# Chromium for the pages, GNU Radio for its flowgraph, and libvips as a second reader of images.
+# Chromium for the pages, GNU Radio for its flowgraph, libvips as a second reader of images,
+# and PulseAudio, PortAudio and Hamlib as a station's sound card and radio.
 system-packages:
 	@missing=""; \
 	$(HAS_CHROMIUM) || missing="chromium"; \
 	command -v gnuradio-config-info >/dev/null || missing="$$missing gnuradio"; \
 	command -v vips >/dev/null || missing="$$missing libvips-tools"; \
+	command -v rigctld >/dev/null || missing="$$missing libhamlib-utils"; \
+	for package in pulseaudio pulseaudio-utils libasound2-plugins libportaudio2; do \
+		dpkg -s $$package >/dev/null 2>&1 || missing="$$missing $$package"; \
+	done; \
 	if [ -n "$$missing" ] && command -v apt-get >/dev/null; then \
 		$(SUDO) apt-get update -qq && \
 		$(SUDO) env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $$missing; \

@@ -12,6 +12,7 @@ import typer
 from semodem import __version__
 from semodem.cli.channel import channel
 from semodem.cli.demo import demo
+from semodem.cli.devices import devices
 from semodem.cli.eval import evaluate
 from semodem.cli.export import export
 from semodem.cli.info import info
@@ -35,6 +36,7 @@ app.command()(reproduce)
 app.command()(send)
 app.command()(channel)
 app.command()(receive)
+app.command()(devices)
 app.command()(export)
 
 

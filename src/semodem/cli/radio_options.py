@@ -1,4 +1,4 @@
-"""Arguments that `send`, `channel` and `receive` share."""
+"""Arguments that `send`, `channel`, `receive` and `listen` share."""
 
 from typing import Annotated, Any
 
@@ -35,3 +35,15 @@ SamplesPerSymbol = Annotated[
         show_default="its metadata, else 4",
     ),
 ]
+Output = Annotated[
+    str | None,
+    typer.Option(
+        metavar="DEVICE", help="The sound card to play on; see `devices`.", show_default="the system's"
+    ),
+]
+Ptt = Annotated[
+    str | None, typer.Option(metavar="HOST:PORT", help="Key the radio through the rigctld at this address.")
+]
+LeadTime = Annotated[float, typer.Option(help="The seconds of silence between keying and the signal.")]
+TimeLimit = Annotated[float, typer.Option(help="The most seconds for which --ptt keeps the radio keyed.")]
+Callsign = Annotated[str | None, typer.Option(help="Text that travels with the images.")]

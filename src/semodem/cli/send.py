@@ -2,16 +2,23 @@
 
 import json
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
 from semodem.cli.options import Device, Json, ModelName, Modulation, one_of
-from semodem.cli.radio_options import Format, snr_option
+from semodem.cli.radio_options import Callsign, Format, LeadTime, Output, Ptt, TimeLimit, snr_option
 from semodem.support.catalogue import model_path
 from semodem.support.errors import SemodemError
+from semodem.support.limits import PTT_LEAD_SECONDS, PTT_TIME_LIMIT_SECONDS
+from semodem.support.signals import stop_on_signals
 from semodem.support.text import printable
+
+if TYPE_CHECKING:
+    from semodem.radio.devices.transmitter import Transmitter
+    from semodem.radio.frames import Burst
 
 if TYPE_CHECKING:
     from semodem.schemes import Effort
@@ -23,12 +30,17 @@ def send(
         list[Path], typer.Argument(metavar="IMAGE...", help="Images or folders, of any sizes.")
     ],
     out: Annotated[
-        Path,
+        Path | None,
         typer.Option(
             help="Audio: .wav, .flac, .ogg or .mp3. I/Q: .sigmf-meta, .sigmf, .cf32, .cs16, .cs8, .cu8, "
             "or - for standard output."
         ),
-    ],
+    ] = None,
+    play: Annotated[bool, typer.Option("--play", help="Play the audio on a sound card.")] = False,
+    output: Output = None,
+    ptt: Ptt = None,
+    lead_time: LeadTime = PTT_LEAD_SECONDS,
+    time_limit: TimeLimit = PTT_TIME_LIMIT_SECONDS,
     waveform: Annotated[
         str | None,
         typer.Option(
@@ -51,7 +63,7 @@ def send(
         float | None, typer.Option(help="Send the least that reaches this accuracy (0 to 1), or PSNR in dB.")
     ] = None,
     modulation: Modulation = "adaptive",
-    callsign: Annotated[str | None, typer.Option(help="Text that travels with the images.")] = None,
+    callsign: Callsign = None,
     effort: Annotated[
         str,
         typer.Option(
@@ -72,22 +84,35 @@ def send(
     device: Device = "auto",
     as_json: Json = False,
 ) -> None:
-    """Turn images into a recording that a radio can play, planned for the SNR at the receiver."""
+    """Turn images into a recording, or play them into a radio, planned for the SNR at the receiver."""
     model_file = model_path(model)
     if as_json and str(out) == "-":
         raise SemodemError("Standard output cannot take both samples and JSON. Name a file with --out.")
+    if not play and (out is None or output is not None or ptt is not None):
+        raise SemodemError(
+            "Give --out to write a recording, or --play to use a sound card. --output and --ptt need --play."
+        )
+
+    from semodem.radio.devices.transmitter import Transmitter
+
+    transmitter = Transmitter(output, ptt, lead_time, time_limit)
+    card = transmitter.check() if play else None
 
     from semodem.data import find_images
     from semodem.modem.modem import Modem
+    from semodem.radio.frames import Airtime
     from semodem.radio.recordings import choose_destination, write_bursts
     from semodem.radio.waveforms import WAVEFORMS, default_waveform
 
     paths = find_images(images)
-    destination = choose_destination(out, sample_format, [model_file, *paths])
-    name = waveform or default_waveform(destination.is_audio)
-    destination.check_kind(WAVEFORMS.get(name).audio)
+    destination = choose_destination(out, sample_format, [model_file, *paths]) if out else None
+    name = waveform or default_waveform(destination.is_audio if destination and not play else True)
+    if play and not WAVEFORMS.get(name).audio:
+        raise SemodemError(f"The waveform {name} is I/Q, which a sound card cannot play. Choose ssb or room.")
+    if destination:
+        destination.check_kind(WAVEFORMS.get(name).audio)
     modem = Modem(model, name, sample_rate=sample_rate, samples_per_symbol=samples_per_symbol, device=device)
-    bursts = modem.bursts(
+    bursts: Iterable[Burst] = modem.bursts(
         paths,
         snr,
         up_to_snr_db=up_to_snr,
@@ -98,7 +123,16 @@ def send(
         callsign=callsign,
         effort=cast("Effort", effort),
     )
-    airtime = write_bursts(destination, bursts, modem.sample_rate, modem.bandwidth)
+    if play:
+        bursts = list(bursts)  # Everything is encoded before the radio is keyed.
+    if destination:
+        airtime = write_bursts(destination, bursts, modem.sample_rate, modem.bandwidth)
+    else:
+        airtime = Airtime()
+        for burst in bursts:
+            airtime.add(burst)
+    if play:
+        _play(transmitter, bursts, modem.sample_rate, keyed=ptt is not None)
 
     duration = airtime.samples / modem.sample_rate
     if as_json:
@@ -108,13 +142,27 @@ def send(
         return
     each, overhead = airtime.payload_symbols / len(paths), 100 * airtime.overhead_proportion
     length = f"{duration:,.2f} s" if duration >= 1 else f"{1e3 * duration:,.2f} ms"
+    places = [f"Played    on {card}"] if play else []
+    if destination:
+        places.append(f"Wrote     {' and '.join(map(str, destination.files)) or 'standard output'}")
     print(
         f"Waveform  {printable(name)}\n"
         f"Images    {len(paths):,}\n"
         f"Frames    {airtime.frames:,}\n"
         f"Payload   {airtime.payload_symbols:,} symbols, {each:,.1f} an image\n"
         f"Overhead  {airtime.overhead_symbols:,} symbols, {overhead:.1f} % of the airtime\n"
-        f"Duration  {length}: {airtime.samples:,} samples at {modem.sample_rate:,.0f} a second\n"
-        f"Wrote     {printable(' and '.join(map(str, destination.files))) or 'standard output'}",
-        file=sys.stdout if destination.files else sys.stderr,
+        f"Duration  {length}: {airtime.samples:,} samples at {modem.sample_rate:,.0f} a second",
+        *map(printable, places),
+        sep="\n",
+        file=sys.stderr if destination and not destination.files else sys.stdout,
     )
+
+
+def _play(transmitter: "Transmitter", bursts: Iterable["Burst"], sample_rate: float, keyed: bool) -> None:
+    import numpy as np
+
+    samples = np.concatenate([burst.samples for burst in bursts])
+    with stop_on_signals(also_suspend=keyed) as stop:
+        if not transmitter.send(samples, sample_rate, stop):
+            print(f"Stopped.{' The radio is released.' if keyed else ''}", file=sys.stderr)
+            raise typer.Exit(stop.status)

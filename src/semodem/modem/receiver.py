@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from semodem.link.link import Link
+from semodem.modem.catching_up import Frame, RecentSamples
 from semodem.modem.decoding import ReceivedImage
 from semodem.modem.log import FrameLog
 from semodem.modem.reassembly import Reassembler, read_manifest
 from semodem.radio.arrays import Samples
-from semodem.radio.frames import DecodedFrame, FrameError, FrameProgress
+from semodem.radio.frames import DecodedFrame, FrameError, FrameProgress, LockLost
 from semodem.radio.waveforms import Waveform
 from semodem.radio.waveforms.base import Event
 from semodem.radio.waveforms.detection import FrameDetector
@@ -23,13 +24,14 @@ class Receiver:
     Args:
         link: The sender's model.
         waveforms: Those to look for, all of them audio or all I/Q.
+        may_pause: Keep the recent samples, for `catch_up`.
 
     Attributes:
         log: The frames so far, with the reasons why any could not be used.
         waveform: That of the latest frame, or the first candidate until there is one.
     """
 
-    def __init__(self, link: Link, waveforms: Sequence[Waveform]) -> None:
+    def __init__(self, link: Link, waveforms: Sequence[Waveform], may_pause: bool = False) -> None:
         self.log = FrameLog()
         self.waveform = waveforms[0]
         self._link = link
@@ -37,6 +39,7 @@ class Receiver:
         self._detector = FrameDetector(waveforms)
         self._reassembler: Reassembler | None = None
         self._locks: dict[Waveform, FrameProgress] = {}
+        self._recent = RecentSamples(waveforms) if may_pause else None
 
     def feed(self, chunk: Any) -> list[ReceivedImage]:
         """Take the next samples.
@@ -47,19 +50,29 @@ class Receiver:
         Returns:
             The images that they completed, in sending order.
         """
-        return list(self._handle(self._detector.feed(_as_samples(chunk, self.waveform.audio))))
+        return list(self._feed(chunk))
 
     def flush(self) -> list[ReceivedImage]:
         """End the stream, and return the remaining images. The next `feed` starts a new stream."""
-        images = list(self._handle(self._detector.flush()))
+        images = list(self._handle(self._only_new(self._detector.flush())))
         images += self._reassembler.finish() if self._reassembler else ()
         self._detector, self._reassembler, self._locks = FrameDetector(self._waveforms), None, {}
+        self._recent = self._recent and RecentSamples(self._waveforms)
         return images
+
+    def catch_up(self) -> list[ReceivedImage]:
+        """During a pause in the stream, return the images that are whole but wait for later samples."""
+        return list(self._handle(self._recent.whole_frames())) if self._recent else []
+
+    def give_up(self) -> list[ReceivedImage]:
+        """After a long quiet, return what there is of a transmission whose last frames never came."""
+        reassembler, self._reassembler = self._reassembler, None
+        return list(reassembler.finish()) if reassembler else []
 
     def run(self, chunks: Iterable[Any]) -> Iterator[ReceivedImage]:
         """Feed every chunk and then flush, yielding each image as soon as it is complete."""
         for chunk in chunks:
-            yield from self._handle(self._detector.feed(_as_samples(chunk, self.waveform.audio)))
+            yield from self._feed(chunk)
         yield from self.flush()
 
     @property
@@ -83,6 +96,18 @@ class Receiver:
         if reassembler is None or not reassembler.continues_with(manifest):
             reassembler = Reassembler(self._link, manifest.transmission)
         return list(reassembler.preview(manifest, frame))
+
+    def _feed(self, chunk: Any) -> Iterator[ReceivedImage]:
+        samples = _as_samples(chunk, self.waveform.audio)
+        if self._recent:
+            self._recent.append(samples)
+        return self._handle(self._only_new(self._detector.feed(samples)))
+
+    def _only_new(self, events: Iterable[tuple[Waveform, Event]]) -> Iterator[tuple[Waveform, Event]]:
+        for waveform, event in events:
+            if self._recent and isinstance(event, Frame) and not self._recent.is_new(waveform, event):
+                event = LockLost()
+            yield waveform, event
 
     def _handle(self, events: Iterable[tuple[Waveform, Event]]) -> Iterator[ReceivedImage]:
         for waveform, event in events:

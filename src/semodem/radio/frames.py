@@ -63,6 +63,7 @@ class DecodedFrame:
         carrier_offset: The carrier frequency offset (CFO), as a fraction of the waveform's bandwidth.
         clock_ppm: The sample clock offset; positive where the receiver takes too many samples.
         processing_gain_db: How far the mean Es/N0 of the symbols lies above `snr_db`, as after repetition.
+        cut: Whether the stream ended inside it. With repetition, that need not erase any symbol.
     """
 
     start: int
@@ -74,6 +75,7 @@ class DecodedFrame:
     carrier_offset: float = 0.0
     clock_ppm: float = 0.0
     processing_gain_db: float = 0.0
+    cut: bool = False
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,15 @@
 """Stores what a receiver gives: a record of each image and, in a folder, its picture."""
 
 import io
+import re
 from collections.abc import Sequence
+from itertools import count
 from pathlib import Path
 
 from semodem.modem.decoding import ReceivedImage
 from semodem.reporting.receiver_page import Gallery
-from semodem.support.files import check_output_file, write_one_of_many
+from semodem.support.errors import notice
+from semodem.support.files import check_output_file, write_atomically, write_one_of_many
 
 PAGE = "index.html"
 Record = dict[str, str | float | bool]
@@ -14,6 +17,8 @@ Record = dict[str, str | float | bool]
 
 class Inbox:
     """A picture's file is named by its index in the recording, never by anything that was received.
+
+    In a used folder, the numbers continue after the highest, and the earlier page gets a number too.
 
     Args:
         folder: Where pictures go, or None to keep none.
@@ -24,12 +29,26 @@ class Inbox:
         self.gallery = Gallery()
         self._folder = folder
         self._inputs = inputs
+        self._first_number = 0
         if folder:
             check_output_file(folder / PAGE, inputs)
+            found = (re.fullmatch(r"image-(\d+)\.png", path.name, re.I) for path in folder.iterdir())
+            self._first_number = max((int(match[1]) + 1 for match in found if match), default=0)
+        if self._first_number:
+            notice(f"{folder} holds earlier pictures. The new ones are numbered from {self._first_number}.")
+
+    def write_page(self, html: str) -> None:
+        """Store the page about the link, in an inbox that has a folder."""
+        assert self._folder is not None
+        page = self._folder / PAGE
+        if page.exists():
+            names = (page.with_stem(f"{page.stem}-{number}") for number in count(1))
+            write_atomically(next(name for name in names if not name.exists()), page.read_bytes())
+        write_atomically(page, html)
 
     def add(self, image: ReceivedImage) -> Record:
         """Store `image`, and return its entry for `receive --json`."""
-        index = self.gallery.images
+        index = self._first_number + self.gallery.images
         self.gallery.add(image)
         if image.lost or image.snr_db is None:
             return {"lost": True}

@@ -66,7 +66,7 @@ class IqRecording(Recording):
 
 @contextmanager
 def open_recording(
-    path: Path, raw_format: str | None = None, rereadable: bool = False
+    path: Path, raw_format: str | None = None, rereadable: bool = False, stdin: IO[bytes] | None = None
 ) -> Iterator[Recording]:
     """Open an audio file, SigMF, raw I/Q or standard input, as the name says.
 
@@ -74,18 +74,21 @@ def open_recording(
         path: The recording, or `STANDARD_STREAM`.
         raw_format: One of `RAW_FORMATS`, for raw I/Q whose name does not tell.
         rereadable: Copy a pipe to a temporary file, so that `chunks` can be called again.
+        stdin: What to read in the place of standard input.
     """
     with ExitStack() as opened:
         with _readable(str(path)):
-            recording = _open(path, raw_format, rereadable, opened)
+            recording = _open(path, raw_format, rereadable, opened, stdin)
         yield recording
 
 
-def _open(path: Path, raw_format: str | None, rereadable: bool, opened: ExitStack) -> Recording:
+def _open(
+    path: Path, raw_format: str | None, rereadable: bool, opened: ExitStack, stdin: IO[bytes] | None
+) -> Recording:
     if path == names.STANDARD_STREAM:
         if sys.stdin.isatty():
             raise SemodemError("Standard input is a terminal. Pipe samples into it, or name a recording.")
-        name, stream = "standard input", sys.stdin.buffer
+        name, stream = "standard input", stdin or sys.stdin.buffer
     elif path.suffix.lower() in audio.EXTENSIONS and raw_format is None:
         return audio.AudioRecording.open(path)
     else:

@@ -203,6 +203,7 @@ class OfdmReceiver:
             carrier_offset=float(np.mean(found.timing.cfo)) * self._rate / self._bandwidth,
             clock_ppm=1e6 * found.timing.drift,
             processing_gain_db=10 * math.log10(found.snr[arrived].mean()) - snr_db,
+            cut=frame.end > self._stream.length + self._numerology.prefix,
         )
 
     def _snr_db(self, cell_snr: float) -> float:

@@ -1,0 +1,78 @@
+"""Prints what a receiver gives, each image as soon as it is there."""
+
+import json
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from typing import TYPE_CHECKING
+
+from semodem.support.text import printable
+
+if TYPE_CHECKING:
+    from semodem.reporting.inbox import Record
+
+Show = Callable[[Iterable["Record"]], None]
+
+_CELLS = {
+    "snr_db": "{:5.1f} dB",
+    "confidence": "{:6.1%}",
+    "label": "{:12}",
+    "callsign": "from {}",
+    "arrived": "{:.1%} arrived",
+    "file": "{}",
+}
+
+
+def describe(record: "Record") -> str:
+    """One line about an image that arrived."""
+    cells = [form.format(record[key]) for key, form in _CELLS.items() if key in record]
+    return printable("  ".join(cells).rstrip())
+
+
+def printed_records(as_json: bool) -> AbstractContextManager[Show]:
+    """Gives a function that takes the next records. It may be called again while it waits for one."""
+    return _json() if as_json else _lines()
+
+
+@contextmanager
+def _lines() -> Iterator[Show]:
+    """One line an image, and one for each run of lost images."""
+    index = lost = 0
+
+    def end_run() -> None:
+        nonlocal lost
+        if lost:
+            print(f"{index - lost:6}  {'lost' if lost == 1 else f'lost, to {index - 1}'}")
+        lost = 0
+
+    def show(records: Iterable["Record"]) -> None:
+        nonlocal index, lost
+        for record in records:
+            if "lost" in record:
+                lost += 1
+            else:
+                end_run()
+                print(f"{index:6}  {describe(record)}", flush=True)
+            index += 1
+
+    yield show
+    end_run()
+
+
+@contextmanager
+def _json() -> Iterator[Show]:
+    """The list is spooled to disk, so that memory stays flat and an error prints no half of an object."""
+    with tempfile.SpooledTemporaryFile(1 << 20, "w+") as spool:
+
+        def show(records: Iterable["Record"]) -> None:
+            for record in records:
+                spool.write((", " if spool.tell() else "") + json.dumps(record))
+
+        yield show
+        if spool.tell():
+            spool.seek(0)
+            print('{"format": 1, "images": [', end="")
+            shutil.copyfileobj(spool, sys.stdout)
+            print("]}")
