@@ -16,14 +16,18 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import soundfile
 
-from benchmarks.radio.trial import WAVEFORM, heard
+from benchmarks.radio.pictures import through
 from semodem.modem.manifest import Entry, Manifest, TransmissionHeader
 from semodem.radio.frames import DecodedFrame
 from semodem.radio.recordings import Annotation, Metadata, open_recording
+from semodem.radio.recordings.audio import WRITABLE
+from semodem.radio.waveforms import candidate_waveforms
 from semodem.radio.waveforms.detection import frames_in
 from semodem.support.errors import SemodemError, SemodemNotice
 
+WAVEFORMS = [*candidate_waveforms(False, None, None), *candidate_waveforms(True, 16_000, None)]
 SHARED = TransmissionHeader(1, 200, "adaptive", 3, 400)
 MANIFESTS = [
     Manifest(SHARED, 0, (Entry(28, 28, 22),) * 400),
@@ -106,24 +110,30 @@ def archive(dice: random.Random, folder: Path) -> None:
     read_and_describe(path)
 
 
+def audio(dice: random.Random, folder: Path) -> None:
+    path = folder / f"c{dice.choice(list(WRITABLE))}"
+    soundfile.write(path, np.sin(np.arange(8000)).reshape(-1, dice.choice((1, 2))) / 2, 8000)
+    path.write_bytes(mutated(path.read_bytes(), dice))
+    with open_recording(path) as recording:
+        recording.waveforms()
+        assert all(np.isfinite(chunk).all() for chunk in recording.chunks())
+
+
 def frames(dice: random.Random, _: Path) -> None:
-    generator, sent = (
-        np.random.default_rng(dice.getrandbits(32)),
-        dice.randbytes(dice.choice((0, 14, 15, 60))),
-    )
-    payload = np.exp(2j * np.pi * generator.random(dice.choice((1, 40, 3000, 10_240)))) * dice.choice(
-        (0, 1, 1, 1)
-    )
-    samples = WAVEFORM.modulate(sent, payload, dice.uniform(-10, 20)).samples
+    generator, waveform = np.random.default_rng(dice.getrandbits(32)), dice.choice(WAVEFORMS)
+    sent = dice.randbytes(dice.choice((0, 14, 15, 60)))
+    payload = np.exp(2j * np.pi * generator.random(dice.choice((1, 40, 3000, 10_240))))
+    samples = waveform.modulate(sent, payload * dice.choice((0, 1, 1, 1)), dice.uniform(-10, 20)).samples
     if dice.random() < 0.7:
-        samples = np.concatenate(heard([samples], dice.uniform(-10, 40), generator))
+        offsets = {"max_cfo_hz": 0.002 * waveform.bandwidth, "max_ppm": 100, "delay": dice.uniform(0, 5000)}
+        samples = through(waveform, samples, dice.uniform(-10, 40), generator, **offsets)
     for _ in range(dice.randint(1, 3)):
         start, count = dice.randrange(len(samples)), int(10 ** dice.uniform(0, 4.5))
         filler = dice.choice((0, 1e-3, 1, 1e6, 1e30)) * generator.standard_normal(2 * count).view(complex)
         samples = np.concatenate(
             [samples[:start], filler[: dice.choice((1, count))], samples[start + count :]]
         )
-    for frame in frames_in(WAVEFORM, [samples.astype(np.complex64)]):
+    for frame in frames_in(waveform, [samples.real if waveform.audio else samples]):
         if isinstance(frame, DecodedFrame):
             assert frame.metadata == sent
             assert np.isfinite([*frame.symbols, *frame.symbol_snr_db, frame.snr_db, frame.clock_ppm]).all()
@@ -137,7 +147,13 @@ if __name__ == "__main__":
     warnings.simplefilter("error", RuntimeWarning)
     warnings.simplefilter("ignore", SemodemNotice)
     with tempfile.TemporaryDirectory() as name:
-        for target, share in ((manifest, 0.1), (metadata, 0.2), (archive, 0.2), (frames, 0.5)):
+        for target, share in (
+            (manifest, 0.05),
+            (metadata, 0.1),
+            (archive, 0.1),
+            (audio, 0.1),
+            (frames, 0.65),
+        ):
             outcomes, end = Counter(), time.process_time() + share * arguments.seconds
             while time.process_time() < end:
                 case = f"{arguments.seed} {outcomes.total()}"

@@ -3,7 +3,7 @@
     python -m benchmarks.radio.ofdm_labels fashion-mnist-paper --data PATH --out results/radio
 
 Recordings of 800 test images go through TDL-A to TDL-E in turn, at a delay spread of 300 ns. The ideal
-channel has the same frequency response, with perfect synchronisation and CSI, and no clipping.
+channel has the same plan and frequency response, with perfect synchronisation and CSI, and no clipping.
 """
 
 import argparse
@@ -35,12 +35,13 @@ def faded(samples: np.ndarray, name: str, seed: int) -> np.ndarray:
 
 def measure(modem, test, snr_db: float, symbols: int | None, generator: np.random.Generator) -> dict:
     link, numerology, hits, lost = modem.link, WAVEFORM.numerology, {"ideal": [], "radio": []}, 0
+    planned_db = WAVEFORM.symbol_snr_db(snr_db)
     for start, name in zip(range(0, len(test), BATCH), cycle(TDL)):
         indices, seed = np.arange(start, min(start + BATCH, len(test))), generator.integers(1 << 32)
         images, labels = test.read(indices), np.asarray(test.labels)[indices]
 
         response = np.fft.fft(faded(np.eye(1, 64, 32)[0] + 0j, name, seed), numerology.fft_size)
-        sent = link.transmit(images, snr_db, symbols=symbols).symbols.numpy()
+        sent = link.transmit(images, planned_db, symbols=symbols).symbols.numpy()
         gains = response[generator.choice(numerology.bins, sent.shape)]
         noise = (
             generator.standard_normal((len(sent), 2 * sent.shape[1])).view(complex)
@@ -48,7 +49,7 @@ def measure(modem, test, snr_db: float, symbols: int | None, generator: np.rando
             / 2**0.5
         )
         ideal = link.receive(
-            sent + noise / gains, snr_db + 20 * np.log10(np.abs(gains)), planned_snr_db=snr_db
+            sent + noise / gains, snr_db + 20 * np.log10(np.abs(gains)), planned_snr_db=planned_db
         )
         hits["ideal"] += (ideal.labels.numpy() == labels).tolist()
 
@@ -61,8 +62,7 @@ def measure(modem, test, snr_db: float, symbols: int | None, generator: np.rando
         hits["radio"] += [got == link.classes[label] for got, label in zip(names, labels, strict=True)]
         lost += names.count(None)
     point = {"snr_db": snr_db, "images": len(test), "lost": lost}
-    planned = {"ideal": snr_db, "radio": WAVEFORM.symbol_snr_db(snr_db)}
-    point["symbols_per_image"] = {key: link.symbol_count(value, symbols) for key, value in planned.items()}
+    point["symbols_per_image"] = link.symbol_count(planned_db, symbols)
     hits["gap"] = np.subtract(hits["ideal"], hits["radio"], dtype=float)
     for key, values in hits.items():
         point[key], point[f"{key}_ci"] = mean_interval(

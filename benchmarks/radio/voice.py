@@ -140,7 +140,8 @@ if __name__ == "__main__":
         # Without the post-filter, the rival uses none of the model's weights.
         rival = {"scheme.digital_only": True, "scheme.rival_post_filter": False}
         link = semodem.Link(load_model(arguments.model, rival if arguments.scheme == "avif" else None))
-        modem, run = semodem.Modem(link, "ssb", sample_rate=RATE), run | describe(link, arguments, pictures)
+        modem = semodem.Modem(link, "ssb", sample_rate=RATE)
+        run |= describe(link, arguments, pictures) if arguments.scheme == "photo" else {}
         conditions = CONDITIONS[:1] * (arguments.faint_trials - 1) + CONDITIONS
     scores, found, airtimes, paprs = defaultdict(list), defaultdict(list), [], []
     for name, picture in pictures.items():

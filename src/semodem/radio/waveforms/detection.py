@@ -21,7 +21,11 @@ class _Branch:
 
 
 class FrameDetector:
-    """Takes samples in chunks of any size, and gives the same events in the same order for any of them."""
+    """Takes samples in chunks of any size, and gives the same events in the same order for any of them.
+
+    On audio, every waveform is searched for throughout. On I/Q, where a search costs far more for each
+    second of signal, the first decoded frame settles the waveform.
+    """
 
     def __init__(self, waveforms: Sequence[Waveform]) -> None:
         self._branches = [_Branch(waveform) for waveform in waveforms]
@@ -51,6 +55,8 @@ class FrameDetector:
             elif isinstance(step, Wait):
                 branch.wanted = step.stop
             else:
+                if isinstance(step, DecodedFrame) and not branch.waveform.audio:
+                    self._branches = [branch]
                 yield branch.waveform, step
 
 

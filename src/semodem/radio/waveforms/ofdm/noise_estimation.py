@@ -44,7 +44,8 @@ def estimate_noise(grid: Complex, known: Complex, channel: ChannelEstimate, roun
     cells = np.nonzero(known)
     signal = np.abs(channel.gains) ** 2
     residuals = np.abs(grid[cells] - channel.gains[cells] * known[cells]) ** 2
-    floor = float(signal.mean()) / _BEST_SNR + 1e-300
+    received = np.abs(grid) ** 2
+    floor = float(signal.mean() / _BEST_SNR + 1e-12 * received.mean()) + 1e-200
     noise = np.full(grid.shape, residuals.sum() / max(1, len(residuals)) + floor)
     for axis in (0, 1) * rounds:
         # A squared residual over its variance has mean 1 and variance 1, like complex noise of variance 2.
@@ -52,7 +53,7 @@ def estimate_noise(grid: Complex, known: Complex, channel: ChannelEstimate, roun
         level, _, _ = smooth(ratios / 2 + 0j, np.bincount(cells[axis], minlength=grid.shape[axis]) / 2)
         noise *= np.expand_dims(np.clip(level.real, 1 / _LARGEST_STEP, None), 1 - axis)
     noise = np.maximum(noise * (1 + channel.load) / (1 - channel.load), floor)
-    return noise + _burst_power(np.abs(grid) ** 2, signal + noise)
+    return noise + _burst_power(received, signal + noise)
 
 
 def _burst_power(received: Real, expected: Real) -> Real:
