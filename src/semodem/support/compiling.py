@@ -15,7 +15,7 @@ _SPANS_PER_THREAD = 4
 
 
 @cache
-def compile_kernel(function: Kernel, signature: str, variant: object = "") -> Kernel:
+def compile_kernel(function: Kernel, signature: str, variant: object = "", fast_math: bool = False) -> Kernel:
     """Compile a kernel that releases the GIL, or load it from Numba's cache.
 
     The cache lies beside the package, or in the user's cache folder if the package is read-only.
@@ -24,10 +24,11 @@ def compile_kernel(function: Kernel, signature: str, variant: object = "") -> Ke
         function: The Python function to compile.
         signature: Its Numba signature.
         variant: Distinguishes the cache files of several closures of one function.
+        fast_math: Let sums be reordered for vector instructions, which changes their last bits.
     """
     # Numba names cache files after the function, and two processes that write one file can corrupt it.
     function.__qualname__ = f"{function.__name__}{variant}"
-    options = {"nogil": True, "error_model": "numpy"}
+    options = {"nogil": True, "error_model": "numpy", "fastmath": fast_math}
     try:
         return numba.njit(signature, cache=True, **options)(function)
     except (RuntimeError, OSError):  # No cache folder is writable, or the disk is full.

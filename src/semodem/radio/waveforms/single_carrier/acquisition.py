@@ -1,31 +1,26 @@
-"""Frame detection: a normalised correlation with the preamble, over time and carrier frequency offset."""
+"""Frame detection: walks through a stream and looks for the preamble anywhere in the recorded band."""
 
 from collections.abc import Generator
 from dataclasses import dataclass
-from functools import cache
 
-import numpy as np
-from scipy import fft
-
-from semodem.radio.arrays import Complex, Real
-from semodem.radio.estimation import peak_between
+from semodem.radio.band_search import BandSearch
 from semodem.radio.stream import SampleStream, Wait
-from semodem.radio.waveforms.single_carrier.frame import PILOT, scrambler
-from semodem.radio.waveforms.single_carrier.layout import PREAMBLE_SYMBOLS
-from semodem.radio.waveforms.single_carrier.pulse import TAIL_SYMBOLS, matched_filter
+from semodem.radio.waveforms.single_carrier.correlation import (
+    LAGS,
+    SPAN,
+    Peak,
+    Segment,
+    Tuning,
+    segment_samples,
+)
+from semodem.radio.waveforms.single_carrier.pulse import TAIL_SYMBOLS
 
-# On noise of any level a score passes t with probability (1 - t/256)^255, which is 6e-7 here.
-# That lets about 10 candidates through in a million samples; the header's CRC stops them.
-THRESHOLD = 14.0
-# Noise passes this with probability 1.5e-19, so a frame was there even if its header cannot be read.
+# Noise passes this score with probability 1.5e-19, so a frame was there even if its header cannot be read.
 CERTAIN = 40.0
-
-# The step between carrier offset hypotheses, in cycles a symbol.
-BIN_WIDTH = 1 / (2 * PREAMBLE_SYMBOLS)
-_OFFSETS = BIN_WIDTH * np.arange(-10, 11)
-_SEGMENT = 8192
-_SPAN = 2 * PREAMBLE_SYMBOLS
-_LAGS = _SEGMENT - _SPAN
+# For so many segments after a frame, its tuning is searched as closely as the centre of the band.
+_MEMORY_SEGMENTS = 32
+_CENTRE = Tuning()
+_SAME_TUNING = 0.015
 
 
 @dataclass(frozen=True)
@@ -34,62 +29,59 @@ class Candidate:
 
     Attributes:
         instant: The peak of its first symbol, in samples of the stream.
-        carrier_offset: In cycles a symbol.
-        score: The squared correlation over the received energy, from 0 to 256.
+        tuning: Its carrier offset, and whether I and Q are exchanged.
+        score: The squared correlation over the received energy, from 0 to about 256.
     """
 
     instant: float
-    carrier_offset: float
+    tuning: Tuning
     score: float
 
 
 def next_candidate(
-    stream: SampleStream, start: float, samples_per_symbol: float
+    stream: SampleStream, start: float, samples_per_symbol: float, latest: Candidate | None
 ) -> Generator[Wait, None, Candidate | None]:
-    """Search from sample `start` on, every half symbol, and release the samples before it.
+    """Search from sample `start` on, and release the samples before it.
+
+    Args:
+        stream: The samples.
+        start: The earliest instant of a preamble.
+        samples_per_symbol: Of the stream.
+        latest: The last frame that was decoded, with the carrier offset at its end.
 
     Returns:
         The first candidate, or None once the stream has ended.
     """
-    step = samples_per_symbol / 2
-    margin = int(2 * TAIL_SYMBOLS * samples_per_symbol)
+    size, margin = segment_samples(samples_per_symbol), int(2 * TAIL_SYMBOLS * samples_per_symbol)
     while True:
-        first, stop = int(start) - margin, int(start + _SEGMENT * step) + margin
-        yield from stream.wait(stop)
+        first = int(start) - margin
+        yield from stream.wait(first + size)
         if stream.length <= start:
             return None
         stream.release(first - margin)
-        samples = stream.window_without_dc(first, stop, int(_SPAN * step))
-        half_spaced = matched_filter(samples_per_symbol).at(
-            samples, start - first + step * np.arange(_SEGMENT)
-        )
-        scores = _scores(half_spaced)
-        best = scores.max(axis=0)
-        # The last lags only serve to see whether a better peak follows an early one.
-        passed = np.flatnonzero(best[: _LAGS - _SPAN] > THRESHOLD)
-        if len(passed):
-            lag = int(passed[0] + best[passed[0] : passed[0] + _SPAN].argmax())
-            row = scores[:, lag].argmax()
-            between = peak_between(np.sqrt(scores[row, max(0, lag - 1) : lag + 2]))
-            return Candidate(start + (lag + between) * step, float(_OFFSETS[row]), float(best[lag]))
-        start += (_LAGS - _SPAN) * step
+        samples = stream.window_without_dc(first, first + size, size // 16)
+        segment = Segment(samples, samples_per_symbol, skip=start - first)
+        recent = latest.tuning if latest and start - latest.instant < _MEMORY_SEGMENTS * size else _CENTRE
+        if peaks := _peaks(segment, recent, samples_per_symbol):
+            earliest = min(peak.lag for peak in peaks)
+            best = max((peak for peak in peaks if peak.lag < earliest + SPAN), key=lambda peak: peak.score)
+            return Candidate(first + best.lag * segment.step, best.tuning, best.score)
+        start = first + (LAGS - SPAN) * segment.step
 
 
-def _scores(half_spaced: Complex) -> Real:
-    """The scores [offsets, lags], from the matched filter's output at two samples a symbol."""
-    half_spaced = half_spaced / (np.abs(half_spaced).max() or 1.0)
-    running = np.cumsum(np.pad(np.abs(half_spaced).reshape(-1, 2) ** 2, ((1, 0), (0, 0))), axis=0)
-    energy = (running[PREAMBLE_SYMBOLS:] - running[:-PREAMBLE_SYMBOLS]).ravel()[:_LAGS]
-    spectra = _templates() * fft.fft(half_spaced.astype(np.complex64))
-    scores = np.square(np.abs(fft.ifft(spectra, overwrite_x=True)[:, :_LAGS]))
-    # The floor keeps the transform's rounding errors from scoring in perfect silence.
-    scores /= (energy + 1e-8).astype(np.float32)
-    return scores
+def _peaks(segment: Segment, recent: Tuning, samples_per_symbol: float) -> list[Peak]:
+    """The coherent search is the more sensitive, but too costly for the whole band."""
+    peaks = [segment.search_near(_CENTRE)]
+    if not _is_near(recent, _CENTRE):
+        peaks.append(segment.search_near(recent))
+    # The frames of a transmission follow one another at once, with no room for another between them.
+    for peak in filter(None, peaks):
+        if peak.score > CERTAIN and peak.lag < 5 * SPAN and _is_near(peak.tuning, recent):
+            return [peak]
+    bands = BandSearch(segment.spectrum, 1 / samples_per_symbol, flat=0.4, guard=(0.62, 0.9)).centres()
+    peaks += [segment.search_band(centre * samples_per_symbol) for centre in bands]
+    return [peak for peak in peaks if peak]
 
 
-@cache
-def _templates() -> Complex:
-    rotation = np.exp(2j * np.pi * _OFFSETS[:, None] * np.arange(PREAMBLE_SYMBOLS))
-    templates = np.zeros((len(_OFFSETS), _SEGMENT), np.complex64)
-    templates[:, :_SPAN:2] = PILOT * scrambler(PREAMBLE_SYMBOLS) * rotation
-    return fft.fft(templates).conj()
+def _is_near(one: Tuning, other: Tuning) -> bool:
+    return one.mirrored == other.mirrored and abs(one.offset - other.offset) < _SAME_TUNING

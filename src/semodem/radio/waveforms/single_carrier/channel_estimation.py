@@ -12,7 +12,7 @@ from scipy.linalg.lapack import zpbsv
 from semodem.radio.arrays import Complex, Indices
 from semodem.radio.estimation import block_sums, difference_penalty
 from semodem.radio.resampling import oscillator
-from semodem.radio.waveforms.single_carrier.synchronisation import residual_cfo
+from semodem.radio.waveforms.single_carrier.carrier import residual_cfo
 
 _KNOT_SPACING = 32
 # The smoothing penalties to choose from, for a channel that is known to be static and for any other.
@@ -77,11 +77,14 @@ def estimate_channel(
         factor, knots, _ = zpbsv(gram + penalty * curvature, target, lower=True)
         noise = max((energy - np.vdot(knots, target).real) / degrees, least_noise)
         log_determinant = 2 * np.log(factor[0].real).sum() - (count - 2) * np.log(penalty)
-        roughness = penalty * np.sum(np.abs(np.diff(knots, 2)) ** 2) / noise
+        bends = knots[2:] - 2 * knots[1:-1] + knots[:-2]
+        roughness = penalty * np.vdot(bends, bends).real / noise
         fits.append((degrees * np.log(noise) + log_determinant, knots, noise, log_determinant + roughness))
         if penalty == penalties[0]:
             noise, cost = max(energy / degrees, least_noise), log_determinant - _CONSTANT_PRIOR_NATS
             fits.append((degrees * np.log(noise) + cost, np.zeros(count), noise, cost))
     _, knots, noise, complexity = min(fits, key=lambda fit: fit[0])
-    gains = mean + np.interp(np.arange(length) / _KNOT_SPACING, np.arange(count), knots)
+    gains = mean
+    if knots.any():
+        gains = gains + np.interp(np.arange(length) / _KNOT_SPACING, np.arange(count), knots)
     return ChannelEstimate(gains * rotation, float(noise), float(complexity), offset)
