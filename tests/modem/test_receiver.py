@@ -149,3 +149,32 @@ def test_a_scheme_of_varying_length_is_refused(small, monkeypatch):
     monkeypatch.setattr(Link, "symbol_count", lambda *_: None)
     with pytest.raises(SemodemError, match="length of its own"):
         frames_of(small[0], SMALL)
+
+
+def as_version_1(frames):
+    """The frames with the headers of the first release, end to end. Their payload stays interleaved."""
+    for index, frame in enumerate(frames):
+        manifest = Manifest.from_bytes(frame.metadata, len(frame.symbols))
+        old = replace(manifest, transmission=replace(manifest.transmission, version=1, tag=0))
+        yield replace(frame, metadata=old.to_bytes(), start=30_000 * index, duration=30_000)
+
+
+@pytest.mark.parametrize(
+    ("second", "proportions"),
+    [
+        ({}, [1]),
+        ({"start": 29_000}, [1]),
+        ({"start": 34_000, "carrier_offset": 0.005}, [1]),
+        ({"start": 90_000}, [0.5, 0.5]),
+        ({"carrier_offset": 0.03}, [0.5, 0.5]),
+    ],
+)
+def test_parts_of_version_1_are_joined_only_if_one_follows_the_other(photo, second, proportions):
+    one, other = as_version_1(frames_of(photo, [PHOTO[:192, :256]], symbols=10_400))
+    assert [image.arrived for image in arrived(photo, [one, replace(other, **second)])] == proportions
+
+
+def test_only_small_images_keep_to_version_1(small, photo):
+    frames = [small[1][0], frames_of(photo, [PHOTO[:8, :8]], symbols=9)[0]]
+    manifests = [Manifest.from_bytes(frame.metadata, len(frame.symbols)) for frame in frames]
+    assert [manifest.transmission.version for manifest in manifests] == [1, 2]

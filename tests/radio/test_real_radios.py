@@ -1,4 +1,4 @@
-"""What real radios do to a single-carrier signal: mistuning, swapped I and Q, drift and dropped samples."""
+"""What real radios do to an I/Q signal: mistuning, swapped I and Q, drift and dropped samples."""
 
 import numpy as np
 import pytest
@@ -6,6 +6,7 @@ from scipy import signal
 
 from semodem.radio.frames import ERASED_DB, DecodedFrame
 from semodem.radio.waveforms.detection import frames_in
+from semodem.radio.waveforms.ofdm import Ofdm
 from semodem.radio.waveforms.single_carrier import SingleCarrier, pulse
 
 METADATA = b"fourteen bytes"
@@ -127,3 +128,17 @@ def test_a_rate_in_round_figures_is_corrected(stated, count, snr_db):
     assert frame.clock_ppm == pytest.approx(1e6 * (4.096 / stated - 1), abs=60)
     assert arrived(frame) == 1
     assert loss_db(frame, payload, snr_db) < 0.6
+
+
+@pytest.mark.parametrize("swapped", [False, True])
+@pytest.mark.parametrize(("offset", "ratio", "snr_db"), [(0, 4 / 3, 0), (0.167, 1.6, 3), (-1.2, 4, 20)])
+def test_ofdm_is_found_anywhere_in_the_band(offset, ratio, snr_db, swapped):
+    waveform, payload = Ofdm(samples_per_symbol=ratio), gaussian(1500)
+    burst, second = (waveform.modulate(metadata, payload, snr_db).samples for metadata in (b"one", b"two"))
+    samples = heard(np.append(burst, second), snr_db, offset, ratio=ratio, lead=100_000)
+    frames = list(frames_in(waveform, [samples.imag + 1j * samples.real if swapped else samples]))
+    assert [frame.start for frame in frames] == pytest.approx([100_000, 100_000 + len(burst)], abs=20)
+    for frame in frames:
+        assert frame.carrier_offset == pytest.approx(-offset if swapped else offset, abs=1e-3)
+        assert frame.snr_db == pytest.approx(snr_db, abs=1)
+        assert arrived(frame) == 1

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from semodem.radio.recordings import Annotation, Metadata, choose_destination, open_recording
-from semodem.radio.recordings.metadata import SigmfDocument
+from semodem.radio.recordings.sigmf_document import SigmfDocument
 from semodem.support.errors import SemodemError, SemodemNotice
 
 SAMPLES = np.random.default_rng(0).uniform(-0.9, 0.9, 100_000).astype(np.float32).view(np.complex64)

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from semodem.cli.options import Seed
-from semodem.cli.radio_options import Format, SamplesPerSymbol, WaveformName, snr_option
+from semodem.cli.radio_options import Format, SampleRate, SamplesPerSymbol, WaveformName, snr_option
 from semodem.support.errors import SemodemError
 from semodem.support.text import printable
 
@@ -47,9 +47,7 @@ def channel(
     ] = None,
     seed: Seed = 0,
     waveform: WaveformName = None,
-    sample_rate: Annotated[
-        float | None, typer.Option(help="In hertz, for raw I/Q.", show_default="its metadata, else 2e6")
-    ] = None,
+    sample_rate: SampleRate = None,
     samples_per_symbol: SamplesPerSymbol = None,
     sample_format: Format = None,
     out_format: Annotated[str | None, typer.Option(help="Like --format, for OUT.")] = None,
@@ -60,10 +58,13 @@ def channel(
     from semodem.radio.channels.impairments import Impairments, impair
     from semodem.radio.channels.level import measure_signal
     from semodem.radio.recordings import STANDARD_STREAM, choose_destination, open_recording
+    from semodem.radio.waveforms import is_iq
 
     if (cfo and cfo_hz) or (doppler and doppler_hz):
         raise SemodemError("An offset is given both in hertz and as a fraction. Give one of the two.")
-    with open_recording(source, sample_format, rereadable=True) as recording:
+    with open_recording(
+        source, sample_format, rereadable=True, iq=is_iq(waveform, samples_per_symbol)
+    ) as recording:
         candidates = recording.waveforms(waveform, sample_rate, samples_per_symbol)
         piped_format = sample_format if out == STANDARD_STREAM else None
         destination = choose_destination(out, out_format or piped_format, recording.files)

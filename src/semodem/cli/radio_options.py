@@ -47,3 +47,17 @@ Ptt = Annotated[
 LeadTime = Annotated[float, typer.Option(help="The seconds of silence between keying and the signal.")]
 TimeLimit = Annotated[float, typer.Option(help="The most seconds for which --ptt keeps the radio keyed.")]
 Callsign = Annotated[str | None, typer.Option(help="Text that travels with the images.")]
+SampleRate = Annotated[
+    float | None,
+    typer.Option(help="The recording's, in hertz.", show_default="its metadata or its name, else 2e6"),
+]
+SymbolRate = Annotated[
+    float | None,
+    typer.Option(
+        help="The sender's symbol rate, or its OFDM bandwidth, in hertz.", show_default="the usual ones"
+    ),
+]
+Offset = Annotated[
+    float,
+    typer.Option(metavar="HZ", help="How far above the tuned frequency the signal lies, if it is not found."),
+]

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from semodem.cli.options import Device, Json, ModelName
-from semodem.cli.radio_options import Format, SamplesPerSymbol, WaveformName
+from semodem.cli.radio_options import Format, Offset, SampleRate, SamplesPerSymbol, SymbolRate, WaveformName
 from semodem.cli.records import printed_records
 from semodem.radio.devices.pipe import DrainedPipe, standard_input
 from semodem.support.catalogue import model_path
@@ -26,7 +26,10 @@ def receive(
         Path | None, typer.Option(help="A folder for the pictures, and a page about the link.")
     ] = None,
     waveform: WaveformName = None,
+    sample_rate: SampleRate = None,
+    symbol_rate: SymbolRate = None,
     samples_per_symbol: SamplesPerSymbol = None,
+    offset: Offset = 0,
     sample_format: Format = None,
     device: Device = "auto",
     as_json: Json = False,
@@ -42,21 +45,25 @@ def receive(
 
         from semodem.link.link import load
         from semodem.modem.receiver import Receiver
+        from semodem.radio.conversion import tune
         from semodem.radio.recordings import open_recording
         from semodem.radio.spectrum import SpectrumMeter
+        from semodem.radio.waveforms import is_iq
         from semodem.reporting.inbox import PAGE, Inbox
         from semodem.reporting.receiver_page import render_page
 
         link, meter = load(model, device=device), SpectrumMeter()
-        recording = stack.enter_context(open_recording(source, sample_format, stdin=stdin))
-        waveforms = recording.waveforms(waveform, samples_per_symbol=samples_per_symbol)
+        iq = is_iq(waveform, symbol_rate, samples_per_symbol)
+        recording = stack.enter_context(open_recording(source, sample_format, stdin=stdin, iq=iq))
+        waveforms = recording.waveforms(waveform, sample_rate, samples_per_symbol, symbol_rate)
         receiver = Receiver(link, waveforms, may_pause=pipe is not None)
         inbox = Inbox(out, [model_file, *recording.files])
         chunks = recording.chunks() if pipe else takewhile(lambda _: not stop(), recording.chunks())
+        chunks = meter.watch(chunks) if out else chunks
         with printed_records(as_json) as show:
             if pipe:
                 pipe.on_pause = lambda: show(map(inbox.add, receiver.catch_up()))
-            show(map(inbox.add, receiver.run(meter.watch(chunks) if out else chunks)))
+            show(map(inbox.add, receiver.run(tune(chunks, offset, waveforms[0]) if offset else chunks)))
         log = receiver.log
         if out:
             inbox.write_page(

@@ -1,13 +1,16 @@
 """The receiver's record of frames: enough to explain a failure, in bounded memory."""
 
 from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from semodem.modem.decoding import ReceivedImage
 from semodem.radio.arrays import Complex
 from semodem.radio.frames import ERASED_DB, DecodedFrame, FrameError
 from semodem.radio.waveforms import Waveform
+from semodem.radio.waveforms.header_coding import DAMAGED_HEADER
 from semodem.support.errors import SemodemError
 
 _MAX_ROWS = 200
@@ -38,10 +41,12 @@ class FrameRow:
 
 @dataclass
 class FrameLog:
-    """Counts every frame, and keeps the first `rows` and the first equalised symbols (`points`)."""
+    """Counts every frame and image, and keeps the first `rows` and the first equalised symbols (`points`)."""
 
     used: int = 0
     unusable: int = 0
+    images_arrived: int = 0
+    images_lost: int = 0
     reasons: Counter[str] = field(default_factory=Counter)
     rows: list[FrameRow] = field(default_factory=list)
     points: Complex = field(default_factory=lambda: np.zeros(0, np.complex64))
@@ -58,6 +63,13 @@ class FrameLog:
             self.reasons[reason] += 1
         self._keep(frame, reason, usable=False)
 
+    def count(self, images: Iterable[ReceivedImage]) -> Iterator[ReceivedImage]:
+        """Count each image, and pass it on."""
+        for image in images:
+            self.images_arrived += not image.lost
+            self.images_lost += image.lost
+            yield image
+
     def problems(self) -> list[str]:
         """A sentence for each reason why frames were not used, the most frequent first."""
         return [
@@ -66,17 +78,26 @@ class FrameLog:
         ]
 
     def failure(self, name: str, waveform: Waveform) -> SemodemError | None:
-        """The error to raise if no frame of the recording `name` could be used."""
-        if self.used:
+        """The error to raise if no image arrived from the recording `name`, with the likely cause."""
+        if self.images_arrived or (self.used and not self.images_lost):
             return None
+        rates = "--sample-rate" if waveform.audio else "--sample-rate and --symbol-rate"
+        if self.used:
+            erased = [row.erased for row in self.rows if row.usable and row.erased is not None]
+            return SemodemError(
+                f"Frames were found in {name}, but no image arrived: {np.mean(erased or 1):.0%} of their "
+                "payload is missing. The recording was cut short, samples were dropped, the signal faded, or "
+                f"a rate is wrong. Record for longer, and check {rates}. {' '.join(self.problems())}".strip()
+            )
         if self.unusable:
-            return SemodemError(f"No frame of {name} can be used. {' '.join(self.problems())}")
+            hint = f" If the signal is strong, check {rates}." if DAMAGED_HEADER in self.reasons else ""
+            return SemodemError(f"No frame of {name} can be used. {' '.join(self.problems())}{hint}")
         cure = (
             "Check that the radio is tuned within 100 Hz and to the sender's sideband, and that no noise "
             "suppression is on."
             if waveform.audio
-            else "Check the sample format and --samples-per-symbol, and that the carrier is within 2 % of "
-            "the symbol rate."
+            else f"Check the sample format, and {rates} or --samples-per-symbol. If the signal is faint or "
+            "has a strong neighbour, say where it lies with --offset."
         )
         return SemodemError(f"No frame was found in {name}: it holds noise, or another signal. {cure}")
 

@@ -10,6 +10,9 @@ from semodem.modem.manifest import Entry, Manifest, TransmissionHeader
 from semodem.radio.frames import ERASED_DB, DecodedFrame
 from semodem.support.errors import SemodemError
 
+# The most that a carrier moves from one frame to the next, as a fraction of the symbol rate.
+_CARRIER_STEP = 0.015
+
 
 def read_manifest(link: Link, frame: DecodedFrame) -> Manifest:
     """Parse a frame's metadata, and check that `link` could have sent it.
@@ -47,12 +50,16 @@ class Reassembler:
         self._large: Entry | None = None
         self._parts: dict[int, DecodedFrame] = {}
 
-    def continues_with(self, manifest: Manifest) -> bool:
+    def continues_with(self, manifest: Manifest, frame: DecodedFrame) -> bool:
         """False for a frame of another transmission, or of a repeat of this one."""
         if manifest.transmission != self._transmission or manifest.first < self._next:
             return False
         if self._large and manifest.first == self._next:
-            return manifest.entries == (self._large,) and manifest.part > max(self._parts)
+            steps = manifest.part - max(self._parts)
+            if manifest.entries != (self._large,) or steps <= 0:
+                return False
+            last = self._parts[max(self._parts)]
+            return self._transmission.version > 1 or _follows(last, frame, steps, self._large.parts)
         return True
 
     def add(self, manifest: Manifest, frame: DecodedFrame) -> Iterator[ReceivedImage]:
@@ -97,3 +104,14 @@ class Reassembler:
         return decode_images(
             self._link, self._transmission, entries, symbols, snr_db, last.processing_gain_db
         )
+
+
+def _follows(earlier: DecodedFrame, frame: DecodedFrame, steps: int, parts: int) -> bool:
+    """Whether `frame` can be `steps` parts after `earlier`, in version 1, whose pictures have no tag.
+
+    Parts are sent end to end, so that of a later picture comes a whole picture too late. A frame that comes
+    early is accepted, since samples may have been dropped.
+    """
+    late = frame.start - earlier.start - steps * earlier.duration
+    moved = abs(frame.carrier_offset - earlier.carrier_offset)
+    return late <= parts * earlier.duration / 2 and moved <= steps * _CARRIER_STEP

@@ -55,7 +55,7 @@ class Receiver:
     def flush(self) -> list[ReceivedImage]:
         """End the stream, and return the remaining images. The next `feed` starts a new stream."""
         images = list(self._handle(self._only_new(self._detector.flush())))
-        images += self._reassembler.finish() if self._reassembler else ()
+        images += self.log.count(self._reassembler.finish()) if self._reassembler else ()
         self._detector, self._reassembler, self._locks = FrameDetector(self._waveforms), None, {}
         self._recent = self._recent and RecentSamples(self._waveforms)
         return images
@@ -67,7 +67,7 @@ class Receiver:
     def give_up(self) -> list[ReceivedImage]:
         """After a long quiet, return what there is of a transmission whose last frames never came."""
         reassembler, self._reassembler = self._reassembler, None
-        return list(reassembler.finish()) if reassembler else []
+        return list(self.log.count(reassembler.finish())) if reassembler else []
 
     def run(self, chunks: Iterable[Any]) -> Iterator[ReceivedImage]:
         """Feed every chunk and then flush, yielding each image as soon as it is complete."""
@@ -93,7 +93,7 @@ class Receiver:
         except SemodemError:
             return []
         reassembler = self._reassembler
-        if reassembler is None or not reassembler.continues_with(manifest):
+        if reassembler is None or not reassembler.continues_with(manifest, frame):
             reassembler = Reassembler(self._link, manifest.transmission)
         return list(reassembler.preview(manifest, frame))
 
@@ -118,7 +118,7 @@ class Receiver:
                 self.log.add_unusable(event, event.reason)
             elif isinstance(event, DecodedFrame):
                 self.waveform = waveform
-                yield from self._add_frame(event)
+                yield from self.log.count(self._add_frame(event))
 
     def _add_frame(self, frame: DecodedFrame) -> Iterator[ReceivedImage]:
         try:
@@ -127,7 +127,7 @@ class Receiver:
             self.log.add_unusable(frame, str(error))
             return
         self.log.add(frame, manifest.describe())
-        if self._reassembler is None or not self._reassembler.continues_with(manifest):
+        if self._reassembler is None or not self._reassembler.continues_with(manifest, frame):
             yield from self._reassembler.finish() if self._reassembler else ()
             self._reassembler = Reassembler(self._link, manifest.transmission)
         yield from self._reassembler.add(manifest, frame)

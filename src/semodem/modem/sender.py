@@ -60,7 +60,11 @@ class Sender:
         self._waveform = waveform
         self._options = options
         self._symbol_snr_db = waveform.symbol_snr_db(options.snr_db)
-        plain = waveform.has_old_receivers and not options.callsign and options.seconds is None
+        # Version 1 has the shorter header, but it neither interleaves nor tags a picture that spans frames.
+        plain = waveform.has_old_receivers and not (options.callsign or options.seconds or link.any_size)
+        plain = (
+            plain and self._check_length(options.symbols, link.image_shape) <= waveform.max_payload_symbols
+        )
         self._transmission = TransmissionHeader(
             fingerprint=link.fingerprint,
             centi_db=round(self._symbol_snr_db * 100),

@@ -4,25 +4,27 @@ import numpy as np
 
 from semodem.radio.arrays import Complex, Real
 
-_CELLS_PER_BANDWIDTH = 64
-# At any one frequency, noise passes this many standard deviations in fewer than one spectrum in 4,000.
-_LEAST_DEVIATIONS = 3.5
+_CELLS_PER_BANDWIDTH = 128
+# At any one frequency, noise passes this many standard deviations at both edges in one spectrum in 20,000.
+_LEAST_DEVIATIONS = 2.5
 _MOST_BANDS = 3
 
 
 class BandSearch:
-    """Energy detection: compares the spectrum inside a signal's band with that in a guard on each side.
+    """Energy detection: at each edge of a signal's band, compares the spectrum inside with that outside.
 
     Levels are averaged in logarithms, so a tone or a DC offset counts for little.
 
     Args:
         spectra: The FFT of some samples [N], or of several runs of them [runs, N].
         bandwidth: The signal's, in cycles a sample.
-        flat: How far from its centre the signal's spectrum is flat, in bandwidths.
-        guard: From where to where it has no power, in bandwidths from its centre.
+        flat: From where to where the signal's spectrum is taken as flat, in bandwidths from its centre.
+        guard: From where to where it has no power, likewise.
     """
 
-    def __init__(self, spectra: Complex, bandwidth: float, flat: float, guard: tuple[float, float]) -> None:
+    def __init__(
+        self, spectra: Complex, bandwidth: float, flat: tuple[float, float], guard: tuple[float, float]
+    ) -> None:
         size = spectra.shape[-1]
         count = min(size, round(_CELLS_PER_BANDWIDTH / bandwidth))
         edges = np.arange(count + 1) * size // count
@@ -36,10 +38,13 @@ class BandSearch:
             ends = running[count + high :][:count] - running[count + low - 1 :][:count]
             return ends / (high - low + 1)
 
-        self._reach, near, far = (round(edge * cells) for edge in (flat, *guard))
-        deviation = np.sqrt((1 / (2 * self._reach + 1) + 1 / (far - near + 1)) * count / spectra.size)
-        sides = np.stack([mean(-far, -near), mean(near, far)])
-        self._contrasts = (mean(-self._reach, self._reach) - sides) / deviation
+        inner, self._reach, near, far = (round(edge * cells) for edge in (*flat, *guard))
+        deviation = np.sqrt((1 / (self._reach - inner + 1) + 1 / (far - near + 1)) * count / spectra.size)
+        lower, upper = (
+            mean(-self._reach, -inner) - mean(-far, -near),
+            mean(inner, self._reach) - mean(near, far),
+        )
+        self._contrasts = np.stack([lower, upper]) / deviation
         self._centres = (edges[1:] + edges[:-1] - 1) / (2 * size)
 
     def centres(self) -> list[float]:
@@ -55,5 +60,5 @@ class BandSearch:
         return found
 
     def centre_contrast(self) -> float:
-        """How far a band at 0 Hz stands above the quieter guard, in standard deviations."""
-        return float(self._contrasts[:, 0].max())
+        """How far a band at 0 Hz stands above its guards, in standard deviations."""
+        return float(self._contrasts[:, 0].sum() / np.sqrt(2))

@@ -9,6 +9,8 @@ import soxr
 from semodem.radio.arrays import Complex, Samples
 from semodem.radio.resampling import filter_stream, oscillator
 from semodem.radio.stream import SampleStream, Wait
+from semodem.radio.waveforms.base import Waveform
+from semodem.support.errors import SemodemError
 
 _STEP_BASEBAND_SAMPLES = 512
 _HILBERT_REACH_SECONDS = 0.012
@@ -86,6 +88,21 @@ def analytic_signal(chunks: Iterable[Samples], sample_rate: float) -> Iterator[C
         if len(held) > reach:
             yield held[:-reach]
             held = held[-reach:]
+
+
+def tune(chunks: Iterable[Samples], offset: float, waveform: Waveform) -> Iterator[Samples]:
+    """Move a signal that lies `offset` hertz too high to where it belongs: y = x exp(-2 pi j offset t)."""
+    sample_rate, audio = waveform.sample_rate, waveform.audio
+    if not abs(offset) <= sample_rate / 2:
+        raise SemodemError(
+            f"An offset of {offset:g} Hz lies outside a recording of {sample_rate:g} samples a second. "
+            "Give it in hertz from the centre, and check the sample rate."
+        )
+    frequency, first = -offset / sample_rate, 0
+    for chunk in analytic_signal(chunks, sample_rate) if audio else chunks:
+        shifted = chunk * oscillator(frequency, len(chunk)) * np.exp(2j * np.pi * (frequency * first % 1))
+        first += len(chunk)
+        yield shifted.real if audio else shifted
 
 
 def _as_pairs(samples: Complex) -> np.ndarray:

@@ -64,6 +64,7 @@ class DecodedFrame:
         clock_ppm: The sample clock offset; positive where the receiver takes too many samples.
         processing_gain_db: How far the mean Es/N0 of the symbols lies above `snr_db`, as after repetition.
         cut: Whether the stream ended inside it. With repetition, that need not erase any symbol.
+        duration: The samples that it lasts, or 0 if the waveform does not say.
     """
 
     start: int
@@ -76,6 +77,7 @@ class DecodedFrame:
     clock_ppm: float = 0.0
     processing_gain_db: float = 0.0
     cut: bool = False
+    duration: float = 0.0
 
 
 @dataclass(frozen=True)

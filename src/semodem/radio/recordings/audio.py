@@ -1,4 +1,4 @@
-"""Audio files, through libsndfile: WAV, FLAC, Ogg and MP3."""
+"""Audio files, through libsndfile: WAV, RF64, FLAC, Ogg and MP3. Two channels may be I and Q."""
 
 import shlex
 from collections.abc import Iterable, Iterator
@@ -8,9 +8,11 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from semodem.radio.arrays import Real
+from semodem.radio.arrays import Complex, Real
+from semodem.radio.frames import DecodedFrame
 from semodem.radio.recordings.base import Recording
 from semodem.radio.recordings.metadata import Metadata
+from semodem.radio.waveforms.detection import detect_frames
 from semodem.support.errors import SemodemError, notice
 
 # libsndfile's format and subtype for each extension that can be written.
@@ -28,6 +30,8 @@ EXTENSIONS = (
 )
 LARGEST = 1 - 2.0**-15
 _CHUNK_FRAMES = 1 << 15
+_HIGHEST_USUAL_AUDIO_RATE = 192_000
+_HIGHEST_AUDIO_RATE = 768_000
 
 
 class _SequentialFile(soundfile.SoundFile):  # type: ignore[misc]
@@ -44,23 +48,58 @@ class AudioRecording(Recording):
     mix: Real
     audio = True
 
-    @staticmethod
-    def open(path: Path) -> "AudioRecording":
-        """Several channels are mixed along their principal component, which takes one pass over the file.
-
-        That averages equal channels, and copes with a silent or an inverted one.
-        """
-        with _opened(path) as file:
-            metadata, mix = Metadata(sample_rate=file.samplerate), np.ones(file.channels)
-        if len(mix) > 1:
-            centred = (block.astype(float) - block.mean(axis=0) for block in _blocks(path))
-            covariance = sum((block.T @ block for block in centred), np.zeros((len(mix), len(mix))))
-            mix = np.linalg.eigh(covariance).eigenvectors[:, -1]
-            mix = mix / np.abs(mix).sum() * np.sign(mix[np.abs(mix).argmax()])
-        return AudioRecording(str(path), (path,), metadata, mix.astype(np.float32))
-
     def chunks(self) -> Iterator[Real]:
         return (block @ self.mix for block in _blocks(self.files[0]))
+
+
+@dataclass(frozen=True)
+class StereoIqRecording(Recording):
+    """I in the left channel and Q in the right."""
+
+    def chunks(self) -> Iterator[Complex]:
+        return (block.view(np.complex64).ravel() for block in _blocks(self.files[0]))
+
+
+def has_wav_header(path: Path) -> bool:
+    """Whether a regular file begins as WAV or RF64 does, whatever its name."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        start = file.read(12)
+    return start[:4] in (b"RIFF", b"RF64") and start[8:] == b"WAVE"
+
+
+def open_sound_file(path: Path, iq: bool | None) -> Recording:
+    """Open a file as audio or as I/Q.
+
+    The channels of audio are mixed along their principal component, which takes one pass over the file.
+    That averages equal channels, and copes with a silent or an inverted one.
+
+    Args:
+        path: Any file that libsndfile reads.
+        iq: Whether two channels are I and Q. If None, they are so where their rate is too high for audio, or
+            where they are about uncorrelated and equally strong and hold an I/Q frame.
+    """
+    with _opened(path) as file:
+        rate, channels = file.samplerate, file.channels
+    as_iq = StereoIqRecording(str(path), (path,), Metadata(rate))
+    if channels == 2 and (rate > _HIGHEST_AUDIO_RATE if iq is None else iq):
+        return as_iq
+    mix = np.ones(channels)
+    if channels > 1:
+        centred = (block.astype(float) - block.mean(axis=0) for block in _blocks(path))
+        powers, axes = np.linalg.eigh(sum((block.T @ block for block in centred), np.zeros((channels,) * 2)))
+        could_be_iq = channels == 2 and iq is None and 2 * powers[0] > powers[1]
+        if could_be_iq and (rate > _HIGHEST_USUAL_AUDIO_RATE or _holds_a_frame(as_iq)):
+            return as_iq
+        mix = axes[:, -1] / np.abs(axes[:, -1]).sum()
+        mix *= np.sign(mix[np.abs(mix).argmax()])
+    return AudioRecording(str(path), (path,), Metadata(rate), mix.astype(np.float32))
+
+
+def _holds_a_frame(recording: Recording) -> bool:
+    found = detect_frames(recording.chunks(), recording.waveforms())
+    return any(isinstance(frame, DecodedFrame) for _, frame in found)
 
 
 def _opened(path: Path) -> soundfile.SoundFile:

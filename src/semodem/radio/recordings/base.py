@@ -9,6 +9,8 @@ from typing import ClassVar
 from semodem.radio.arrays import Samples
 from semodem.radio.recordings.metadata import Metadata
 from semodem.radio.waveforms import Waveform, candidate_waveforms
+from semodem.radio.waveforms.base import DEFAULT_IQ_RATE, check_sample_rate
+from semodem.support.errors import SemodemError
 
 
 @dataclass(frozen=True)
@@ -35,8 +37,30 @@ class Recording(ABC):
         name: str | None = None,
         sample_rate: float | None = None,
         samples_per_symbol: float | None = None,
+        symbol_rate: float | None = None,
     ) -> list[Waveform]:
-        """The waveforms that it could hold. The arguments narrow the search, and override its metadata."""
-        rate = self.metadata.sample_rate if sample_rate is None else sample_rate
-        ratio = self.metadata.samples_per_symbol if samples_per_symbol is None else samples_per_symbol
-        return candidate_waveforms(self.audio, rate, ratio, name)
+        """The waveforms that it could hold. The arguments narrow the search, and override its metadata.
+
+        Args:
+            name: Of the only waveform to consider.
+            sample_rate: In hertz.
+            samples_per_symbol: The sample rate over the symbol rate, or over the bandwidth of OFDM.
+            symbol_rate: That symbol rate or bandwidth in hertz, as another way to say the same.
+        """
+        stated = self.metadata
+        rate = stated.sample_rate if sample_rate is None else sample_rate
+        if rate is not None:
+            check_sample_rate(rate)
+        if symbol_rate is not None:
+            if samples_per_symbol is not None:
+                raise SemodemError("The symbol rate and the samples a symbol say the same. Give one of them.")
+            if not symbol_rate > 0:
+                raise SemodemError(f"The symbol rate cannot be {symbol_rate}. Give it in hertz, such as 5e5.")
+            samples_per_symbol = (rate or DEFAULT_IQ_RATE) / symbol_rate
+        if samples_per_symbol is not None or self.audio:
+            return candidate_waveforms(self.audio, rate, samples_per_symbol, name)
+        # The sender may have used this very sample rate, or else the default one, or the one that is stated.
+        sender_rates = [rate, DEFAULT_IQ_RATE, stated.sample_rate] if rate else []
+        return candidate_waveforms(
+            False, rate, stated.samples_per_symbol, name, list(filter(None, sender_rates))
+        )

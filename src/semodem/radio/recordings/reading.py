@@ -1,5 +1,6 @@
 """Opens a recording of any kind, and reads I/Q samples in chunks."""
 
+import hashlib
 import lzma
 import math
 import shutil
@@ -19,8 +20,9 @@ import numpy as np
 from semodem.radio.arrays import Complex
 from semodem.radio.recordings import audio, names
 from semodem.radio.recordings.base import Recording
-from semodem.radio.recordings.metadata import MAX_METADATA_BYTES, Metadata, SigmfDocument
+from semodem.radio.recordings.metadata import Metadata
 from semodem.radio.recordings.sample_types import SampleType
+from semodem.radio.recordings.sigmf_document import MAX_METADATA_BYTES, SigmfDocument
 from semodem.support.errors import SemodemError, notice
 
 _CHUNK_BYTES = 1 << 18
@@ -66,7 +68,11 @@ class IqRecording(Recording):
 
 @contextmanager
 def open_recording(
-    path: Path, raw_format: str | None = None, rereadable: bool = False, stdin: IO[bytes] | None = None
+    path: Path,
+    raw_format: str | None = None,
+    rereadable: bool = False,
+    stdin: IO[bytes] | None = None,
+    iq: bool | None = None,
 ) -> Iterator[Recording]:
     """Open an audio file, SigMF, raw I/Q or standard input, as the name says.
 
@@ -75,22 +81,31 @@ def open_recording(
         raw_format: One of `RAW_FORMATS`, for raw I/Q whose name does not tell.
         rereadable: Copy a pipe to a temporary file, so that `chunks` can be called again.
         stdin: What to read in the place of standard input.
+        iq: Whether the two channels of an audio file are I and Q; None to tell by its name and content.
     """
     with ExitStack() as opened:
         with _readable(str(path)):
-            recording = _open(path, raw_format, rereadable, opened, stdin)
+            recording = _open(path, raw_format, rereadable, opened, stdin, iq)
         yield recording
 
 
 def _open(
-    path: Path, raw_format: str | None, rereadable: bool, opened: ExitStack, stdin: IO[bytes] | None
+    path: Path,
+    raw_format: str | None,
+    rereadable: bool,
+    opened: ExitStack,
+    stdin: IO[bytes] | None,
+    iq: bool | None,
 ) -> Recording:
     if path == names.STANDARD_STREAM:
         if sys.stdin.isatty():
             raise SemodemError("Standard input is a terminal. Pipe samples into it, or name a recording.")
         name, stream = "standard input", stdin or sys.stdin.buffer
-    elif path.suffix.lower() in audio.EXTENSIONS and raw_format is None:
-        return audio.AudioRecording.open(path)
+    elif audio.has_wav_header(path) or (path.suffix.lower() in audio.EXTENSIONS and raw_format is None):
+        if raw_format:
+            notice(f"{path} is a WAV file, which states its own sample format. --format is ignored.")
+        named_iq = bool(raw_format or names.named_format(path)) or names.says_iq(path)
+        return audio.open_sound_file(path, (named_iq or None) if iq is None else iq)
     else:
         meta, data = names.pair(path)
         if path.name.lower().endswith((names.ARCHIVE, *names.COMPRESSED_ARCHIVES)) and path.is_file():
@@ -104,7 +119,8 @@ def _open(
         copy = opened.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         shutil.copyfileobj(stream, copy)
         stream = copy
-    return IqRecording(name, (path,), Metadata(), stream, sample_type)
+    metadata = Metadata() if path == names.STANDARD_STREAM else names.stated_metadata(path)
+    return IqRecording(name, (path,), metadata, stream, sample_type)
 
 
 def _open_pair(meta: Path, data: Path, opened: ExitStack) -> Recording:
@@ -153,8 +169,18 @@ def _open_archive(path: Path, opened: ExitStack) -> Recording:
 def _described(
     name: str, files: tuple[Path, ...], document: SigmfDocument, data: IO[bytes], size: int
 ) -> Recording:
-    sample_type = SampleType.from_datatype(document.description.datatype)
-    channels = document.description.num_channels
+    datatype, channels = document.description.datatype, document.description.num_channels
+    if datatype.startswith("r") and channels == 2:  # Two real channels lie in the file just as I and Q do.
+        datatype, channels = "c" + datatype[1:], 1
+    sample_type = SampleType.from_datatype(datatype)
+    if stated := document.description.sha512:
+        checksum = hashlib.sha512()
+        while content := data.read(_CHUNK_BYTES):
+            checksum.update(content)
+        if checksum.hexdigest() != stated.lower():
+            notice(
+                f"The samples of {name} do not match its checksum: they were changed, damaged or cut short."
+            )
     if channels > 1:
         notice(f"{name} has {channels} channels. Only the first is read.")
     spans = document.sample_spans(sample_type.size * channels, size)

@@ -10,6 +10,16 @@ from semodem.radio.arrays import Complex, Samples
 from semodem.support.errors import SemodemError, unknown_name
 
 RAW_FORMATS = {"cf32": "cf32_le", "cs16": "ci16_le", "cs8": "ci8", "cu8": "cu8"}
+# What GNU Radio, UHD, inspectrum and PortaPack call the same formats, and two wider ones.
+OTHER_FORMATS = {
+    **dict.fromkeys(("cfile", "fc32", "complex"), "cf32_le"),
+    **dict.fromkeys(("sc16", "c16", "ci16"), "ci16_le"),
+    **dict.fromkeys(("sc8", "c8", "ci8"), "ci8"),
+    **dict.fromkeys(("cf64", "fc64"), "cf64_le"),
+    **dict.fromkeys(("cs32", "sc32", "c32"), "ci32_le"),
+    "uc8": "cu8",
+}
+ALL_FORMATS = RAW_FORMATS | OTHER_FORMATS
 _DATATYPE = re.compile(r"([cr])(f32|f64|[iu]32|[iu]16|[iu]8)(_le|_be)?")
 
 
@@ -36,9 +46,9 @@ class SampleType:
     @staticmethod
     def from_format(name: str) -> "SampleType":
         """From a raw file's extension, such as cs16."""
-        if name.lower() not in RAW_FORMATS:
+        if name.lower() not in ALL_FORMATS:
             raise unknown_name("sample format", name, RAW_FORMATS)
-        return SampleType.from_datatype(RAW_FORMATS[name.lower()])
+        return SampleType.from_datatype(ALL_FORMATS[name.lower()])
 
     @property
     def size(self) -> int:
@@ -55,14 +65,15 @@ class SampleType:
         with np.errstate(over="ignore", invalid="ignore"):  # The reader refuses what is not finite.
             values = np.frombuffer(content, self.component).astype(np.float32)
         if self.component.kind != "f":
-            values = (values - self._zero) / self._full_scale
+            values = (values - self._zero) * (1 / self._full_scale)
         return values.view(np.complex64)
 
     def encode(self, samples: Samples) -> bytes:
         """Samples [N] to bytes. I and Q must lie within `largest`."""
         values = np.ascontiguousarray(samples, np.complex64).view(np.float32)
         if self.component.kind != "f":
-            values = np.rint(values * self._full_scale + self._zero)
+            values = np.rint(values.astype(float) * self._full_scale + self._zero)
+            values = values.clip(max=np.iinfo(self.component).max)
         return values.astype(self.component).tobytes()
 
     @property

@@ -15,11 +15,13 @@ from semodem.radio.arrays import Samples
 from semodem.radio.frames import Airtime, Burst
 from semodem.radio.recordings import audio, names
 from semodem.radio.recordings.metadata import Annotation, Metadata
-from semodem.radio.recordings.sample_types import RAW_FORMATS, SampleType
+from semodem.radio.recordings.sample_types import SampleType
 from semodem.support.errors import SemodemError, notice
 from semodem.support.files import atomic_path, check_output_file
 
 _CHUNK_BYTES = 1 << 19
+# Before version 2022.09, hackrf_transfer drops the last block of a file unless it is whole.
+HACKRF_BLOCK_SAMPLES = 1 << 17
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,12 @@ class Destination:
     def is_audio(self) -> bool:
         """Whether it takes real samples."""
         return self.sample_type is None
+
+    @property
+    def is_for_hackrf(self) -> bool:
+        """Whether it takes raw signed bytes."""
+        is_sigmf = any(file.suffix.lower() in (names.META, names.ARCHIVE) for file in self.files)
+        return not is_sigmf and self.sample_type == SampleType.from_format("cs8")
 
     def write(self, chunks: Iterable[Samples], describe: Callable[[], Metadata]) -> None:
         """Store `chunks`, scaled down if they would clip. `describe` gives the metadata after the last.
@@ -137,7 +145,7 @@ def choose_destination(path: Path, sample_format: str | None, inputs: Iterable[P
         destination = Destination(files, SampleType.from_format(sample_format or "cf32"))
     else:
         destination = Destination((path,), names.raw_type(path, sample_format))
-        if suffix[1:] in RAW_FORMATS and destination.sample_type != names.raw_type(path, None):
+        if names.named_format(path) and destination.sample_type != names.raw_type(path, None):
             raise SemodemError(
                 f"{path} is not named as a {sample_format} file. Rename it or drop the format."
             )
@@ -149,20 +157,25 @@ def choose_destination(path: Path, sample_format: str | None, inputs: Iterable[P
 def write_bursts(
     destination: Destination, bursts: Iterable[Burst], sample_rate: float, bandwidth: float
 ) -> Airtime:
-    """Store bursts end to end with an annotation for each, and return their totals. Rates are in hertz."""
+    """Store bursts end to end with an annotation for each, and return their totals. Rates are in hertz.
+
+    A HackRF's file is filled up with silence to whole blocks, which the totals do not count.
+    """
     airtime = Airtime()
+    edges = {"core:freq_lower_edge": -bandwidth / 2, "core:freq_upper_edge": bandwidth / 2}
     annotations = []
 
     def chunks() -> Iterator[Samples]:
         for burst in bursts:
-            annotations.append(
-                Annotation(airtime.samples, len(burst.samples), f"frame {airtime.frames}", burst.content)
-            )
+            label = f"frame {airtime.frames}"
+            annotations.append(Annotation(airtime.samples, len(burst.samples), label, burst.content, edges))
             airtime.add(burst)
             yield burst.samples
+        if destination.is_for_hackrf:
+            yield np.zeros(-airtime.samples % HACKRF_BLOCK_SAMPLES, np.complex64)
 
     samples_per_symbol = round(sample_rate / bandwidth, 12)
-    destination.write(chunks(), lambda: Metadata(sample_rate, samples_per_symbol, None, tuple(annotations)))
+    destination.write(chunks(), lambda: Metadata(sample_rate, samples_per_symbol, 0.0, tuple(annotations)))
     return airtime
 
 

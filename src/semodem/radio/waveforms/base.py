@@ -11,6 +11,7 @@ from semodem.radio.stream import SampleStream, Wait
 from semodem.support.errors import SemodemError
 
 MAX_SAMPLE_RATE = 1e12
+DEFAULT_IQ_RATE = 2e6
 
 Event = DecodedFrame | FrameError | FrameProgress | LockLost
 
@@ -38,10 +39,10 @@ class Waveform(ABC):
     """The most that one frame carries."""
     defaults: ClassVar[SendDefaults | None] = None
     has_old_receivers: ClassVar[bool] = False
-    """Whether semodem 0.1 reads this waveform. Senders then keep to its metadata format where they can."""
+    """Whether semodem 0.1 reads this waveform. Small images then keep to its metadata format."""
 
     def __init__(self, sample_rate: float | None = None, samples_per_symbol: float | None = None) -> None:
-        self.sample_rate = 2e6 if sample_rate is None else sample_rate
+        self.sample_rate = DEFAULT_IQ_RATE if sample_rate is None else sample_rate
         self.samples_per_symbol = 4 if samples_per_symbol is None else samples_per_symbol
         check_sample_rate(self.sample_rate)
 

@@ -15,6 +15,7 @@ from semodem.radio.waveforms.ofdm.frame import assemble
 from semodem.radio.waveforms.ofdm.layout import MAX_PAYLOAD_SYMBOLS, Layout, choose_layout
 from semodem.radio.waveforms.ofdm.numerology import Numerology
 from semodem.radio.waveforms.ofdm.receiver import OfdmReceiver
+from semodem.radio.waveforms.ofdm.retuning import find_anywhere
 from semodem.radio.waveforms.ofdm.transmitter import OVERSAMPLING, baseband_samples, modulate_grid
 from semodem.support.errors import SemodemError
 
@@ -93,6 +94,9 @@ class Ofdm(Waveform):
         return Burst(samples, len(payload), airtime - len(payload))
 
     def find_frames(self, stream: SampleStream) -> Iterator[Wait | Event]:
+        return self._receive(stream) if self.audio else find_anywhere(stream, self, self._receive)
+
+    def _receive(self, stream: SampleStream) -> Iterator[Wait | Event]:
         converter = Downconverter(stream, self.sample_rate / self.baseband_rate, self.carrier)
         return OfdmReceiver(
             self.numerology, converter, self.baseband_rate, self.sample_rate, self.bandwidth

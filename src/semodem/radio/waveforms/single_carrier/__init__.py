@@ -10,7 +10,9 @@ from semodem.radio.waveforms.single_carrier import frame, pulse, receiver
 from semodem.radio.waveforms.single_carrier.layout import MAX_PAYLOAD_SYMBOLS, choose_layout
 from semodem.support.errors import SemodemError
 
-MAX_SAMPLES_PER_SYMBOL = 64
+_SAMPLES_PER_SYMBOL_SENT = (2, 64)
+# A receiver needs only that the signal fits into the recorded band, and a frame into memory.
+_SAMPLES_PER_SYMBOL_RECEIVED = (1.4, 512)
 
 
 class SingleCarrier(Waveform):
@@ -21,10 +23,13 @@ class SingleCarrier(Waveform):
 
     def __init__(self, sample_rate: float | None = None, samples_per_symbol: float | None = None) -> None:
         super().__init__(sample_rate, samples_per_symbol)
-        if not 2 <= self.samples_per_symbol <= MAX_SAMPLES_PER_SYMBOL:
+        self._check_rate(*_SAMPLES_PER_SYMBOL_RECEIVED)
+
+    def _check_rate(self, lowest: float, highest: float) -> None:
+        if not lowest <= self.samples_per_symbol <= highest:
+            least, most = _SAMPLES_PER_SYMBOL_SENT
             raise SemodemError(
-                f"{self.samples_per_symbol} samples a symbol will not do. "
-                f"Choose from 2 to {MAX_SAMPLES_PER_SYMBOL}."
+                f"{self.samples_per_symbol} samples a symbol will not do. Choose from {least} to {most}."
             )
 
     def frame_samples(self, metadata_bytes: int, payload_symbols: int, snr_db: float) -> int:
@@ -32,6 +37,7 @@ class SingleCarrier(Waveform):
         return pulse.burst_length(layout.length, self.samples_per_symbol)
 
     def modulate(self, metadata: bytes, payload: Complex, snr_db: float) -> Burst:
+        self._check_rate(*_SAMPLES_PER_SYMBOL_SENT)
         self.check_frame(len(metadata), len(payload))
         layout = choose_layout(len(metadata), len(payload), snr_db)
         samples = pulse.shape(frame.assemble(layout, metadata, payload), self.samples_per_symbol)

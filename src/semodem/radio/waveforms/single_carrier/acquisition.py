@@ -78,7 +78,7 @@ def _peaks(segment: Segment, recent: Tuning, samples_per_symbol: float) -> list[
     for peak in filter(None, peaks):
         if peak.score > CERTAIN and peak.lag < 5 * SPAN and _is_near(peak.tuning, recent):
             return [peak]
-    bands = BandSearch(segment.spectrum, 1 / samples_per_symbol, flat=0.4, guard=(0.62, 0.9)).centres()
+    bands = BandSearch(segment.spectrum, 1 / samples_per_symbol, flat=(0, 0.42), guard=(0.6, 1.0)).centres()
     peaks += [segment.search_band(centre * samples_per_symbol) for centre in bands]
     return [peak for peak in peaks if peak]
 

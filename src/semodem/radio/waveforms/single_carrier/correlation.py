@@ -122,12 +122,13 @@ class Segment:
         centre = round(offset * self._symbols)
         filtered = fft.ifft(self._band(centre, mirrored=False))
         energy = _running_energy(filtered, self._symbols)
+        spread = _running_energy(np.square(filtered), self._symbols)
         products = fft.fft(_differentials(filtered))
         taps = np.rint(np.arange(PREAMBLE_SYMBOLS) * _OUTPUTS / self._symbols).astype(int)
         found = []
         for mirrored in (False, True):
             correlations = fft.ifft(products * _differential_templates(self._symbols, mirrored))
-            metric = np.square(np.abs(correlations[:, :LAGS]) / energy).sum(axis=0)
+            metric = np.square(np.abs(correlations[:, :LAGS])).sum(axis=0) / spread
             metric[: self._first_lag] = 0
             lags = np.argpartition(metric, -_SHORTLIST)[-_SHORTLIST:]
             preamble = _preamble() if mirrored else _preamble().conj()

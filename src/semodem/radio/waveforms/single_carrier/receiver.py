@@ -166,5 +166,6 @@ def _decode_body(sampler: Sampler, header: Header, tracked: Tracked, start: int)
         power=mean_power,
         carrier_offset=_retuned(sampler.tuning, residual).offset,
         clock_ppm=1e6 * clock.drift,
+        duration=(layout.length + 2 * TAIL_SYMBOLS) * (1 + clock.drift) * sampler.period,
     )
     return decoded, layout.length if valid.all() else int(valid.argmin())

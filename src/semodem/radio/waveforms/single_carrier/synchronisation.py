@@ -62,18 +62,18 @@ class Sampler:
         instant: The peak of the first symbol, in samples.
         length: The frame's symbols.
         tuning: The carrier to remove.
-        samples_per_symbol: Of the stream.
+        samples_per_symbol: Of the stream. It is kept as `period`.
     """
 
     def __init__(
         self, stream: SampleStream, instant: float, length: int, tuning: Tuning, samples_per_symbol: float
     ) -> None:
         self.tuning = tuning
-        self._period = samples_per_symbol
-        first = math.floor(instant - 2 * TAIL_SYMBOLS * self._period)
+        self.period = samples_per_symbol
+        first = math.floor(instant - 2 * TAIL_SYMBOLS * self.period)
         stop = last_sample(instant, length, samples_per_symbol)
-        self._samples = stream.window_without_dc(first, stop, int(256 * self._period))
-        self._samples *= oscillator(-tuning.offset / self._period, stop - first)
+        self._samples = stream.window_without_dc(first, stop, int(256 * self.period))
+        self._samples *= oscillator(-tuning.offset / self.period, stop - first)
         if tuning.mirrored:
             np.conjugate(self._samples, out=self._samples)
         self._origin, self._stop = instant - first, stream.available(stop) - first
@@ -85,11 +85,11 @@ class Sampler:
 
     def recorded(self, positions: Indices, clock: Clock) -> Mask:
         """Whether the stream lasted until these symbols."""
-        return self._origin + clock.times(positions) * self._period < self._stop
+        return self._origin + clock.times(positions) * self.period < self._stop
 
     def filtered(self, times: Real) -> Complex:
         """The matched filter's output at `times`, in symbol periods from the first symbol."""
-        return matched_filter(self._period).at(self._samples, self._origin + times * self._period)
+        return matched_filter(self.period).at(self._samples, self._origin + times * self.period)
 
     def rotation(self, positions: Indices, clock: Clock) -> Complex:
         """What `symbols` multiplies the matched filter's output by."""
