@@ -58,8 +58,8 @@ def receive(
         waveforms = recording.waveforms(waveform, sample_rate, samples_per_symbol, symbol_rate)
         receiver = Receiver(link, waveforms, may_pause=pipe is not None)
         inbox = Inbox(out, [model_file, *recording.files])
-        chunks = recording.chunks() if pipe else takewhile(lambda _: not stop(), recording.chunks())
-        chunks = meter.watch(chunks) if out else chunks
+        chunks = meter.watch(recording.chunks()) if out else recording.chunks()
+        chunks = chunks if pipe else takewhile(lambda _: not stop(), chunks)
         with printed_records(as_json) as show:
             if pipe:
                 pipe.on_pause = lambda: show(map(inbox.add, receiver.catch_up()))
