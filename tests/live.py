@@ -1,12 +1,14 @@
 """Real processes for the tests of live sending and receiving. Every server listens on this machine only."""
 
+import os
 import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from types import SimpleNamespace
 
-PATIENCE_SECONDS = 180
+PATIENCE_SECONDS = 120
 
 
 def wait_until(condition):
@@ -73,3 +75,30 @@ def dummy_radio(ptt_type="RIG"):
     port = free_port()
     with running("rigctld", "-m", 1, "-P", ptt_type, "-T", "127.0.0.1", "-t", port) as process:
         yield DummyRadio(process, port)
+
+
+@contextmanager
+def sound_server(folder):
+    """PulseAudio with a null sink, whose monitor is the default input: what is played is heard.
+
+    Yields the process, and an environment in which the sound card "pulse" is this server.
+    """
+    port = free_port()
+    home = {"HOME": str(folder), "XDG_RUNTIME_DIR": str(folder), "XDG_CONFIG_HOME": str(folder)}
+    environment = os.environ | home | {"PULSE_SERVER": f"tcp:127.0.0.1:{port}"}
+    modules = (
+        "module-null-sink rate=48000 channels=1 norewinds=1",
+        f"module-native-protocol-tcp listen=127.0.0.1 port={port} auth-anonymous=1",
+    )
+    flags = ["-n", "--exit-idle-time=-1", "--use-pid-file=no", "--realtime=no", "--high-priority=no"]
+
+    def start():
+        command = ["pulseaudio", *flags, *(f"--load={module}" for module in modules)]
+        process = stack.enter_context(running(*command, env=environment, stderr=subprocess.DEVNULL))
+        wait_until(
+            lambda: not subprocess.run(["pactl", "info"], env=environment, capture_output=True).returncode
+        )
+        return process
+
+    with ExitStack() as stack:
+        yield SimpleNamespace(process=start(), restart=start, environment=environment)

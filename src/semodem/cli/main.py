@@ -16,6 +16,7 @@ from semodem.cli.devices import devices
 from semodem.cli.eval import evaluate
 from semodem.cli.export import export
 from semodem.cli.info import info
+from semodem.cli.listen import listen
 from semodem.cli.models import models
 from semodem.cli.receive import receive
 from semodem.cli.reproduce import reproduce
@@ -36,6 +37,7 @@ app.command()(reproduce)
 app.command()(send)
 app.command()(channel)
 app.command()(receive)
+app.command()(listen)
 app.command()(devices)
 app.command()(export)
 

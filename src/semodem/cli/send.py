@@ -19,8 +19,6 @@ from semodem.support.text import printable
 if TYPE_CHECKING:
     from semodem.radio.devices.transmitter import Transmitter
     from semodem.radio.frames import Burst
-
-if TYPE_CHECKING:
     from semodem.schemes import Effort
 
 

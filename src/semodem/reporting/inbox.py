@@ -15,6 +15,19 @@ PAGE = "index.html"
 Record = dict[str, str | float | bool]
 
 
+def record_of(image: ReceivedImage) -> Record:
+    """What is known of an image that was not lost, in the form of `receive --json`."""
+    assert image.snr_db is not None
+    record: Record = {"snr_db": round(image.snr_db, 2)}
+    if image.label is not None and image.confidence is not None:
+        record = {"label": image.label, "confidence": round(image.confidence, 4), **record}
+    if image.callsign:
+        record["callsign"] = image.callsign
+    if image.arrived < 1:
+        record["arrived"] = min(round(image.arrived, 4), 0.9999)
+    return record
+
+
 class Inbox:
     """A picture's file is named by its index in the recording, never by anything that was received.
 
@@ -52,13 +65,7 @@ class Inbox:
         self.gallery.add(image)
         if image.lost or image.snr_db is None:
             return {"lost": True}
-        record: Record = {"snr_db": round(image.snr_db, 2)}
-        if image.label is not None and image.confidence is not None:
-            record = {"label": image.label, "confidence": round(image.confidence, 4), **record}
-        if image.callsign:
-            record["callsign"] = image.callsign
-        if image.arrived < 1:
-            record["arrived"] = min(round(image.arrived, 4), 0.9999)
+        record = record_of(image)
         if self._folder and image.pixels is not None:
             record["file"] = str(self._save(image, self._folder / f"image-{index:06d}.png"))
         return record

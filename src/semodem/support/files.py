@@ -57,6 +57,25 @@ def write_one_of_many(path: Path, content: bytes, inputs: Iterable[Path]) -> Non
             temporary.write_bytes(content)
 
 
+def write_new(candidates: Iterable[Path], content: bytes) -> Path:
+    """Write to the first of `candidates` that does not exist, even if another program is racing for it."""
+    for path in candidates:
+        try:
+            path.touch(exist_ok=False)
+        except FileExistsError:
+            continue
+        except OSError as error:
+            raise _cannot_write(path, error) from error
+        try:
+            with _renamed_to(path) as temporary:
+                temporary.write_bytes(content)
+        except BaseException:
+            path.unlink()
+            raise
+        return path
+    raise FileExistsError
+
+
 def write_atomically(path: Path, content: bytes | str) -> None:
     """Write bytes, or text as UTF-8, to a temporary file, and rename that to `path`."""
     with atomic_path(path) as temporary:

@@ -16,11 +16,13 @@ class LiveInput(Protocol):
         name: For messages.
         audio: Whether the samples are real audio rather than complex I/Q.
         sample_rate: In hertz, if known.
+        may_pause: Whether the samples can stop for a while, as those of a pipe can.
     """
 
     name: str
     audio: bool
     sample_rate: float | None
+    may_pause: bool
 
     def chunks(self, report: Report) -> Iterator[Samples]:
         """float32 or complex64 samples [N] as they come, until the input ends or is told to stop.

@@ -28,6 +28,7 @@ class Capture:
     """
 
     audio = True
+    may_pause = False
 
     def __init__(
         self,

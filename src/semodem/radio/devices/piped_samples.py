@@ -32,6 +32,7 @@ class PipedSamples:
     """
 
     name = "standard input"
+    may_pause = True
 
     def __init__(
         self, stream: IO[bytes], sample_format: str, sample_rate: float | None, stop: StopRequest

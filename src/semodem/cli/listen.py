@@ -1,0 +1,132 @@
+"""`semodem listen`"""
+
+import sys
+from contextlib import ExitStack
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from semodem.cli.options import Device, ModelName
+from semodem.cli.radio_options import (
+    Callsign,
+    LeadTime,
+    Output,
+    Ptt,
+    SamplesPerSymbol,
+    TimeLimit,
+    WaveformName,
+    snr_option,
+)
+from semodem.cli.records import describe
+from semodem.radio.devices.pipe import DrainedPipe, standard_input
+from semodem.support.catalogue import model_path
+from semodem.support.errors import SemodemError
+from semodem.support.limits import PTT_LEAD_SECONDS, PTT_TIME_LIMIT_SECONDS
+from semodem.support.signals import stop_on_signals
+from semodem.support.text import printable
+
+if TYPE_CHECKING:
+    from semodem.radio.devices.base import LiveInput
+    from semodem.reporting.inbox import Record
+
+
+def listen(
+    model: ModelName,
+    device_in: Annotated[
+        str | None,
+        typer.Option(
+            "--input",
+            metavar="DEVICE",
+            help="A sound card (see `devices`), or - for standard input.",
+            show_default="the system's",
+        ),
+    ] = None,
+    out: Annotated[Path, typer.Option(help="The folder for the pictures and their log.")] = Path("received"),
+    port: Annotated[int, typer.Option(min=0, max=65535, help="Of the page; 0 takes any free one.")] = 8073,
+    host: Annotated[
+        str, typer.Option(help="The address of the page. Beyond loopback, it asks for a token.")
+    ] = "127.0.0.1",
+    waveform: WaveformName = None,
+    sample_rate: Annotated[
+        float | None, typer.Option(help="In hertz.", show_default="48000 for audio, 2e6 for I/Q")
+    ] = None,
+    samples_per_symbol: SamplesPerSymbol = None,
+    sample_format: Annotated[
+        str | None,
+        typer.Option(
+            "--format",
+            help="Of a pipe that is not WAV: s16 or f32 for audio; cf32, cs16, cs8 or cu8 for I/Q.",
+            show_default="cf32; s16 for an audio waveform",
+        ),
+    ] = None,
+    output: Output = None,
+    ptt: Ptt = None,
+    lead_time: LeadTime = PTT_LEAD_SECONDS,
+    time_limit: TimeLimit = PTT_TIME_LIMIT_SECONDS,
+    snr: Annotated[float | None, snr_option("The lowest SNR for which the page sends.")] = None,
+    callsign: Callsign = None,
+    device: Device = "auto",
+) -> None:
+    """Run a station: save the pictures that arrive, and serve a page to watch and to send from."""
+    model_path(model)
+    if sample_format and device_in != "-":
+        raise SemodemError("--format describes a pipe. Give --input - too, or leave it out.")
+    with ExitStack() as stack:
+        stop = stack.enter_context(stop_on_signals(also_suspend=ptt is not None))
+        # The pipe is drained before anything slow is imported, because a radio does not wait.
+        stdin = stack.enter_context(standard_input(stop)) if device_in == "-" else None
+
+        from semodem.radio.devices.capture import Capture
+        from semodem.radio.devices.piped_samples import PipedSamples
+        from semodem.radio.devices.transmitter import Transmitter
+        from semodem.radio.waveforms import WAVEFORMS, candidate_waveforms, default_waveform
+        from semodem.station.access import Access
+        from semodem.station.messages import Messages
+        from semodem.station.server import listening_socket, serving
+
+        messages = Messages(lambda text: print(f"{_now()}  {text}", file=sys.stderr, flush=True))
+        transmitter = Transmitter(output, ptt, lead_time, time_limit)
+        if output is not None or ptt is not None:
+            transmitter.check()
+        card = None if stdin else Capture(device_in, sample_rate, stop)
+        audio_waveform = waveform if waveform and WAVEFORMS.get(waveform).audio else None
+        listening = stack.enter_context(listening_socket(host, port))
+        access = Access.for_server(host, *listening.getsockname()[:2])
+
+        from semodem.link.link import load
+        from semodem.station.album import Album
+        from semodem.station.listener import Listener
+        from semodem.station.outbox import Outbox
+        from semodem.station.web import create_app
+
+        link, album = load(model, device=device), Album(out)
+        sent_as, card_rate = audio_waveform or default_waveform(True), sample_rate if card else None
+        outbox = Outbox(link, sent_as, card_rate, transmitter, messages.report, snr, callsign, stop)
+        source: LiveInput
+        if card:
+            source = stack.enter_context(card)
+        else:
+            assert stdin is not None
+            source = PipedSamples(
+                stdin, sample_format or ("s16" if audio_waveform else "cf32"), sample_rate, stop
+            )
+        if isinstance(stdin, DrainedPipe):
+            stdin.report = messages.report
+        waveforms = candidate_waveforms(source.audio, source.sample_rate, samples_per_symbol, waveform)
+        listener = Listener(link, source, waveforms, album, messages.report)
+        title = printable(f"{link.name} on {source.name}")
+        stack.enter_context(serving(create_app(title, access, listener, album, outbox, messages), listening))
+        stack.callback(outbox.close)
+        print(f"Listening with {title}. Open {access.url} and stop with Ctrl-C.", flush=True)
+        listener.run(outbox.on_air, _show)
+    print(f"{album.count:,} {'image' if album.count == 1 else 'images'} arrived. See {printable(str(out))}.")
+
+
+def _now() -> str:
+    return f"{datetime.now(UTC):%Y-%m-%d %H:%M:%SZ}"
+
+
+def _show(record: "Record") -> None:
+    print(f"{_now()}  {describe(record)}", flush=True)

@@ -1,0 +1,185 @@
+"""The station's parts in this process: who may use the page, what is saved, and what is measured."""
+
+import base64
+import io
+import json
+import socket
+import sys
+import tracemalloc
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import soundfile
+from live import free_port, wait_until
+from PIL import Image
+
+import semodem
+from semodem.radio.devices.transmitter import Transmitter
+from semodem.radio.waveforms import WAVEFORMS
+from semodem.station.access import Access
+from semodem.station.album import Album
+from semodem.station.listener import Listener
+from semodem.station.messages import Messages
+from semodem.station.monitor import COLUMNS, Monitor
+from semodem.station.outbox import Outbox
+from semodem.station.web import MAX_UPLOAD_BYTES, create_app
+
+MODEL = "photo-progressive"
+RATE = 8000
+SSB = [WAVEFORMS.get("ssb")(RATE)]
+PHOTO = np.tile(np.arange(0, 256, 2, dtype=np.uint8)[:, None, None], (1, 160, 3))
+
+
+@pytest.fixture(scope="module")
+def link():
+    return semodem.load(MODEL)
+
+
+def listener_on(link, folder, chunks):
+    source = SimpleNamespace(may_pause=False, chunks=lambda _: chunks)
+    return Listener(link, source, SSB, Album(folder), pytest.fail)
+
+
+@pytest.fixture
+def client(link, tmp_path):
+    """Calls the application directly, so no request leaves the process."""
+
+    def make(token=None):
+        outbox = Outbox(link, "ssb", RATE, Transmitter(), print)
+        parts = listener_on(link, tmp_path, []), Album(tmp_path), outbox, Messages(print)
+        return create_app("", Access("127.0.0.1", 80, token), *parts).test_client()
+
+    return make
+
+
+@pytest.mark.parametrize(
+    ("headers", "status"),
+    [
+        ({"Origin": "http://localhost", "Sec-Fetch-Site": "same-origin"}, 200),
+        ({"Host": "[::1]:80"}, 200),
+        ({"Origin": "http://other.invalid"}, 403),
+        ({"Origin": "http://localhost:81"}, 403),
+        ({"Origin": "null"}, 403),
+        ({"Sec-Fetch-Site": "same-site"}, 403),
+        ({"Host": "other.invalid", "Origin": "http://other.invalid"}, 403),
+        ({"Host": "localhost.other.invalid"}, 403),
+    ],
+)
+def test_only_the_stations_own_page_may_drive_it(client, headers, status):
+    assert client().post("/api/cancel", headers=headers).status_code == status
+    response = client().get("/api/state", headers=headers)
+    assert response.status_code == status
+    assert "frame-ancestors 'none'" in response.headers["Content-Security-Policy"]
+
+
+def test_beyond_loopback_everything_needs_the_token(client):
+    assert Access.for_server("localhost", "127.0.0.1", 80).token is None
+    access = Access.for_server("0.0.0.0", "0.0.0.0", 80)
+    assert access.url.endswith(f"/?token={access.token}")
+    browser = client(access.token)
+    for path in ("/", "/?token=wrong", "/?token=é", "/api/state", "/api/pictures"):
+        assert browser.get(path).status_code == 403
+    assert browser.post("/api/cancel").status_code == 403
+    with browser.get(f"/?token={access.token}") as response:
+        assert response.status_code == 200
+    assert browser.post("/api/cancel").status_code == 200
+    assert browser.post("/api/cancel", headers={"Origin": "http://other.invalid"}).status_code == 403
+
+
+def test_uploads_and_orders_are_checked(client, tmp_path):
+    browser, content = client(), io.BytesIO()
+    assert browser.post("/api/picture", data=bytes(MAX_UPLOAD_BYTES + 1)).status_code == 413
+    Image.fromarray(PHOTO).save(content, "PNG")
+    order = {"picture": browser.post("/api/picture", data=content.getvalue()).json["picture"], "seconds": 5}
+    for change, cure in [
+        ({"seconds": None}, "Cannot use seconds"),
+        ({"seconds": 500}, "at most 120 s"),
+        ({"callsign": "\x1b"}, "printable text"),
+        ({"picture": 1}, "Choose it again"),
+    ]:
+        assert cure in browser.post("/api/preview", json=order | change).json["error"]
+    assert browser.get("/pictures/log.jsonl").status_code == 404
+
+
+def test_pictures_are_never_overwritten_and_a_callsign_steers_no_path(tmp_path):
+    image = semodem.ReceivedImage(
+        arrived=1, snr_db=7.25, pixels=PHOTO, size=(128, 160), callsign="../N0CALL/P"
+    )
+    names = [Album(tmp_path / "out").add(image)["file"] for _ in range(5)]
+    assert sorted(path.name for path in tmp_path.rglob("*.png")) == sorted(set(names))
+    assert len(set(names)) == 5
+    assert "Z_N0CALL-P_7dB_" in names[0]
+    text = Image.open(tmp_path / "out" / names[0]).text
+    assert (text["callsign"], text["snr_db"], text["time"][:10]) == ("../N0CALL/P", "7.25", names[0][:10])
+    assert [record["file"] for record in Album(tmp_path / "out").recent()] == names[::-1]
+
+
+@pytest.mark.parametrize(("amplitude", "warning"), [(1e-4, "silence"), (0.1, None), (1.0, "clipping")])
+def test_a_tone_shows_at_its_frequency_and_level(amplitude, warning):
+    monitor = Monitor(SSB)
+    monitor.add((amplitude * np.sin(2 * np.pi * 1000 * np.arange(RATE) / RATE)).astype(np.float32))
+    level, waterfall = monitor.level(), monitor.waterfall(9)
+    assert level["warning"] == warning
+    assert level["rms_db"] == pytest.approx(10 * np.log10(amplitude**2 / 2), abs=0.01)
+    row = np.frombuffer(base64.b64decode(waterfall["rows"]), np.uint8)
+    assert len(row) == COLUMNS
+    assert row.argmax() == round(1000 / waterfall["span"][1] * COLUMNS)
+
+
+def test_a_picture_sharpens_while_it_arrives(link, tmp_path, monkeypatch):
+    monkeypatch.setattr("semodem.station.listener._PREVIEW_SECONDS", 0)
+    monkeypatch.setattr("semodem.station.listener._WATCHED_SECONDS", 1e9)
+    samples = semodem.Modem(link, "ssb", sample_rate=RATE).modulate([PHOTO], 10, symbols=7600)
+    records = []
+
+    def chunks():
+        listener.status()
+        yield samples[: len(samples) * 3 // 4]
+        wait_until(lambda: listener.preview[1] == 1)
+        assert not records
+        yield samples[len(samples) * 3 // 4 :]
+
+    listener = listener_on(link, tmp_path, chunks())
+    listener.run(lambda: False, records.append)
+    assert len(records) == 1
+    assert listener.preview[1] >= 2
+
+
+def test_memory_stays_flat(link, tmp_path, monkeypatch):
+    monkeypatch.setattr("semodem.station.listener._BACKLOG_CHUNKS", 1)
+    generator, used = np.random.default_rng(0), []
+
+    def chunks():
+        for _ in range(120):
+            used.append(tracemalloc.get_traced_memory()[0])
+            yield generator.normal(0, 0.1, RATE).astype(np.float32)
+
+    tracemalloc.start()
+    try:
+        listener_on(link, tmp_path, chunks()).run(lambda: False, pytest.fail)
+    finally:
+        tracemalloc.stop()
+    # Keeping the samples of those 60 s would take 1.9 MB.
+    assert min(used[100:]) - min(used[40:60]) < 200_000
+
+
+def test_listen_takes_a_wav_stream_and_ends_with_it(cli, link, tmp_path, monkeypatch):
+    stream = io.BytesIO()
+    samples = semodem.Modem(link, "ssb", sample_rate=RATE).modulate(
+        [PHOTO] * 2, 10, seconds=3, callsign="N0CALL"
+    )
+    soundfile.write(stream, samples, RATE, format="WAV")
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(stream.getvalue())))
+    outcome = cli("listen", MODEL, "--input", "-", "--out", tmp_path, "--port", free_port())
+    assert (outcome.status, outcome.err) == (0, "")
+    assert "2 images arrived" in outcome.out
+    records = map(json.loads, (tmp_path / "log.jsonl").read_text().splitlines())
+    assert {record["file"] for record in records} == {path.name for path in tmp_path.glob("*N0CALL*.png")}
+
+
+def test_a_taken_port_gets_its_cure(cli, monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO()))
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        outcome = cli("listen", MODEL, "--input", "-", "--port", taken.getsockname()[1])
+    assert (outcome.status, "another --port" in outcome.err) == (2, True)
