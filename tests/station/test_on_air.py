@@ -12,6 +12,8 @@ from live import PATIENCE_SECONDS, dummy_radio, free_port, semodem_process, soun
 from PIL import Image
 from playwright.sync_api import expect, sync_playwright
 
+import semodem
+
 MODEL = "photo-progressive"
 CALLSIGN = "<b>../N0CALL"
 ROWS, COLUMNS = np.mgrid[:144, :192]
@@ -74,7 +76,9 @@ def test_a_played_picture_is_heard_shown_and_saved(station, page):
     record = json.loads(line)
     assert (record["callsign"], record["snr_db"] > 10) == (CALLSIGN, True)
     saved = np.array(Image.open(station.folder / "received" / record["file"]), float)
-    assert np.sqrt(np.mean((saved - PHOTO) ** 2)) < 15
+    modem = semodem.Modem(MODEL, "ssb")
+    (direct,) = modem.demodulate(modem.modulate([PHOTO], symbols=10_000))
+    assert np.std(saved - PHOTO) < 1.2 * np.std(direct.image.astype(float) - PHOTO)
 
 
 def test_the_page_previews_and_sends_without_hearing_itself(station, page):

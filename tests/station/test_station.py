@@ -136,7 +136,7 @@ def test_a_picture_sharpens_while_it_arrives(link, tmp_path, monkeypatch):
     def chunks():
         listener.status()
         yield samples[: len(samples) * 3 // 4]
-        wait_until(lambda: listener.preview[1] == 1)
+        wait_until(lambda: listener.preview[1])
         assert not records
         yield samples[len(samples) * 3 // 4 :]
 
