@@ -99,6 +99,11 @@ class Link:
         """Whether the caller can choose the number of symbols, with the `symbols` of `transmit`."""
         return self._model.scheme.takes_budget
 
+    @property
+    def has_threshold(self) -> bool:
+        """Whether the quality drops in a step just below the planned SNR, as it does under FEC."""
+        return self._model.scheme.has_threshold
+
     @cached_property
     def fingerprint(self) -> int:
         """The first 32 bits of the weights' SHA-256 hash, by which two ends check that they share a model."""

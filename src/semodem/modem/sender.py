@@ -59,7 +59,8 @@ class Sender:
         self._link = link
         self._waveform = waveform
         self._options = options
-        self._symbol_snr_db = waveform.symbol_snr_db(options.snr_db)
+        margin_db = waveform.threshold_margin_db if link.has_threshold else 0
+        self._symbol_snr_db = waveform.symbol_snr_db(options.snr_db - margin_db)
         # Version 1 has the shorter header, but it neither interleaves nor tags a picture that spans frames.
         plain = waveform.has_old_receivers and not (options.callsign or options.seconds or link.any_size)
         plain = (

@@ -137,6 +137,8 @@ class Scheme(nn.Module, ABC):
     """Whether the sender's plan uses `Request.up_to_snr_centi_db`."""
     takes_effort: ClassVar[bool] = False
     """Whether the sender's plan uses `Request.effort`."""
+    has_threshold: ClassVar[bool] = False
+    """Whether it fails in a step below the planned SNR, so that a modem must allow for its own losses."""
     has_plan_table: ClassVar[bool] = False
     """Whether every prefix of the symbols decodes, at a quality that calibration measures into `table`."""
     exportable: ClassVar[bool] = False

@@ -38,6 +38,8 @@ class Waveform(ABC):
     max_payload_symbols: ClassVar[int]
     """The most that one frame carries."""
     defaults: ClassVar[SendDefaults | None] = None
+    threshold_margin_db: ClassVar[float] = 0
+    """Receiver losses that `symbol_snr_db` leaves out. A model with a threshold plans this much lower."""
     has_old_receivers: ClassVar[bool] = False
     """Whether semodem 0.1 reads this waveform. Small images then keep to its metadata format."""
 

@@ -20,6 +20,7 @@ class SingleCarrier(Waveform):
 
     max_payload_symbols = MAX_PAYLOAD_SYMBOLS
     has_old_receivers = True
+    threshold_margin_db = 0.3
 
     def __init__(self, sample_rate: float | None = None, samples_per_symbol: float | None = None) -> None:
         super().__init__(sample_rate, samples_per_symbol)
