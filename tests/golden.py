@@ -11,6 +11,8 @@ from semodem.data import fashion_sample
 from semodem.support.catalogue import shipped_models
 
 FIXTURES = Path(__file__).parent / "fixtures"
+# What `photo` sends depends on the AV1 encoder's version, so a stored recording pins its receiver instead.
+GOLDEN_MODELS = [name for name in shipped_models() if name != "photo"]
 
 
 def outputs(model):
@@ -36,5 +38,5 @@ def outputs(model):
 
 
 if __name__ == "__main__":
-    lines = [f"{json.dumps(name)}: {json.dumps(outputs(name))}" for name in shipped_models()]
+    lines = [f"{json.dumps(name)}: {json.dumps(outputs(name))}" for name in GOLDEN_MODELS]
     (FIXTURES / "golden.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")

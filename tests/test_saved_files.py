@@ -4,11 +4,10 @@ import json
 
 import numpy as np
 import pytest
-from golden import FIXTURES, outputs
+from golden import FIXTURES, GOLDEN_MODELS, outputs
 
 from semodem.evaluation.results import read_results
 from semodem.reporting.experiment_results import read_experiment_results
-from semodem.support.catalogue import shipped_models
 
 
 def assert_same_outputs(model, expected):
@@ -21,7 +20,7 @@ def assert_same_outputs(model, expected):
         np.testing.assert_allclose(found[name], expected[name], atol=0.006)
 
 
-@pytest.mark.parametrize("name", shipped_models())
+@pytest.mark.parametrize("name", GOLDEN_MODELS)
 def test_shipped_models_give_their_golden_outputs(name):
     assert_same_outputs(name, json.loads((FIXTURES / "golden.json").read_text())[name])
 

@@ -17,8 +17,8 @@ WATER_LEVELS = 2 ** (np.arange(256) / 32 - 4)
 # Those from 0.15 to 1.8, which is about the range of training.
 _CANDIDATE_CODES = range(40, 160, 8)
 _BINS_IN_GROUP = 16
-# The networks remove this much more error than the linear model below, on the validation pictures.
-_NETWORK_GAIN = 1.15
+# On the validation pictures, the networks gain this many dB for each dB that the linear model predicts.
+_NETWORK_GAIN = 1.08
 
 
 class Allocation(NamedTuple):
@@ -61,6 +61,7 @@ def best_allocation(
     counts = binned(torch.ones_like(variance), room, bins)
     variances = binned(variance, room, bins) / counts.clip(1) + 1e-12
     energies, demand = binned(energy, room, bins), DigitalDemand(budget.layout.body, length)
+    floored = error + 1e-3  # A flat picture may have no error at all.
 
     def expected(code: int) -> Allocation:
         power = allocate_power(torch.from_numpy(variances), float(WATER_LEVELS[code])).numpy()
@@ -69,8 +70,8 @@ def best_allocation(
         scale = most_analog_power(groups, demand, budget) / groups.mean() if groups.any() else 0
         snr = power * scale / budget.noise_vars[:, None]
         removed = (energies - (energies + counts * variances * snr) / (1 + snr) ** 2).sum(axis=1)
-        left = np.clip(error - _NETWORK_GAIN * error_unit * removed, 0.1 * error, error)
-        return Allocation(float(np.mean(10 * np.log10(255**2 / (left + 1e-3)))), code)
+        gain_db = -10 * np.log10(np.clip(1 - error_unit * removed / floored, 1e-3, 1)).mean()
+        return Allocation(10 * math.log10(255**2 / floored) + _NETWORK_GAIN * float(gain_db), code)
 
     return max(map(expected, _CANDIDATE_CODES))
 

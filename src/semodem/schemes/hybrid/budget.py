@@ -13,9 +13,9 @@ from semodem.schemes.hybrid.preview import POWERS
 from semodem.schemes.hybrid.superposition import GROUPS, DigitalDemand
 
 # The preview's total energy over N0 at the planned SNR.
-_PREVIEW_ENERGY = 4500
+_PREVIEW_ENERGY = 6000
 # A sender who names a range of SNRs does not know the channel, and spends more on the fallback.
-_MOST_PREVIEW_SHARE, _MOST_PREVIEW_SHARE_FOR_RANGE = 0.02, 0.08
+_MOST_PREVIEW_SHARE, _MOST_PREVIEW_SHARE_FOR_RANGE = 0.02, 0.1
 _RANGE_POINTS = 5
 
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 
 from semodem.codecs.av1 import QUANTISERS
 from semodem.codecs.files import Pixels
@@ -37,6 +38,19 @@ class DigitalOnly:
 
     def send(self, pixels: Pixels, effort: Effort, mixes_luma: bool, post_filter: bool) -> Complex:
         """uint8 RGB [H, W, 3] -> symbols of mean power 1."""
+        bits = self.compress(pixels, effort, mixes_luma, post_filter)
+        points = NrMode(self._symbols, len(bits)).modulate(bits)
+        return points / np.sqrt(np.mean(np.abs(points) ** 2))
+
+    def receive(self, symbols: Complex, noise_var: Real, size: Size) -> Picture:
+        """RGB [H, W, 3], which is mid-grey if decoding fails."""
+        bits = NrMode(self._symbols, 8 * self.length).demodulate(symbols, noise_var) if self.length else None
+        return self.decompress(bits, size)
+
+    def compress(
+        self, pixels: Pixels, effort: Effort, mixes_luma: bool, post_filter: bool
+    ) -> NDArray[np.uint8]:
+        """The bits of the best message of `length` bytes."""
 
         def score(source: Source, base: BaseLayer) -> float:
             error = mean_squared_error(base.rgb(), source.pixels) + source.shrinking_error
@@ -51,13 +65,10 @@ class DigitalOnly:
             base = finer
         error = mean_squared_error(base.rgb(), source.pixels)
         filtered = post_filter and mean_squared_error(self._filtered(base), source.pixels) < error
-        bits = replace(base.message, filtered=filtered).to_bits(self.length)
-        points = NrMode(self._symbols, len(bits)).modulate(bits)
-        return points / np.sqrt(np.mean(np.abs(points) ** 2))
+        return replace(base.message, filtered=filtered).to_bits(self.length)
 
-    def receive(self, symbols: Complex, noise_var: Real, size: Size) -> Picture:
-        """RGB [H, W, 3], which is mid-grey if decoding fails."""
-        bits = NrMode(self._symbols, 8 * self.length).demodulate(symbols, noise_var) if self.length else None
+    def decompress(self, bits: NDArray[np.uint8] | None, size: Size) -> Picture:
+        """The picture of a message, or mid-grey for None."""
         message = None if bits is None else Message.from_bits(bits)
         base = None if message is None else BaseLayer.decode(message, size)
         if base is None:

@@ -15,7 +15,7 @@ from semodem.schemes.hybrid.layout import Complex, Real
 
 VALUES = 1024
 _PHASES, _CODEBOOK_SEED = 256, 12
-_ERROR_BOUND = 1e-4
+_ERROR_BOUND = 1e-3
 
 
 @cache
@@ -27,7 +27,7 @@ def codebook(length: int) -> Complex:
 
 @cache
 def required_snr(length: int) -> float:
-    """The Es/N0, as a ratio, at which the union bound on a word error is 1e-4.
+    """The Es/N0, as a ratio, at which the union bound on a word error is 1e-3.
 
     Two symbols of random phase have the Bhattacharyya parameter exp(-snr / 2) I0(snr / 2).
     """

@@ -24,8 +24,8 @@ class Layout:
 
     @property
     def word(self) -> int:
-        """The symbols of one header word."""
-        return min(max(self.symbols // 1536, 10), 256)
+        """The symbols of one header word. A short word needs much more energy than one of 20 symbols."""
+        return max(10, min(self.symbols // 64, 20), min(self.symbols // 1536, 256))
 
     @property
     def preview(self) -> int:

@@ -25,6 +25,8 @@ POWERS = 2 ** (np.arange(8) / 2)
 """What a preview symbol's mean power may be."""
 # The other seven bits of the preview's header word: the RMS of its coefficients, in 8-bit levels.
 _SCALES = 2 ** (np.arange(VALUES // len(POWERS)) / 16 - 1)
+# Photographs have scales near 29. The floor lets a readable word give any other.
+_SCALE_PRIOR = np.exp(-2 * np.log(_SCALES / 29) ** 2) + 0.01
 _LONGEST_SIDE = 128
 # Luma has about 11 and 45 times the variance of the two chroma components in the training photographs.
 _VARIANCE_DIVISORS = (1, 11, 45)
@@ -67,7 +69,8 @@ class Preview:
             noise_var: N0 of each, which may be infinite.
             word: The posterior probabilities of the header word's values.
         """
-        chances = word.reshape(len(_SCALES), len(POWERS))
+        chances = word.reshape(len(_SCALES), len(POWERS)) * _SCALE_PRIOR[:, None]
+        chances /= chances.sum()
         amplitude = chances.sum(axis=0) @ (POWERS / 2) ** 0.5
         # The geometric mean, since an unreadable word would otherwise pull towards the largest scales.
         scale = np.exp(chances.sum(axis=1) @ np.log(_SCALES))
