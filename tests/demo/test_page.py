@@ -57,6 +57,21 @@ def test_the_sliders_show_the_commands_figures(page, demo):
     assert page.text_content("#table") in demo.printed
 
 
+def test_the_photographs_slider_crosses_the_codecs_cliff(page, demo):
+    def shown(snr_db):
+        page.fill("#photo-snr", str(snr_db))
+        psnrs = [float(page.inner_text(f"#{name}-psnr")) for name in ("photo", "codec")]
+        return psnrs, [page.get_attribute(f"#{name}-picture", "src") for name in ("photo", "codec")]
+
+    (below, lost), (planned, first), (above, second) = map(shown, (2, 4, 16))
+    assert below[1] + 4 < below[0] < planned[0] < above[0] - 1
+    assert planned[1] == above[1] > below[1] + 10
+    assert lost[1] != first[1] == second[1]
+    assert len({lost[0], first[0], second[0]}) == 3
+    assert f"{above[0]:.1f}\nAVIF" in demo.printed
+    page.wait_for_function("() => document.querySelector('#photo-picture').naturalWidth === 600")
+
+
 def test_the_snr_slider_changes_every_view(page):
     boxes = "sent-bits", "constellations", "received-bits", "received-picture", "paper-gallery"
     boxes += "accuracy-chart", "symbols-chart", "airtime-chart", "progressive-gallery"
@@ -83,6 +98,7 @@ def test_the_keyboard_picks_a_modulation_and_a_picture(page, demo):
     # The paper's allocation at 0 dB.
     assert [page.locator(f"#sent-bits .qam{order}").count() for order in (4, 16, 64)] == [15, 71, 10]
     assert page.locator("#constellations .arrival").count() == 28
+    page.focus("#photo-snr")
     for key in ("Tab", "Tab", "ArrowRight", "ArrowRight", "Tab", "Tab", "Enter"):
         page.keyboard.press(key)
     assert page.locator("#sent-bits .qam16").count() == 96

@@ -10,7 +10,7 @@ from semodem.support.text import file_stem, printable
 
 
 def demo(
-    out: Annotated[Path, typer.Option(help="A folder for index.html and ten pictures.")] = Path(
+    out: Annotated[Path, typer.Option(help="A folder for index.html and the pictures.")] = Path(
         "semodem-demo"
     ),
 ) -> None:
@@ -21,11 +21,13 @@ def demo(
     from semodem.codecs.files import to_image, write_file
     from semodem.demo.measuring import measure
     from semodem.demo.page import render_page
+    from semodem.demo.photograph import PHOTOGRAPH
     from semodem.demo.table import figures_table
 
     measured = measure()
     print(figures_table(measured))
     write_atomically(page, render_page(measured))
+    write_atomically(out / "photograph.png", PHOTOGRAPH.read_bytes())
     for name, pixels in zip(measured.classes, measured.shown, strict=True):
         write_atomically(out / "pictures" / f"{file_stem(name)}.png", write_file(to_image(pixels), "PNG"))
     print(f"\nOpen {printable(str(page.resolve()))} in a browser, and move the sliders.")

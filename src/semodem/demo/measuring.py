@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from semodem.data import Dataset, fashion_sample
+from semodem.demo.photograph import Arrived, send_photograph
 from semodem.evaluation.conditions import Condition
 from semodem.evaluation.results import Point
 from semodem.evaluation.sweep import evaluate
@@ -57,6 +58,7 @@ class Measurements:
         margin: The width of the demodulator's erasure zone in symbol spacings, which the paper calls a.
         paper: For each SNR in dB, one trial for each of MODULATIONS.
         progressive: For each SNR in dB, one trial for each of LENGTHS.
+        photograph: What `send_photograph` gives.
     """
 
     classes: tuple[str, ...]
@@ -64,6 +66,7 @@ class Measurements:
     margin: float
     paper: dict[int, list[Trial]]
     progressive: dict[int, list[Trial]]
+    photograph: dict[str, list[Arrived]]
 
     def adaptive(self, snr_db: int) -> Point:
         """The metrics of the paper's link with adaptive modulation."""
@@ -77,7 +80,7 @@ class Measurements:
 
 
 def measure() -> Measurements:
-    """Run both shipped Fashion-MNIST models on the sample at each of SNRS_DB."""
+    """Run both shipped Fashion-MNIST models on the sample at each of SNRS_DB, and send the photograph."""
     sample, paper, progressive = fashion_sample(), load_model(PAPER), load_model(PROGRESSIVE)
     # The demo shows no retrieval, and ranking a gallery at every point would take longer than decoding.
     progressive.tasks = [task for task in progressive.tasks if not task.needs_gallery]
@@ -89,6 +92,7 @@ def measure() -> Measurements:
         paper.scheme.settings.margin,
         _trials(paper, sample, shown, [(order, None) for order in MODULATIONS]),
         _trials(progressive, sample, shown, [(None, length) for length in LENGTHS]),
+        send_photograph(SEED),
     )
 
 

@@ -4,11 +4,12 @@ from importlib.resources import files
 
 import jinja2
 
+from semodem.demo import photograph
 from semodem.demo.measuring import LENGTHS, MODULATIONS, SNRS_DB, Measurements
 from semodem.demo.page_data import page_data
 from semodem.demo.table import figures_table
 
-_SCRIPTS = ("elements.js", "charts.js", "signals.js", "page.js")
+_SCRIPTS = ("elements.js", "charts.js", "signals.js", "page.js", "photograph.js")
 _FIRST_SNR_DB = 0
 
 
@@ -27,6 +28,7 @@ def render_page(measured: Measurements) -> str:
         table=figures_table(measured),
         images=f"{measured.adaptive(_FIRST_SNR_DB).images:,}",
         bits=len(measured.paper[_FIRST_SNR_DB][0].plan.orders),
+        photograph=photograph,
         modulations=MODULATIONS,
         snrs=SNRS_DB,
         first_snr=_FIRST_SNR_DB,

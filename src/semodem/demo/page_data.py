@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from PIL import Image
 from torch import Tensor
 
+from semodem.codecs.files import to_image, write_file
+from semodem.demo import photograph
 from semodem.demo.measuring import LENGTHS, MODULATIONS, SNRS_DB, Measurements, Trial
 from semodem.phy.packing import BitPlan
 from semodem.phy.qam import Qam
@@ -18,6 +20,7 @@ from semodem.phy.qam import Qam
 def page_data(measured: Measurements) -> dict[str, Any]:
     """The page's data. "paper" is indexed [SNR][modulation], and "progressive" [SNR][length]."""
     return {
+        "photograph": _photograph(measured.photograph),
         "classes": measured.classes,
         "sent": _sprite_sheet(measured.shown),
         "snrs": SNRS_DB,
@@ -29,6 +32,19 @@ def page_data(measured: Measurements) -> dict[str, Any]:
             for row in measured.progressive.values()
         ],
     }
+
+
+def _photograph(arrived: dict[str, list[photograph.Arrived]]) -> dict[str, Any]:
+    """Each link's PSNR and picture at each SNR. Equal pictures are stored once."""
+    pictures: dict[str, int] = {}
+
+    def entry(one: photograph.Arrived) -> dict[str, float]:
+        content = base64.b64encode(write_file(to_image(one.pixels), "WEBP", quality=95)).decode()
+        index = pictures.setdefault(f"data:image/webp;base64,{content}", len(pictures))
+        return {"picture": index, "psnr": round(one.psnr_db, 1)}
+
+    links = {name: list(map(entry, row)) for name, row in arrived.items()}
+    return {"snrs": photograph.SNRS_DB, "links": links, "pictures": list(pictures)}
 
 
 def _decision_regions(qam: Qam, margin: float) -> dict[str, Any]:

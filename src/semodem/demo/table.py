@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from semodem.demo import photograph
 from semodem.demo.measuring import PAPER, PROGRESSIVE, SEED, SNRS_DB, Measurements
 from semodem.evaluation.results import Point
 from semodem.reporting.tables import aligned, estimate
@@ -18,8 +19,22 @@ def _link_columns(title: str, points: Sequence[Point]) -> list[str]:
     return [title.ljust(len(lines[0])), *lines]
 
 
+def _photograph_lines(measured: Measurements) -> list[str]:
+    rows = {"SNR dB": [f"{snr_db:6}" for snr_db in photograph.SNRS_DB]} | {
+        title: [f"{one.psnr_db:6.1f}" for one in measured.photograph[name]]
+        for name, title in (("photo", "photo"), ("codec", "AVIF + LDPC"))
+    }
+    return [
+        f"PSNR in dB of one photograph, sent in {photograph.SYMBOLS:,} symbols over AWGN and planned for "
+        f"{photograph.PLANNED_SNR_DB} dB and above",
+        "",
+        *(title.ljust(11) + "".join(cells) for title, cells in rows.items()),
+        "",
+    ]
+
+
 def figures_table(measured: Measurements) -> str:
-    """Symbols, accuracy and PSNR of both links, with one row for each SNR."""
+    """The photograph's PSNR, then symbols, accuracy and PSNR of both small links at each SNR."""
     paper = [measured.adaptive(snr_db) for snr_db in SNRS_DB]
     progressive = [measured.at_half_airtime(snr_db) for snr_db in SNRS_DB]
     snrs = [f"{point.snr_db:g}{'*' if point.out_of_range else ' '}" for point in paper]
@@ -30,6 +45,7 @@ def figures_table(measured: Measurements) -> str:
         strict=True,
     )
     lines = [
+        *_photograph_lines(measured),
         f"{paper[0].images:,} Fashion-MNIST test images over AWGN, seed {SEED}, [95 % intervals]",
         f"Models: {PAPER} and {PROGRESSIVE}",
         "",
