@@ -2,8 +2,11 @@
 
 import numpy as np
 import pytest
+from PIL import Image
 from sample_data import write_image
 
+from semodem.demo.photograph import PHOTOGRAPH
+from semodem.experiments import experiment_path
 from semodem.reporting.experiment_figure import panel_plot
 from semodem.reporting.experiment_results import read_experiment_results
 from semodem.reporting.experiment_tables import comparison_table
@@ -99,3 +102,26 @@ def test_a_shipped_model_is_measured_against_ratio_and_snr(reproduce, cli, tmp_p
 def test_mistakes_are_named(reproduce, old, new, cause):
     outcome = reproduce(EXPERIMENT.replace(old, new))
     assert (outcome.status, cause in " ".join(outcome.err.split())) == (2, True), outcome.err
+
+
+def test_the_shipped_experiment_on_photographs(cli, tmp_path):
+    write_image(tmp_path / "kodak" / "1.png", np.array(Image.open(PHOTOGRAPH).reduce(6)))
+    outcome = cli(
+        "reproduce", "kodak", "--data", tmp_path, "--out", tmp_path, "--models", tmp_path / "models"
+    )
+    assert outcome.status == 0, outcome.err
+    (part,) = read_experiment_results(tmp_path / "kodak.json").parts
+    by_ratio, _, by_snr, rival_by_snr, _ = ([point.psnr_db for point in each.points] for each in part.curves)
+    assert by_ratio == sorted(by_ratio)
+    assert by_snr == sorted(by_snr)
+    assert rival_by_snr[0] < by_snr[0]
+
+
+def test_all_leaves_out_an_experiment_whose_folder_is_missing(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        "semodem.cli.reproduce.shipped_experiments", lambda: {"kodak": experiment_path("kodak")}
+    )
+    folders = ["--data", tmp_path, "--out", tmp_path / "out", "--models", tmp_path / "models"]
+    outcome = cli("reproduce", "all", *folders)
+    assert (outcome.status, "kodak is left out" in outcome.err) == (0, True)
+    assert "'kodak' is not in" in cli("reproduce", "kodak", *folders).err

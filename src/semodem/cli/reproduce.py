@@ -7,6 +7,7 @@ import typer
 
 from semodem.cli.options import Device, Seed, one_of
 from semodem.experiments import BUDGETS, experiment_path, shipped_experiments
+from semodem.support.errors import notice
 from semodem.support.files import cache_folder, check_output_folder
 from semodem.support.text import printable
 
@@ -82,6 +83,9 @@ def reproduce(
             print(listing({name: plans_at(name) for name in BUDGETS}, budget, store, estimator))
         return
     plans, runner = plans_at(budget), Runner(data, store, workers)
+    for plan in [plan for plan in plans if "all" in (experiments or []) and runner.missing_folders(plan)]:
+        notice(f"{plan.name} is left out: the data has no folder {', '.join(runner.missing_folders(plan))}.")
+        plans.remove(plan)
     for plan in plans:
         earlier_results(plan, out)
         runner.check(plan)

@@ -94,11 +94,17 @@ class Estimator:
     def seconds(self, plan: ExperimentPlan, store: Store) -> float:
         """The time to train the models that `store` lacks, and to measure every curve."""
         training = sum(self.training_seconds(model.recipe) for model in plan.models() if not store.has(model))
-        return training + _POINT_OVER_STEP * sum(
-            (1 + len(sweep.conditions))
-            * (sweep.limit or _TEST_IMAGES)
-            * self._step_seconds(sweep.model.recipe)
-            for sweep in plan.measurements
+        extra = 60 * sum(definition.extra_minutes for definition in plan.definitions.values())
+        return (
+            training
+            + extra
+            + _POINT_OVER_STEP
+            * sum(
+                (1 + len(sweep.conditions))
+                * (sweep.limit or _TEST_IMAGES)
+                * self._step_seconds(sweep.model.recipe)
+                for sweep in plan.measurements
+            )
         )
 
 

@@ -118,11 +118,18 @@ class Runner:
     def _dataset(self, model: ModelSpec) -> Dataset:
         return self._open(model.recipe.data.name, model.recipe.data.shape)
 
+    def missing_folders(self, plan: ExperimentPlan) -> set[str]:
+        """The folders of test pictures that the experiment needs and the data lacks."""
+        return {each.data for each in plan.measurements if each.on_folder and not self._folder(each).is_dir()}
+
+    def _folder(self, sweep: Measurement) -> Path:
+        root = self._data or Path("data")
+        return root if root.resolve().name == sweep.data else root / sweep.data
+
     def _test_set(self, sweep: Measurement) -> Dataset:
         if not sweep.on_folder:
             return self._dataset(sweep.model)
-        root = self._data or Path("data")
-        folder = root if root.resolve().name == sweep.data else root / sweep.data
+        root, folder = self._data or Path("data"), self._folder(sweep)
         if not folder.is_dir():
             raise SemodemError(
                 f"The folder of pictures {sweep.data!r} is not in {root}. Give --data that folder or the one "

@@ -65,6 +65,8 @@ class Definition(Settings):
     folders: dict[str, str] = Field(default_factory=dict)
     """The names in `data` that are folders of test pictures, each with its title."""
     note: str = ""
+    extra_minutes: float = Field(0, ge=0)
+    """Added to the estimated time, for work that it cannot count, such as an image codec's."""
     added_schemes_follow: str | None = None
     """Each scheme from another package gets a copy of this curve, with the same recipe and conditions."""
     models: dict[str, ModelDefinition]
