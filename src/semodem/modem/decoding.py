@@ -122,6 +122,10 @@ def _decode_batch(
     )
     mean_snr_db = 10 * np.log10(np.sum(10 ** (snr_db[usable] / 10), axis=1) / counts[usable])
     rows = np.cumsum(usable) - 1
+    # Indexing a tensor for each image would take longer than decoding a small one.
+    labels = None if got.labels is None else got.labels.tolist()
+    confidences = None if got.probabilities is None else got.probabilities.amax(dim=1).tolist()
+    features, pictures = (None if each is None else each.numpy() for each in (got.features, got.images))
     for entry, count, is_usable, row in zip(entries, counts.tolist(), usable, rows.tolist(), strict=True):
         if not is_usable:
             yield from lost_images(1)
@@ -129,10 +133,10 @@ def _decode_batch(
         yield ReceivedImage(
             arrived=count / entry.symbols,
             snr_db=float(mean_snr_db[row]) - processing_gain_db,
-            label=None if got.labels is None else link.classes[int(got.labels[row])],
-            confidence=None if got.probabilities is None else float(got.probabilities[row].max()),
-            features=None if got.features is None else got.features[row].numpy(),
-            pixels=None if got.images is None else got.images[row].numpy(),
+            label=None if labels is None else link.classes[labels[row]],
+            confidence=None if confidences is None else confidences[row],
+            features=None if features is None else features[row],
+            pixels=None if pictures is None else pictures[row],
             size=(entry.height, entry.width),
             callsign=transmission.callsign or None,
         )

@@ -5,8 +5,8 @@ import numpy as np
 from semodem.radio.arrays import Complex, Real
 
 _CELLS_PER_BANDWIDTH = 128
-# At any one frequency, noise passes this many standard deviations at both edges in one spectrum in 20,000.
-_LEAST_DEVIATIONS = 2.5
+# The contrast that both edges of a band must reach, in standard deviations of that of noise.
+_LEAST_DEVIATIONS = 2.8
 _MOST_BANDS = 3
 
 

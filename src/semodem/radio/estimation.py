@@ -19,6 +19,13 @@ def limit_magnitude(values: Complex, ceiling: float) -> Complex:
     return values * (ceiling / np.maximum(np.abs(values), ceiling))
 
 
+def normalised(samples: Complex) -> Complex:
+    """Scale `samples` in place to a peak I or Q of 1, so that their squares fit single precision."""
+    values = samples.view(samples.real.dtype)
+    values /= max(values.max(), -values.min()) or 1
+    return samples
+
+
 def block_sums(blocks: Indices, values: Complex, count: int = 0) -> Complex:
     """The sum of the `values` with each index in `blocks`: `np.bincount` for complex weights."""
     return np.bincount(blocks, values.real, count) + 1j * np.bincount(blocks, values.imag, count)

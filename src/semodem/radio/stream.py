@@ -45,9 +45,9 @@ class SampleStream:
         """`stop`, or the stream's length if that is less."""
         return min(stop, self.length)
 
-    def window(self, start: int, stop: int) -> Complex:
+    def window(self, start: int, stop: int, dtype: type = np.complex128) -> Complex:
         """A copy of samples `start` to `stop`, with zeros for those released or outside the stream."""
-        window = np.zeros(stop - start, np.complex128)
+        window: Complex = np.zeros(stop - start, dtype)
         low, high = max(start, self._first), self.available(stop)
         if low < high:
             window[low - start : high - start] = self._held()[low - self._first : high - self._first]

@@ -7,10 +7,12 @@ from itertools import count
 from pathlib import Path
 
 from semodem.modem.decoding import ReceivedImage
+from semodem.reporting.png import small_png
 from semodem.reporting.receiver_page import Gallery
 from semodem.support.errors import notice
 from semodem.support.files import check_output_file, write_atomically, write_one_of_many
 
+_SMALL_BYTES = 3900
 PAGE = "index.html"
 Record = dict[str, str | float | bool]
 
@@ -71,6 +73,10 @@ class Inbox:
         return record
 
     def _save(self, image: ReceivedImage, path: Path) -> Path:
+        pixels = image.pixels
+        if pixels is not None and pixels.size <= _SMALL_BYTES and pixels.shape[:2] == image.size:
+            write_one_of_many(path, small_png(pixels), self._inputs)
+            return path
         content = io.BytesIO()
         image.to_pillow().save(content, "PNG", compress_level=1)
         write_one_of_many(path, content.getvalue(), self._inputs)

@@ -4,10 +4,12 @@ import os
 import tempfile
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from semodem.support.errors import SemodemError
+
+_BLOCK_BYTES = 4096
 
 
 def _cannot_write(path: Path, error: OSError) -> SemodemError:
@@ -42,19 +44,38 @@ def atomic_path(path: Path) -> Iterator[Path]:
 def write_one_of_many(path: Path, content: bytes, inputs: Iterable[Path]) -> None:
     """A faster `write_atomically` for many small files, in a folder that passed `check_output_folder`.
 
-    A new file is not flushed to the disk; one that replaces another is.
+    A new file is not flushed to the disk; one that replaces another is. A new file of one disk block needs
+    only one write, so it gets no temporary name.
 
     Args:
         path: The file to write.
         content: Its bytes.
         inputs: Files that must not be overwritten.
     """
+    if len(content) <= _BLOCK_BYTES and _create(path, content):
+        return
     if path.exists():
         check_output_file(path, inputs)
         write_atomically(path, content)
     else:
         with _renamed_to(path) as temporary:
             temporary.write_bytes(content)
+
+
+def _create(path: Path, content: bytes) -> bool:
+    """Write a new file, or leave none. False if that failed, or if there is one already."""
+    try:
+        file = open(path, "xb", buffering=0)  # noqa: SIM115, PTH123
+    except OSError:
+        return False
+    written = 0
+    try:
+        with file, suppress(OSError):
+            written = file.write(content)
+    finally:
+        if written != len(content):
+            path.unlink()
+    return written == len(content)
 
 
 def write_new(candidates: Iterable[Path], content: bytes) -> Path:

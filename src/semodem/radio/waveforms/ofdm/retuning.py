@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft
 
 from semodem.radio.band_search import BandSearch
+from semodem.radio.estimation import normalised
 from semodem.radio.frames import DecodedFrame, FrameError, FrameProgress, LockLost
 from semodem.radio.resampling import oscillator
 from semodem.radio.stream import SampleStream, Wait
@@ -17,8 +18,8 @@ Receive = Callable[[SampleStream], Iterator[Wait | Event]]
 # The spectrum of a step is averaged over so many FFTs, each of so many bins to the bandwidth.
 _RUNS = 32
 _BINS = 256
-# At the centre of the band a signal at -10 dB reaches 4 standard deviations, and noise this in 1 step of 40.
-_CENTRE_DEVIATIONS = 2.0
+# At the centre of the band, a signal at -10 dB reaches about 4 standard deviations.
+_CENTRE_DEVIATIONS = 3.0
 # The receiver itself corrects an offset of this proportion of the bandwidth.
 _PULL_IN = 0.012
 _PATIENCE_STEPS = 2
@@ -107,9 +108,8 @@ def find_anywhere(stream: SampleStream, waveform: Waveform, receive: Receive) ->
 
 def _tunings(stream: SampleStream, position: int, step: int, ratio: float) -> list[tuple[float, bool]]:
     """Where this step may hold a signal: offsets in cycles a sample, each with whether it is mirrored."""
-    values = stream.window(position, position + step).view(float)
-    values *= 1 / (max(values.max(), -values.min()) or 1.0)
-    spectra = fft.fft(values.astype(np.float32).view(np.complex64).reshape(_RUNS, -1))
+    samples = normalised(stream.window(position, position + step, np.complex64))
+    spectra = fft.fft(samples.reshape(_RUNS, -1), overwrite_x=True)
     search = BandSearch(spectra, 1 / ratio, flat=(0.27, 0.495), guard=(0.51, 0.72))
     centre = [(0.0, False)] if search.centre_contrast() > _CENTRE_DEVIATIONS else []
     return centre + [(offset, mirrored) for offset in search.centres()[:1] for mirrored in (False, True)]

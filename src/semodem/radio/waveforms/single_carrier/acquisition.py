@@ -3,6 +3,8 @@
 from collections.abc import Generator
 from dataclasses import dataclass
 
+import numpy as np
+
 from semodem.radio.band_search import BandSearch
 from semodem.radio.stream import SampleStream, Wait
 from semodem.radio.waveforms.single_carrier.correlation import (
@@ -59,7 +61,11 @@ def next_candidate(
         if stream.length <= start:
             return None
         stream.release(first - margin)
-        samples = stream.window_without_dc(first, first + size, size // 16)
+        # A segment removes a DC offset by itself, unless zeros from beyond the stream make it a step.
+        if first >= 0 and stream.available(first + size) == first + size:
+            samples = stream.window(first, first + size, np.complex64)
+        else:
+            samples = stream.window_without_dc(first, first + size, size // 16).astype(np.complex64)
         segment = Segment(samples, samples_per_symbol, skip=start - first)
         recent = latest.tuning if latest and start - latest.instant < _MEMORY_SEGMENTS * size else _CENTRE
         if peaks := _peaks(segment, recent, samples_per_symbol):

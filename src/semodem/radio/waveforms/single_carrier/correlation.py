@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from semodem.radio.arrays import Complex, Indices, Real
-from semodem.radio.estimation import peak_between
+from semodem.radio.estimation import normalised, peak_between
 from semodem.radio.waveforms.single_carrier.frame import PILOT, scrambler
 from semodem.radio.waveforms.single_carrier.layout import PREAMBLE_SYMBOLS
 from semodem.radio.waveforms.single_carrier.pulse import ROLL_OFF, TAIL_SYMBOLS
@@ -63,19 +63,18 @@ class Segment:
     """One FFT of the samples, from which every search takes its band.
 
     Args:
-        samples: [segment_samples].
+        samples: complex64 [segment_samples]. They are overwritten.
         samples_per_symbol: Of those samples.
         skip: No preamble is looked for before this sample.
 
     Attributes:
-        spectrum: The FFT, on an arbitrary scale.
+        spectrum: The FFT without DC, on an arbitrary scale.
         step: The samples from one lag to the next.
     """
 
     def __init__(self, samples: Complex, samples_per_symbol: float, skip: float) -> None:
-        values = samples.view(samples.real.dtype)
-        scaled = np.multiply(values, 1 / (max(values.max(), -values.min()) or 1.0)).astype(np.float32)
-        self.spectrum: Complex = fft.fft(scaled.view(np.complex64), overwrite_x=True)
+        self.spectrum: Complex = fft.fft(normalised(samples), overwrite_x=True)
+        self.spectrum[0] = 0
         self.step = len(samples) / _OUTPUTS
         self._symbols = len(samples) / samples_per_symbol
         self._first_lag = int(skip / self.step)
