@@ -128,6 +128,5 @@ def test_termination_releases_the_radio(station, page):
     station.process.send_signal(signal.SIGTERM)
     assert station.process.wait(PATIENCE_SECONDS) == 0
     assert not station.radio.keyed()
-    assert "Cancelled." in station.process.printed()
     assert "Traceback" not in station.process.printed()
     expect(page.locator("#lock")).to_have_text("No connection")

@@ -130,7 +130,9 @@ def test_a_tone_shows_at_its_frequency_and_level(amplitude, warning):
 def test_a_picture_sharpens_while_it_arrives(link, tmp_path, monkeypatch):
     monkeypatch.setattr("semodem.station.listener._PREVIEW_SECONDS", 0)
     monkeypatch.setattr("semodem.station.listener._WATCHED_SECONDS", 1e9)
-    samples = semodem.Modem(link, "ssb", sample_rate=RATE).modulate([PHOTO], 10, symbols=7600)
+    samples = semodem.Modem(link, "ssb", sample_rate=RATE).modulate(
+        [np.tile(PHOTO, (2, 1, 1))], 10, symbols=15_000
+    )
     records = []
 
     def chunks():
