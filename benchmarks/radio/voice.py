@@ -3,7 +3,7 @@
     python -m benchmarks.radio.voice KODAK --scheme photo --out results/radio
 
 Each picture is sent once, planned for 0 to 15 dB, and heard through every channel. SNRs are mean power over
-the noise in 2,500 Hz. The plot shows every scheme in --out, at equal mean power and at equal peak power.
+the noise in 2,500 Hz. The plot shows every scheme in --out, on the pictures that they have in common.
 """
 
 import argparse
@@ -105,17 +105,19 @@ def over_sstv(picture, conditions, generator):
 def draw(folder: Path) -> None:
     figure = Figure(figsize=(10, 6.4), layout="constrained")
     grid = figure.subplots(2, 2, sharey=True)
-    for scheme, (label, colour) in SCHEMES.items():
-        if not (path := folder / f"voice-{scheme}.json").exists():
-            continue
-        run = json.loads(path.read_text())
+    paths = (folder / f"voice-{scheme}.json" for scheme in SCHEMES)
+    runs = [json.loads(path.read_text()) for path in paths if path.exists()]
+    common = list(set.intersection(*(set(run["pictures"]) for run in runs)))
+    for run in runs:
+        (label, colour), shared = SCHEMES[run["scheme"]], np.isin(run["pictures"], common)
         for row, shift in zip(grid, (0, run["papr_db"]), strict=True):
             for axes, channel in zip(row, ("awgn", POOR), strict=True):
                 points = [point for point in run["points"] if point["channel"] == channel]
-                x, y = np.transpose([(point["snr_db"] + shift, point["psnr_db"]["mean"]) for point in points])
+                x = [point["snr_db"] + shift for point in points]
+                y = [np.mean(point["psnr_db"]["each"], where=shared) for point in points]
                 axes.plot(x, y, "o-", color=colour, markersize=4, label=label)
     for row, power, shift in zip(grid, ("mean", "peak"), (0, 6.3), strict=True):
-        row[0].set(ylabel="Mean PSNR, dB")
+        row[0].set(ylabel=f"Mean PSNR of {len(common)} pictures, dB")
         for axes, name, lowest in zip(row, ("AWGN", "Watterson poor"), (-3, 0), strict=True):
             axes.set(title=f"{name}, at equal {power} power", xlim=(lowest + shift - 0.7, 15.7 + shift))
             axes.set(xlabel=f"{power.capitalize()} power over the noise in 2,500 Hz, dB")
