@@ -53,6 +53,7 @@ class Downconverter:
         self._carrier = carrier
         self._position = 0
         self._step = math.ceil(_STEP_BASEBAND_SAMPLES * ratio)
+        self._mixer = math.sqrt(2) * oscillator(-(carrier or 0.0), self._step)
         self._resampler = None if abs(ratio - 1) < 1e-9 else soxr.ResampleStream(ratio, 1.0, num_channels=2)
 
     def wait(self, stop: int) -> Iterator[Wait]:
@@ -65,8 +66,8 @@ class Downconverter:
             samples = self._source.window(first, self._position)
             self._source.release(self._position)
             if self._carrier is not None:
-                phase = math.sqrt(2) * np.exp(-2j * np.pi * (self._carrier * first % 1))
-                samples *= phase * oscillator(-self._carrier, len(samples))
+                samples *= self._mixer[: len(samples)]
+                samples *= np.exp(-2j * np.pi * (self._carrier * first % 1))
             pairs = _as_pairs(samples)
             if self._resampler:
                 pairs = self._resampler.resample_chunk(pairs, last=self.baseband.ended)

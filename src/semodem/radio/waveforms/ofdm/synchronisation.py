@@ -54,7 +54,7 @@ def demodulate(numerology: Numerology, samples: Complex, timing: Timing, length:
     symbols = interpolator().at(samples, instants.ravel()).reshape(length, size)
     cfo = np.broadcast_to(timing.cfo, length) * (1 + timing.drift)
     cycles = (period * (np.cumsum(cfo) - cfo))[:, None] + cfo[:, None] * within
-    spectra = fft.fft(symbols * np.exp(-2j * np.pi * cycles), norm="forward")
+    spectra = fft.fft(symbols * _phasors(-cycles), norm="forward")
     return spectra * (math.sqrt(numerology.carriers) * np.exp(2j * np.pi * early * np.arange(size) / size))
 
 
@@ -81,8 +81,8 @@ def correlate_pilots(numerology: Numerology, raw_gains: Complex, symbols: np.nda
         (*raw_gains.shape[:-1], len(DOPPLERS), round(numerology.fft_size / DELAY_STEP)), np.complex64
     )
     spectra[..., numerology.pilot_cells % numerology.carriers] = normalised[..., None, :] * rotation
-    lags = np.rint(delays(numerology) / DELAY_STEP).astype(int)
-    return np.abs(fft.ifft(spectra, norm="forward", overwrite_x=True)[..., lags]) ** 2
+    responses, reach = fft.ifft(spectra, norm="forward", overwrite_x=True), len(delays(numerology)) // 2
+    return np.square(np.abs(np.concatenate([responses[..., -reach:], responses[..., : reach + 1]], axis=-1)))
 
 
 def delay_profiles(numerology: Numerology, grid: Complex) -> Real:
@@ -130,14 +130,14 @@ def _align(numerology: Numerology, profiles: Real) -> tuple[float, Real]:
     phases = (
         np.outer(np.arange(blocks) - (blocks - 1) / 2, fft.rfftfreq(size, DELAY_STEP)) * _DRIFT_STEP / blocks
     )
-    rotation = np.exp(2j * np.pi * phases)
-    shifted, sharpness = spectra * rotation**-steps, []
+    rotation = _phasors(phases)
+    shifted, sharpness = spectra * _phasors(-steps * phases), []
     for _ in range(2 * steps + 1):
         sharpness.append(np.sum(np.abs(shifted.sum(axis=0)) ** 2))
         shifted *= rotation
     peak = int(np.argmax(sharpness))
     best = peak - steps + peak_between(np.array(sharpness[max(0, peak - 1) : peak + 2]))
-    aligned = fft.irfft(np.mean(spectra * np.exp(2j * np.pi * best * phases), axis=0), size)
+    aligned = fft.irfft(np.mean(spectra * _phasors(best * phases), axis=0), size)
     return best * _DRIFT_STEP / blocks, aligned[:count]
 
 
@@ -146,3 +146,9 @@ def _centre_delay(numerology: Numerology, profile: Real, blocks: int) -> float:
     noise = 4 / math.sqrt(blocks)
     paths = delays(numerology)[profile >= min(profile.max(), max(0.1 * profile.max(), noise))]
     return float(paths[0] + np.clip(paths[-1] - paths[0], numerology.least_spread, numerology.prefix) / 2)
+
+
+def _phasors(cycles: Real) -> Complex:
+    """exp(2 pi j cycles). Sine and cosine in single precision are several times as fast as `np.exp`."""
+    angles = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
+    return np.stack([np.cos(angles), np.sin(angles)], axis=-1).view(np.complex64)[..., 0]
