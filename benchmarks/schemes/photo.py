@@ -8,6 +8,7 @@ do, so each gain has the 95 % interval of the paired differences.
 
 import argparse
 from collections import defaultdict
+from functools import cache
 from itertools import pairwise
 from pathlib import Path
 
@@ -21,6 +22,7 @@ from semodem.link.link import Link
 from semodem.link.storage import load_model
 from semodem.phy.channels import add_noise
 from semodem.phy.mode_selection import best_mode
+from semodem.phy.rate_matching import CodedQam
 from semodem.schemes.hybrid.digital_only import DigitalOnly
 from semodem.tasks.reconstruction import ms_ssim, psnr_db
 
@@ -31,7 +33,7 @@ OLD_CODE = "AVIF, fast preset, 802.11n code"
 RIVAL = {"scheme.digital_only": True}
 UNFILTERED = RIVAL | {"scheme.rival_post_filter": False}
 LADDER = {
-    "+ 5G code and shaped QAM": (UNFILTERED | {"scheme.luma_mix": False}, "fast"),
+    "+ long LDPC code and shaped QAM": (UNFILTERED | {"scheme.luma_mix": False}, "fast"),
     "+ luma for RGB PSNR": (UNFILTERED, "fast"),
     "+ slow preset": (UNFILTERED, "normal"),
     "+ post-filter (the rival)": (RIVAL, "normal"),
@@ -39,11 +41,22 @@ LADDER = {
 }
 
 
+@cache
+def old_mode(symbols: int, snr_db: int) -> CodedQam:
+    """The best 802.11n mode that delivers 20 of 20 random messages. The table is too hopeful in places."""
+    random, centi_db = torch.Generator().manual_seed(0), 100 * snr_db
+    while True:
+        mode = best_mode(symbols, centi_db)
+        bits = torch.randint(2, (20, mode.message_bits), generator=random, dtype=torch.uint8)
+        heard = add_noise(mode.modulate(bits), snr_db, random)
+        if torch.equal(mode.demodulate(heard, 10 ** (-snr_db / 10)), bits):
+            return mode
+        centi_db -= 10
+
+
 def with_old_code(pixels: np.ndarray, symbols: int, snr_db: int, noise: torch.Generator) -> torch.Tensor:
-    mode, codec = (
-        best_mode(symbols, 100 * snr_db),
-        DigitalOnly(load_model("photo").scheme.networks, symbols, snr_db),
-    )
+    mode = old_mode(symbols, snr_db)
+    codec = DigitalOnly(load_model("photo").scheme.networks, symbols, snr_db)
     codec.length = mode.message_bits // 8
     bits = codec.compress(pixels, "fast", mixes_luma=False, post_filter=False)
     sent = mode.modulate(torch.from_numpy(np.pad(bits, (0, mode.message_bits % 8)))[None])
