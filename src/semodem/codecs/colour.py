@@ -1,7 +1,7 @@
 """A luma axis that suits PSNR in RGB, for a codec that only knows BT.601.
 
 BT.601's luma axis is not orthogonal to its chroma axes, so a chroma error also costs brightness. With equal
-luma weights it nearly is, which gains about 0.1 dB. Adding the difference between the two lumas to R, G and B
+luma weights it nearly is, which gains up to 0.1 dB. Adding the difference between the two lumas to R, G and B
 makes the codec code ours. That can leave the 8-bit range in saturated colours, so the share of the difference
 is chosen for each picture.
 """
