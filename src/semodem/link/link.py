@@ -104,6 +104,11 @@ class Link:
         """Whether the quality drops in a step just below the planned SNR, as it does under FEC."""
         return self._model.scheme.has_threshold
 
+    @property
+    def has_features(self) -> bool:
+        """Whether `receive` gives features, and so `embed` can be called."""
+        return any(task.output == "features" for task in self._model.tasks)
+
     @cached_property
     def fingerprint(self) -> int:
         """The first 32 bits of the weights' SHA-256 hash, by which two ends check that they share a model."""
@@ -229,6 +234,31 @@ class Link:
         if "images" in outputs:
             outputs["images"] = outputs["images"].squeeze(3)
         return Received(**outputs)
+
+    @torch.no_grad()
+    def embed(self, images: Any) -> Tensor:
+        """The features of images without a channel, to compare received features with.
+
+        Args:
+            images: As for `transmit`.
+
+        Returns:
+            Unit vectors, float32 [B, F] on the CPU. Their inner product with `Received.features` is high
+            where the images are alike.
+        """
+        model = self._model
+        if not self.has_features:
+            raise SemodemError(
+                f"{self.name} gives no features. Use a model that does, such as 'features', or train one "
+                "with the task 'retrieval'."
+            )
+        pixels = as_batch(images, self.image_shape, self.any_size)
+        size = (pixels.shape[1], pixels.shape[2])
+        decoded = (
+            model.scheme.without_channel(model.prepare(pixels[rows]), size)
+            for rows in _batches(len(pixels), size)
+        )
+        return torch.cat([model.outputs(part)["features"].cpu() for part in decoded])
 
     def _plan(
         self,

@@ -19,6 +19,7 @@ from torch import Tensor, nn
 from semodem.networks import Autoencoder, Decoded, OutputSpec, Scaling
 from semodem.networks.base import Size
 from semodem.planning.table import PlanTable
+from semodem.support.limits import MAX_SNR_DB
 from semodem.support.settings import Settings
 
 Effort = Literal["fast", "normal", "best"]
@@ -227,6 +228,19 @@ class Scheme(nn.Module, ABC):
             size: The images' height and width in pixels.
         """
         return self.network.decode(values) if self.has_network else Decoded(picture=values)
+
+    def without_channel(self, inputs: Tensor, size: Size) -> Decoded:
+        """What a receiver computes from images of its own. By default, the longest stream without noise.
+
+        Args:
+            inputs: As for `encode`.
+            size: The images' height and width in pixels.
+        """
+        symbols = self.longest(size) if self.has_plan_table else None
+        plan = self.plan(Request(round(100 * MAX_SNR_DB), size, symbols=symbols))
+        sent = self.modulate(self.encode(inputs), plan).symbols
+        snr_db = torch.full((len(sent), 1), float(MAX_SNR_DB), device=sent.device)
+        return self.decode(self.demodulate(sent, snr_db, plan).values, size)
 
     def calibrate(self, batches: Iterable[tuple[Tensor, Tensor]]) -> None:
         """Measure constants once the weights are final, and keep them in buffers.
