@@ -33,8 +33,8 @@ def test_confidence_and_false_rejections_hold_for_fresh_queries(noise):
     truth = labels.repeat(10)
     similarities = means.similarities(around(around(centres[truth], 0.25), noise))
     confidence, guess = calibration.probabilities(similarities).max(dim=1)
-    assert confidence.mean() == pytest.approx((guess == truth).float().mean(), abs=0.03)
-    assert 1 - calibration.near(similarities).float().mean() == pytest.approx(FALSE_REJECTION, abs=0.01)
+    assert abs(confidence.mean() - (guess == truth).float().mean()) < 0.03
+    assert abs((~calibration.near(similarities)).float().mean() - FALSE_REJECTION) < 0.01
 
 
 def test_an_example_does_not_vouch_for_itself():
