@@ -3,7 +3,8 @@
     python -m benchmarks.radio.voice KODAK --scheme photo --out results/radio
 
 Each picture is sent once, planned for 0 to 15 dB, and heard through every channel. SNRs are mean power over
-the noise in 2,500 Hz. The plot shows every scheme in --out, on the pictures that they have in common.
+the noise in 2,500 Hz. AVIF has one quality at any SNR that it survives, so `avif` is planned for 0 dB and
+`avif-10` for 10 dB. The plot shows every scheme in --out, on the pictures that they have in common.
 """
 
 import argparse
@@ -46,10 +47,16 @@ SSTV_CONDITIONS = [
     *(("awgn", snr_db) for snr_db in (-3, 1, 3.3, 7.3, 10, 15, 16.3, 21.3)),
     *((POOR, snr_db) for snr_db in (0, 6, 12.3, 15, 21.3)),
 ]
+AVIF_10_CONDITIONS = [
+    *(("awgn", snr_db) for snr_db in (1, 9, 10, 15)),
+    *((POOR, snr_db) for snr_db in (6, 10, 15)),
+    ("late", 10),
+]
 SSTV_MODE, SSTV_LINES_SECONDS = sstv.Mode.ROBOT_36, 36.0
 SCHEMES = {
-    "photo": ("semodem, 30 s", "#0072b2"),
-    "avif": ("AVIF + LDPC on the same waveform, 30 s", "#d55e00"),
+    "photo": ("semodem, 30 s, planned for 0 to 15 dB", "#0072b2"),
+    "avif": ("AVIF + LDPC on the same waveform, planned for 0 dB", "#d55e00"),
+    "avif-10": ("The same, planned for 10 dB", "#e69f00"),
     "sstv": ("Analog SSTV, Robot 36, 38 s", "#009e73"),
 }
 
@@ -65,9 +72,9 @@ def papr_db(samples: np.ndarray) -> float:
     return float(10 * np.log10(envelope.max() / envelope.mean()))
 
 
-def over_ssb(modem, picture, conditions, generator):
+def over_ssb(modem, picture, planned_snr_db, conditions, generator):
     """The airtime and the PAPR, then the picture for each condition."""
-    samples = modem.modulate([picture], 0, up_to_snr_db=15, seconds=30)
+    samples = modem.modulate([picture], planned_snr_db, up_to_snr_db=15, seconds=30)
     received = []
     for channel, snr_db in conditions:
         multipath = POOR if channel in (POOR, "radio") else None
@@ -122,7 +129,7 @@ def draw(folder: Path) -> None:
             axes.set(title=f"{name}, at equal {power} power", xlim=(lowest + shift - 0.7, 15.7 + shift))
             axes.set(xlabel=f"{power.capitalize()} power over the noise in 2,500 Hz, dB")
             axes.grid(alpha=0.3)
-    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=2, frameon=False)
     with atomic_path(folder / "voice.png") as path:
         figure.savefig(path, dpi=110)
 
@@ -141,16 +148,19 @@ if __name__ == "__main__":
     if arguments.scheme != "sstv":
         # Without the post-filter, the rival uses none of the model's weights.
         rival = {"scheme.digital_only": True, "scheme.rival_post_filter": False}
-        link = semodem.Link(load_model(arguments.model, rival if arguments.scheme == "avif" else None))
+        link = semodem.Link(load_model(arguments.model, None if arguments.scheme == "photo" else rival))
         modem = semodem.Modem(link, "ssb", sample_rate=RATE)
         run |= describe(link, arguments, pictures) if arguments.scheme == "photo" else {}
         conditions = CONDITIONS[:1] * (arguments.faint_trials - 1) + CONDITIONS
+    planned_snr_db = 0
+    if arguments.scheme == "avif-10":
+        planned_snr_db, conditions = 10, AVIF_10_CONDITIONS
     scores, found, airtimes, paprs = defaultdict(list), defaultdict(list), [], []
     for name, picture in pictures.items():
         seconds, papr, received = (
             over_sstv(picture, conditions, generator)
             if arguments.scheme == "sstv"
-            else over_ssb(modem, picture, conditions, generator)
+            else over_ssb(modem, picture, planned_snr_db, conditions, generator)
         )
         airtimes.append(seconds)
         paprs.append(papr)
