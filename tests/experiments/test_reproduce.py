@@ -9,6 +9,8 @@ from sample_data import write_cifar10, write_cifar100, write_idx_set
 from semodem.experiments import BUDGETS, experiment_path, shipped_experiments
 from semodem.experiments.plan import plan_experiments
 from semodem.experiments.random_ranking import random_map
+from semodem.experiments.reading import substitute
+from semodem.link.storage import read_stored
 from semodem.reporting.experiment_results import Run, read_experiment_results
 from semodem.tasks.retrieval import average_precision
 from semodem.training.loop import Trainer
@@ -106,6 +108,21 @@ def test_rivals_train_and_warm_up_as_long_as_the_papers_scheme(budget):
             assert epochs == {500, 200} if (data, budget) == ("cifar100", "paper") else len(epochs) == 1
             schemes = [m.model.recipe.scheme for m in work.measurements if m.data == data]
             assert len({s.settings.warmup_epochs for s in schemes if s.name != "jpeg-ldpc"}) == 1
+
+
+@pytest.mark.parametrize(("budget", "expected"), [("quick", [1, 4]), ("medium", [2, 4]), ("paper", [3, 5])])
+def test_a_table_of_budgets_without_medium_gives_its_quick_value(budget, expected):
+    tables = [{"quick": 1, "medium": 2, "paper": 3}, {"quick": 4, "paper": 5}]
+    assert substitute(tables, budget, {}) == expected
+
+
+def test_results_keep_each_models_learning_curve(own, tmp_path):
+    own()
+    (part,) = read_experiment_results(tmp_path / "out" / "mine.json").parts
+    trained = [read_stored(path).description.training for path in (tmp_path / "models").glob("*.safetensors")]
+    kept = [curve.models[0].validation for curve in part.curves]
+    assert sorted(kept) == sorted(record.validation for record in trained)
+    assert [len(values) for values in kept] == [2, 2]
 
 
 def test_the_list_tells_time_and_what_is_missing(cli):

@@ -30,7 +30,7 @@ def reproduce(
         str,
         typer.Option(
             callback=one_of("budget", BUDGETS),
-            help="How long to train: quick, or paper (as long as the paper did).",
+            help="How long to train: quick, medium (longer on CIFAR), or paper (as the paper did).",
         ),
     ] = "quick",
     out: Annotated[Path, typer.Option(help="The folder for results and report.")] = Path("semodem-results"),

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from semodem.support.catalogue import locate
 
-BUDGETS = ("quick", "paper")
+BUDGETS = ("quick", "medium", "paper")
 
 
 def shipped_experiments() -> dict[str, Path]:

@@ -37,7 +37,9 @@ def _with_includes(path: Path) -> Table:
 
 
 def substitute(value: Any, budget: str, values: Mapping[str, Any], using: tuple[str, ...] = ()) -> Any:
-    """Replace each {quick = ..., paper = ...} by its value for `budget`, and each $name by its value.
+    """Replace each table of budgets by its value for `budget`, and each $name by its value.
+
+    A table of budgets has the keys `quick` and `paper`. If it has no `medium`, that equals `quick`.
 
     >>> substitute(["$data-paper", "$n"], "quick", {"data": "mnist", "n": {"quick": 6, "paper": 30}})
     ['mnist-paper', 6]
@@ -53,8 +55,8 @@ def substitute(value: Any, budget: str, values: Mapping[str, Any], using: tuple[
             raise unknown_name("value", name, values)
         return substitute(values[name], budget, values, (*using, name))
 
-    if isinstance(value, dict) and value.keys() == set(BUDGETS):
-        return substitute(value[budget], budget, values, using)
+    if isinstance(value, dict) and value.keys() | {"medium"} == set(BUDGETS):
+        return substitute(value.get(budget, value["quick"]), budget, values, using)
     if isinstance(value, dict):
         return {key: substitute(item, budget, values, using) for key, item in value.items()}
     if isinstance(value, list):

@@ -167,7 +167,10 @@ class Runner:
         models, points = [], []
         for sweep, path in sweeps:
             results, model = read_results(path), sweep.model
-            record = {key: results.training[key] for key in ("epochs", "images", "seed", "processor_seconds")}
+            trained = read_stored(self._store.model_path(model), False).description.training
+            record = trained.model_dump(
+                include={"epochs", "images", "seed", "processor_seconds", "validation"}
+            )
             shipped = self._store.is_shipped(model)
             models.append(
                 ModelUsed(

@@ -65,6 +65,8 @@ class ModelUsed(Settings):
     images: int
     seed: int
     processor_seconds: float
+    validation: tuple[float, ...] = ()
+    """The learning curve: the metric on the validation split after each epoch, over the training channel."""
 
 
 class Curve(Settings):
