@@ -2,6 +2,9 @@
 
 benchmarks/phy/ldpc_thresholds.py measures the table. It holds whole hundredths of a dB, and only exactly
 rounded arithmetic is done on them, so two machines choose the same mode.
+
+Above about 500 symbols the interpolation is too hopeful at some SNRs, where it spans a change of mother code.
+Both ends derive the mode from this rule, so changing it would make saved recordings unreadable.
 """
 
 import json
