@@ -1,13 +1,14 @@
 """Digital semantic communication: images over a few dozen QAM symbols, at any SNR.
 
 `Modem` turns images into samples and back, and `load` gives a `Link`, which does so for symbols.
-QAM and LDPC codes are in `semodem.phy`.
+`Gallery` searches your own pictures with what arrives. QAM and LDPC codes are in `semodem.phy`.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from semodem.gallery.gallery import Gallery, Match
     from semodem.link.link import Link, Received, Sent, load
     from semodem.modem.decoding import ReceivedImage
     from semodem.modem.modem import Modem
@@ -19,7 +20,9 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "Decoded",
+    "Gallery",
     "Link",
+    "Match",
     "Modem",
     "OutputSpec",
     "Plan",
@@ -39,7 +42,15 @@ __all__ = [
 ]
 
 # Searched in this order, lightest first: importing PyTorch takes seconds, and `--help` must not wait for it.
-_HOMES = ("support.errors", "support.settings", "networks", "schemes", "link.link", "modem.modem")
+_HOMES = (
+    "support.errors",
+    "support.settings",
+    "networks",
+    "schemes",
+    "link.link",
+    "modem.modem",
+    "gallery.gallery",
+)
 
 
 def __getattr__(name: str) -> Any:

@@ -13,6 +13,7 @@ import pytest
 import soundfile
 from live import free_port, wait_until
 from PIL import Image
+from scipy.signal import hilbert
 
 import semodem
 from semodem.radio.devices.transmitter import Transmitter
@@ -185,3 +186,43 @@ def test_a_taken_port_gets_its_cure(cli, monkeypatch):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         outcome = cli("listen", MODEL, "--input", "-", "--port", taken.getsockname()[1])
     assert (outcome.status, "another --port" in outcome.err) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("waveform", "rates", "offset", "flags", "wrong"),
+    [
+        (
+            "single-carrier",
+            {"samples_per_symbol": 10},
+            -450e3,
+            ["--symbol-rate", 2e5, "--offset", -450e3],
+            ["--symbol-rate", 3e5],
+        ),
+        (
+            "ssb",
+            {"sample_rate": RATE},
+            600,
+            ["--format", "f32", "--sample-rate", RATE, "--offset", 600],
+            ["--offset", 0],
+        ),
+    ],
+)
+def test_listen_takes_an_offset_and_a_symbol_rate(
+    waveform, rates, offset, flags, wrong, cli, link, tmp_path, monkeypatch
+):
+    modem = semodem.Modem(link, waveform, **rates)
+    samples = modem.modulate([PHOTO], 10, symbols=2000)
+    turn = np.exp(2j * np.pi * offset / modem.sample_rate * np.arange(len(samples)))
+    shifted = (hilbert(samples) * turn).real if waveform == "ssb" else samples * turn
+    flags = [*flags, "--input", "-", "--waveform", waveform, "--out", tmp_path, "--port", 0]
+
+    def printed(*more):
+        stream = io.BytesIO(shifted.astype(samples.dtype).tobytes())
+        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(stream))
+        outcome = cli("listen", MODEL, *flags, *more)
+        return outcome.out + outcome.err
+
+    assert "1 image arrived" in printed()
+    assert "0 images arrived" in printed(*wrong)
+    assert "lies outside" in printed("--offset", 1e7)
+    assert "Give one of them" in printed("--symbol-rate", 1e5, "--samples-per-symbol", 4)

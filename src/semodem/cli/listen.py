@@ -8,13 +8,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from semodem.cli.gallery_option import GalleryFolder, open_gallery
 from semodem.cli.options import Device, ModelName
 from semodem.cli.radio_options import (
     Callsign,
     LeadTime,
+    Offset,
     Output,
     Ptt,
     SamplesPerSymbol,
+    SymbolRate,
     TimeLimit,
     WaveformName,
     snr_option,
@@ -44,6 +47,7 @@ def listen(
         ),
     ] = None,
     out: Annotated[Path, typer.Option(help="The folder for the pictures and their log.")] = Path("received"),
+    gallery_folder: GalleryFolder = None,
     port: Annotated[int, typer.Option(min=0, max=65535, help="Of the page; 0 takes any free one.")] = 8073,
     host: Annotated[
         str, typer.Option(help="The address of the page. Beyond loopback, it asks for a token.")
@@ -52,7 +56,9 @@ def listen(
     sample_rate: Annotated[
         float | None, typer.Option(help="In hertz.", show_default="48000 for audio, 2e6 for I/Q")
     ] = None,
+    symbol_rate: SymbolRate = None,
     samples_per_symbol: SamplesPerSymbol = None,
+    offset: Offset = 0,
     sample_format: Annotated[
         str | None,
         typer.Option(
@@ -73,6 +79,10 @@ def listen(
     model_path(model)
     if sample_format and device_in != "-":
         raise SemodemError("--format describes a pipe. Give --input - too, or leave it out.")
+    if symbol_rate is not None and samples_per_symbol is not None:
+        raise SemodemError("The symbol rate and the samples a symbol say the same. Give one of them.")
+    if symbol_rate is not None and not symbol_rate > 0:
+        raise SemodemError(f"The symbol rate cannot be {symbol_rate}. Give it in hertz, such as 5e5.")
     with ExitStack() as stack:
         stop = stack.enter_context(stop_on_signals(also_suspend=ptt is not None))
         # The pipe is drained before anything slow is imported, because a radio does not wait.
@@ -82,6 +92,7 @@ def listen(
         from semodem.radio.devices.piped_samples import PipedSamples
         from semodem.radio.devices.transmitter import Transmitter
         from semodem.radio.waveforms import WAVEFORMS, candidate_waveforms, default_waveform
+        from semodem.radio.waveforms.base import DEFAULT_IQ_RATE
         from semodem.station.access import Access
         from semodem.station.messages import Messages
         from semodem.station.server import listening_socket, serving
@@ -104,6 +115,9 @@ def listen(
         link, album = load(model, device=device), Album(out)
         sent_as, card_rate = audio_waveform or default_waveform(True), sample_rate if card else None
         outbox = Outbox(link, sent_as, card_rate, transmitter, messages.report, snr, callsign, stop)
+        if gallery_folder:
+            album.gallery = open_gallery(gallery_folder, link, out, stop)
+            link = album.gallery.link
         source: LiveInput
         if card:
             source = stack.enter_context(card)
@@ -114,8 +128,10 @@ def listen(
             )
         if isinstance(stdin, DrainedPipe):
             stdin.report = messages.report
+        if symbol_rate is not None:
+            samples_per_symbol = (source.sample_rate or DEFAULT_IQ_RATE) / symbol_rate
         waveforms = candidate_waveforms(source.audio, source.sample_rate, samples_per_symbol, waveform)
-        listener = Listener(link, source, waveforms, album, messages.report)
+        listener = Listener(link, source, waveforms, album, messages.report, offset)
         title = printable(f"{link.name} on {source.name}")
         stack.enter_context(serving(create_app(title, access, listener, album, outbox, messages), listening))
         stack.callback(outbox.close)

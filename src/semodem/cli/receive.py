@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from semodem.cli.gallery_option import GalleryFolder, open_gallery
 from semodem.cli.options import Device, Json, ModelName
 from semodem.cli.radio_options import Format, Offset, SampleRate, SamplesPerSymbol, SymbolRate, WaveformName
 from semodem.cli.records import printed_records
@@ -25,6 +26,7 @@ def receive(
     out: Annotated[
         Path | None, typer.Option(help="A folder for the pictures, and a page about the link.")
     ] = None,
+    gallery_folder: GalleryFolder = None,
     waveform: WaveformName = None,
     sample_rate: SampleRate = None,
     symbol_rate: SymbolRate = None,
@@ -56,8 +58,11 @@ def receive(
         iq = is_iq(waveform, symbol_rate, samples_per_symbol)
         recording = stack.enter_context(open_recording(source, sample_format, stdin=stdin, iq=iq))
         waveforms = recording.waveforms(waveform, sample_rate, samples_per_symbol, symbol_rate)
-        receiver = Receiver(link, waveforms, may_pause=pipe is not None)
         inbox = Inbox(out, [model_file, *recording.files])
+        if gallery_folder:
+            inbox.gallery = open_gallery(gallery_folder, link, out, stop)
+            link = inbox.gallery.link
+        receiver = Receiver(link, waveforms, may_pause=pipe is not None)
         chunks = meter.watch(recording.chunks()) if out else recording.chunks()
         chunks = chunks if pipe else takewhile(lambda _: not stop(), chunks)
         with printed_records(as_json) as show:
@@ -67,7 +72,9 @@ def receive(
         log = receiver.log
         if out:
             inbox.write_page(
-                render_page(link.name, recording.name, receiver.waveform, meter, log, inbox.gallery)
+                render_page(
+                    link.name, recording.name, receiver.waveform, meter, log, inbox.cards, inbox.gallery
+                )
             )
     if stop() and not pipe:
         notice(f"The rest of {recording.name} was not read.")
@@ -75,11 +82,11 @@ def receive(
         raise failure
     for problem in log.problems():
         notice(problem)
-    gallery = inbox.gallery
+    cards = inbox.cards
     where = f"See {printable(str(out / PAGE))}." if out else "Give --out to keep pictures."
     if not as_json:
-        print(f"{gallery.images - gallery.lost:,} of {gallery.images:,} images arrived. {where}")
-    elif gallery.lost:
-        notice(f"{gallery.lost:,} of {gallery.images:,} images were lost.")
+        print(f"{cards.images - cards.lost:,} of {cards.images:,} images arrived. {where}")
+    elif cards.lost:
+        notice(f"{cards.lost:,} of {cards.images:,} images were lost.")
     if stop() and not pipe:
         raise typer.Exit(stop.status)

@@ -23,11 +23,17 @@ _CELLS = {
     "arrived": "{:.1%} arrived",
     "file": "{}",
 }
+_CONFIDENCE_AND_LABEL_WIDTH = 20
+_MATCHES_IN_A_LINE = 3
 
 
 def describe(record: "Record") -> str:
     """One line about an image that arrived."""
+    if record.get("nothing_near"):
+        record = record | {"label": "(nothing near)".ljust(_CONFIDENCE_AND_LABEL_WIDTH)}
     cells = [form.format(record[key]) for key, form in _CELLS.items() if key in record]
+    if matches := record.get("matches", [])[:_MATCHES_IN_A_LINE]:
+        cells.append("nearest: " + ", ".join("{file} {similarity:.2f}".format_map(one) for one in matches))
     return printable("  ".join(cells).rstrip())
 
 

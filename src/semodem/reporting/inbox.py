@@ -5,29 +5,43 @@ import re
 from collections.abc import Sequence
 from itertools import count
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from semodem.modem.decoding import ReceivedImage
 from semodem.reporting.png import small_png
-from semodem.reporting.receiver_page import Gallery
+from semodem.reporting.receiver_page import Cards
 from semodem.support.errors import notice
 from semodem.support.files import check_output_file, write_atomically, write_one_of_many
 
+if TYPE_CHECKING:
+    from semodem.gallery.gallery import Gallery, Match
+
 _SMALL_BYTES = 3900
 PAGE = "index.html"
-Record = dict[str, str | float | bool]
+Record = dict[str, Any]
 
 
-def record_of(image: ReceivedImage) -> Record:
+def record_of(image: ReceivedImage, matches: Sequence["Match"] = ()) -> Record:
     """What is known of an image that was not lost, in the form of `receive --json`."""
     assert image.snr_db is not None
     record: Record = {"snr_db": round(image.snr_db, 2)}
-    if image.label is not None and image.confidence is not None:
-        record = {"label": image.label, "confidence": round(image.confidence, 4), **record}
+    if matches and image.label == "":
+        record = {"label": None, "nothing_near": True, **record}
+    elif image.label is not None:
+        confidence = {} if image.confidence is None else {"confidence": round(image.confidence, 4)}
+        record = {"label": image.label, **confidence, **record}
     if image.callsign:
         record["callsign"] = image.callsign
     if image.arrived < 1:
         record["arrived"] = min(round(image.arrived, 4), 0.9999)
+    if matches:
+        record["matches"] = [_match_record(match) for match in matches]
     return record
+
+
+def _match_record(match: "Match") -> Record:
+    record: Record = {"file": str(match.file), "similarity": round(match.similarity, 4)}
+    return record if match.label is None else record | {"label": match.label}
 
 
 class Inbox:
@@ -38,10 +52,15 @@ class Inbox:
     Args:
         folder: Where pictures go, or None to keep none.
         inputs: Files that must not be overwritten.
+
+    Attributes:
+        cards: The count of the images, and the first of them for the page.
+        gallery: If one is set, it is searched for each image.
     """
 
     def __init__(self, folder: Path | None, inputs: Sequence[Path]) -> None:
-        self.gallery = Gallery()
+        self.cards = Cards()
+        self.gallery: Gallery | None = None
         self._folder = folder
         self._inputs = inputs
         self._first_number = 0
@@ -63,11 +82,12 @@ class Inbox:
 
     def add(self, image: ReceivedImage) -> Record:
         """Store `image`, and return its entry for `receive --json`."""
-        index = self._first_number + self.gallery.images
-        self.gallery.add(image)
+        index = self._first_number + self.cards.images
+        matches = self.gallery.search(image.features) if self.gallery and not image.lost else []
+        self.cards.add(image, matches)
         if image.lost or image.snr_db is None:
             return {"lost": True}
-        record = record_of(image)
+        record = record_of(image, matches)
         if self._folder and image.pixels is not None:
             record["file"] = str(self._save(image, self._folder / f"image-{index:06d}.png"))
         return record

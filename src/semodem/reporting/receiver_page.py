@@ -2,8 +2,11 @@
 
 import base64
 import io
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from importlib.resources import files
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,7 +16,11 @@ from semodem.radio.spectrum import BINS, SpectrumMeter
 from semodem.radio.waveforms import Waveform
 from semodem.support.text import printable
 
+if TYPE_CHECKING:
+    from semodem.gallery.gallery import Gallery, Match
+
 _CARDS = 120
+_MATCH_THUMBNAILS = 300
 _THUMBNAIL_SIDE = 480
 _SMALL_SIDE = 64
 _CLIPPING = 0.99
@@ -28,6 +35,7 @@ class Card:
     Attributes:
         png: The thumbnail in Base64, if there is a picture.
         large: Whether it is a photograph, which is shown wider and smoothed.
+        matches: The nearest pictures of the gallery, if there is one.
     """
 
     first: int
@@ -40,32 +48,34 @@ class Card:
     callsign: str = ""
     png: str | None = None
     large: bool = False
+    matches: Sequence["Match"] = ()
 
 
 @dataclass
-class Gallery:
+class Cards:
     """Counts every image, and keeps cards for the first ones."""
 
     images: int = 0
     lost: int = 0
-    cards: list[Card] = field(default_factory=list)
+    kept: list[Card] = field(default_factory=list)
 
-    def add(self, image: ReceivedImage) -> None:
+    def add(self, image: ReceivedImage, matches: Sequence["Match"] = ()) -> None:
         """Count the next image."""
-        index, last = self.images, self.cards[-1] if self.cards else None
+        index, last = self.images, self.kept[-1] if self.kept else None
         self.images += 1
         self.lost += image.lost
         if image.lost and last and last.lost and last.first + last.count == index:
             last.count += 1
-        elif len(self.cards) < _CARDS:
-            self.cards.append(Card(index, lost=True) if image.lost else _card(index, image))
+        elif len(self.kept) < _CARDS:
+            self.kept.append(Card(index, lost=True) if image.lost else _card(index, image, matches))
 
 
-def _card(index: int, image: ReceivedImage) -> Card:
+def _card(index: int, image: ReceivedImage, matches: Sequence["Match"]) -> Card:
     label = None if image.label is None else printable(image.label)
     card = Card(
         index, 1, False, label, image.confidence, image.snr_db, image.arrived, printable(image.callsign or "")
     )
+    card.matches = matches
     if image.pixels is not None:
         picture, content = image.to_pillow(), io.BytesIO()
         card.large = max(image.pixels.shape[:2]) > _SMALL_SIDE
@@ -76,13 +86,20 @@ def _card(index: int, image: ReceivedImage) -> Card:
 
 
 def render_page(
-    model: str, recording: str, waveform: Waveform, meter: SpectrumMeter, log: FrameLog, gallery: Gallery
+    model: str,
+    recording: str,
+    waveform: Waveform,
+    meter: SpectrumMeter,
+    log: FrameLog,
+    cards: Cards,
+    gallery: "Gallery | None" = None,
 ) -> str:
     """The page as HTML, for the names of a `model` and a `recording` and what was received from it."""
     import jinja2
 
     template = (files("semodem.reporting") / "receiver_page.html").read_text(encoding="utf-8")
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    environment.filters["printable"] = lambda name: printable(str(name))
     failure = log.failure(recording, waveform)
     return environment.from_string(template).render(
         model=printable(model),
@@ -92,11 +109,25 @@ def render_page(
         samples=meter.samples,
         peak=meter.peak,
         log=log,
+        cards=cards,
         gallery=gallery,
-        shown=sum(card.count for card in gallery.cards),
+        thumbnails=_thumbnails(cards, gallery) if gallery else {},
+        shown=sum(card.count for card in cards.kept),
         spectrum=_spectrum(meter, waveform),
         constellation=_constellation(log),
     )
+
+
+def _thumbnails(cards: Cards, gallery: "Gallery") -> dict[Path, str]:
+    """JPEG files in Base64. They are limited in number, since each may mean decoding a large photograph."""
+    from semodem.gallery.thumbnails import Thumbnails
+
+    thumbnails = Thumbnails(gallery.folder)
+    ranked = sorted(
+        (rank, card.first, match.file) for card in cards.kept for rank, match in enumerate(card.matches)
+    )
+    wanted = list(dict.fromkeys(file for _, _, file in ranked))[:_MATCH_THUMBNAILS]
+    return {file: base64.b64encode(jpeg).decode() for file in wanted if (jpeg := thumbnails.jpeg(file))}
 
 
 def _level_hints(peak: float) -> list[str]:

@@ -8,6 +8,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from itertools import count
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from PIL import Image
 from PIL.PngImagePlugin import PngInfo
@@ -16,11 +17,14 @@ from semodem.modem.decoding import ReceivedImage
 from semodem.reporting.inbox import Record, record_of
 from semodem.support.errors import SemodemError
 from semodem.support.files import check_output_file, write_new
-from semodem.support.text import file_stem
+from semodem.support.text import file_stem, printable
+
+if TYPE_CHECKING:
+    from semodem.gallery.gallery import Gallery
 
 LOG = "log.jsonl"
 _RECENT = 60
-_TAIL_BYTES = 1 << 16
+_TAIL_BYTES = 1 << 18
 
 
 class Album:
@@ -31,11 +35,13 @@ class Album:
 
     Attributes:
         count: The images that have arrived since the start.
+        gallery: If one is set, it is searched for each image.
     """
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.count = 0
+        self.gallery: Gallery | None = None
         self._recent: deque[Record] = deque(maxlen=_RECENT)
         check_output_file(folder / LOG)
         with suppress(FileNotFoundError), (folder / LOG).open("rb") as log:
@@ -48,7 +54,8 @@ class Album:
     def add(self, image: ReceivedImage) -> Record:
         """Store an image that was not lost, and return its entry in the log."""
         now = datetime.now(UTC)
-        record: Record = {"time": now.isoformat(timespec="seconds"), **record_of(image)}
+        matches = self.gallery.search(image.features) if self.gallery else []
+        record: Record = {"time": now.isoformat(timespec="seconds"), **record_of(image, matches)}
         if image.pixels is not None:
             record["file"] = self._save(image, now, record)
         self._recent.appendleft(record)
@@ -74,7 +81,7 @@ class Album:
     def _save(self, image: ReceivedImage, now: datetime, record: Record) -> str:
         text, content = PngInfo(), io.BytesIO()
         for key, value in record.items():
-            text.add_text(key, str(value))
+            text.add_text(key, printable(value) if isinstance(value, str) else json.dumps(value))
         image.to_pillow().save(content, "PNG", pnginfo=text, compress_level=3)
         sender = f"_{file_stem(image.callsign)}" if image.callsign else ""
         stem = f"{now:%Y-%m-%d_%H%M%SZ}{sender}_{round(float(record['snr_db']))}dB"

@@ -3,7 +3,7 @@
 import queue
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from semodem.link.link import Link
 from semodem.modem.decoding import ReceivedImage
 from semodem.modem.receiver import Receiver
 from semodem.radio.arrays import Samples
+from semodem.radio.conversion import tune
 from semodem.radio.devices.base import LiveInput, Report
 from semodem.radio.waveforms import Waveform
 from semodem.reporting.inbox import Record
@@ -36,6 +37,7 @@ class Listener:
         waveforms: Those to look for.
         album: Takes the images.
         report: Takes messages for the operator.
+        offset: How far above the tuned frequency the signal lies, in hertz. The waterfall is not shifted.
 
     Attributes:
         monitor: The waterfall and the level.
@@ -43,13 +45,20 @@ class Listener:
     """
 
     def __init__(
-        self, link: Link, source: LiveInput, waveforms: list[Waveform], album: Album, report: Report
+        self,
+        link: Link,
+        source: LiveInput,
+        waveforms: list[Waveform],
+        album: Album,
+        report: Report,
+        offset: float = 0,
     ) -> None:
         self.monitor = Monitor(waveforms)
         self.preview = (b"", 0)
         self._source, self._album, self._report = source, album, report
         self._receiver = Receiver(link, waveforms, may_pause=source.may_pause)
         self._rate = waveforms[0].sample_rate
+        self._tuning = offset, waveforms[0]
         self._backlog: queue.Queue[Samples | Exception | None] = queue.Queue(_BACKLOG_CHUNKS)
         self._quiet_seconds = self._watched_until = self._next_preview = 0.0
 
@@ -89,10 +98,15 @@ class Listener:
         return {"snr_db": lock.snr_db, "offset_hz": lock.carrier_offset_hz, "elapsed": lock.elapsed}
 
     def _read(self, muted: Callable[[], bool]) -> None:
-        try:
+        def heard() -> Iterator[Samples]:
             for chunk in self._source.chunks(self._report):
                 self.monitor.add(chunk)
-                self._backlog.put(np.zeros_like(chunk) if muted() else chunk)
+                yield np.zeros_like(chunk) if muted() else chunk
+
+        offset, waveform = self._tuning
+        try:
+            for chunk in tune(heard(), offset, waveform) if offset else heard():
+                self._backlog.put(chunk)
         except Exception as error:
             self._backlog.put(error)
         else:

@@ -45,6 +45,11 @@ def create_app(
     app = Flask(__name__, static_folder=str(page), static_url_path="/static")
     app.config["MAX_CONTENT_LENGTH"] = MAX_UPLOAD_BYTES
     _add_guards(app, access)
+    matches = None
+    if album.gallery:
+        from semodem.station.matches import MatchPictures
+
+        matches = MatchPictures(album.gallery)
 
     @app.get("/")
     def index() -> Response:
@@ -72,7 +77,11 @@ def create_app(
 
     @app.get("/api/pictures")
     def pictures() -> Response:
-        return jsonify(album.recent())
+        return jsonify([matches.for_page(record) if matches else record for record in album.recent()])
+
+    @app.get("/gallery/<int:index>.jpg")
+    def match(index: int) -> Response:
+        return Response((matches.jpeg(index) if matches else None) or abort(404), mimetype="image/jpeg")
 
     @app.get("/pictures/<name>")
     def picture(name: str) -> Response:

@@ -30,10 +30,26 @@ function showSignal({ level, lock, sending }) {
   $("arrived").value = lock?.elapsed ?? 0;
 }
 
-function card({ file, time, callsign, label, snr_db, arrived }) {
-  const names = [callsign, label].filter(Boolean).join(": ");
+function match({ index, name, similarity }) {
+  const picture = element("img", { src: `/gallery/${index}.jpg`, alt: "", loading: "lazy" });
+  picture.addEventListener("error", () => picture.remove());
+  return element("li", { title: name }, picture, element("b", {}, similarity.toFixed(2)), ` ${name}`);
+}
+
+function card(record) {
+  const figure = received(record);
+  if (record.nearest?.length) {
+    figure.className = "search";
+    figure.append(element("ol", { className: "matches" }, ...record.nearest.map(match)));
+  }
+  return figure;
+}
+
+function received({ file, time, callsign, label, confidence, nothing_near, snr_db, arrived }) {
+  const sure = confidence == null ? "" : ` ${Math.round(100 * confidence)} %`;
+  const names = [callsign, nothing_near ? "Nothing near" : label && label + sure].filter(Boolean).join(": ");
   const part = arrived ? `, ${Math.floor(100 * arrived)} % arrived` : "";
-  const caption = element("figcaption", {}, element("b", {}, names), ` ${measure(snr_db, 1, "dB")}${part}`);
+  const caption = element("figcaption", {}, element("b", { className: nothing_near ? "warning" : "" }, names), ` ${measure(snr_db, 1, "dB")}${part}`);
   caption.append(element("br"), utc(time));
   if (!file) return element("figure", {}, caption);
   const href = `/pictures/${encodeURIComponent(file)}`;

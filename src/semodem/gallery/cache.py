@@ -1,0 +1,156 @@
+"""Keeps a gallery's features between runs, as files that are only ever added or removed whole.
+
+docs/formats.md describes them. No failure of the cache is an error, since everything can be computed again.
+"""
+
+import hashlib
+import json
+import os
+import uuid
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from semodem.data.file_errors import reading, shown
+from semodem.link.link import Link
+from semodem.support.errors import SemodemError, notice
+from semodem.support.files import atomic_path, cache_folder
+
+FORMAT = 1
+ROWS_A_FILE = 4096
+_HASH_BYTES = 16
+
+
+class Row(NamedTuple):
+    """What is kept of one picture.
+
+    Attributes:
+        stamp: From `stamp_of`. While it matches, the file need not be opened.
+        digest: From `digest_of`. It finds a picture again that was moved, renamed or touched.
+        features: float32 [F].
+        inputs: What the sender's encoder reads, if the picture serves for calibration.
+    """
+
+    stamp: bytes
+    digest: bytes
+    features: NDArray[np.float32]
+    inputs: NDArray[np.float32] | None
+
+
+def stamp_of(name: str, status: os.stat_result) -> bytes:
+    """A hash of a file's name, size and times."""
+    # The time of the last status change exposes a copy that preserved the size and the modification time.
+    facts = f"{name}\0{status.st_size}\0{status.st_mtime_ns}\0{status.st_ctime_ns}"
+    return hashlib.sha256(os.fsencode(facts)).digest()[:_HASH_BYTES]
+
+
+def digest_of(path: Path) -> bytes:
+    """A hash of a file's content."""
+    with reading(path), path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").digest()[:_HASH_BYTES]
+
+
+class FeatureCache:
+    """The cached rows of one gallery under one model. Several processes may use it at once.
+
+    Args:
+        gallery: The gallery's folder, which is never written to.
+        link: The model.
+
+    Attributes:
+        folder: Where the files lie.
+        files: Those that were read or written so far.
+    """
+
+    def __init__(self, gallery: Path, link: Link) -> None:
+        self.files: list[Path] = []
+        self._fingerprint = link.fingerprint
+        self._writable = True
+        # The fingerprint covers the weights, but neither the backbone nor the size that pictures are given.
+        setting = json.dumps([str(gallery.resolve()), link._model.recipe.data.backbone, link.image_shape])
+        name = f"{link.fingerprint:08x}-{hashlib.sha256(setting.encode()).hexdigest()[:16]}"
+        self.folder = cache_folder() / "galleries" / name
+
+    def read(self) -> Iterator[Row]:
+        """Every row. A damaged file is removed, and one of another format is left alone."""
+        try:
+            paths = sorted(self.folder.glob("[!.]*.npz"))
+        except OSError:
+            return
+        for path in paths:
+            try:
+                rows = self._read_file(path)
+            except FileNotFoundError:  # Another process has merged the files.
+                continue
+            except Exception:  # NumPy and zipfile report damage with many kinds of exception.
+                notice(f"The cache in {shown(self.folder)} is damaged. Some pictures are embedded again.")
+                _remove([path])
+                continue
+            yield from rows
+
+    def add(self, rows: Sequence[Row]) -> None:
+        """Store `rows` in one more file."""
+        if not (rows and self._writable):
+            return
+        probes = {index: row.inputs for index, row in enumerate(rows) if row.inputs is not None}
+        path = self.folder / f"{uuid.uuid4().hex[:16]}.npz"
+        try:
+            with atomic_path(path) as temporary:
+                np.savez(
+                    temporary,
+                    format=np.int64(FORMAT),
+                    fingerprint=np.int64(self._fingerprint),
+                    stamps=_as_matrix(row.stamp for row in rows),
+                    digests=_as_matrix(row.digest for row in rows),
+                    features=np.stack([row.features for row in rows]),
+                    input_rows=np.array(list(probes), np.int64),
+                    inputs=np.array(list(probes.values()), np.float32),
+                )
+        except SemodemError as error:
+            self._writable = False
+            notice(
+                f"The gallery's features cannot be cached in {shown(self.folder)}: "
+                f"{getattr(error.__cause__, 'strerror', None) or 'it is not a folder'}. They will be "
+                "computed again at the next start. Set SEMODEM_CACHE to a folder that can be written."
+            )
+        else:
+            self.files.append(path)
+
+    def replace(self, rows: Sequence[Row]) -> None:
+        """Store `rows` in as few files as possible, and only then remove the earlier files."""
+        earlier, self.files = self.files, []
+        for start in range(0, len(rows), ROWS_A_FILE):
+            self.add(rows[start : start + ROWS_A_FILE])
+        if self._writable:
+            _remove(earlier)
+
+    def _read_file(self, path: Path) -> list[Row]:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+            if (version := int(arrays["format"])) != FORMAT:
+                notice(f"Files of format {version} in {shown(self.folder)} need a newer semodem.")
+                return []
+            features = arrays["features"]
+            if arrays["fingerprint"] != self._fingerprint or features.ndim != 2:
+                raise ValueError("The file belongs to another model.")
+            inputs = dict(zip(arrays["input_rows"].tolist(), arrays["inputs"], strict=True))
+            columns = zip(arrays["stamps"], arrays["digests"], features, strict=True)
+            rows = [
+                Row(stamp.tobytes(), digest.tobytes(), vector, inputs.get(index))
+                for index, (stamp, digest, vector) in enumerate(columns)
+            ]
+        self.files.append(path)
+        return rows
+
+
+def _as_matrix(hashes: Iterable[bytes]) -> NDArray[np.uint8]:
+    return np.frombuffer(b"".join(hashes), np.uint8).reshape(-1, _HASH_BYTES)
+
+
+def _remove(paths: Iterable[Path]) -> None:
+    for path in paths:
+        with suppress(OSError):  # Windows refuses while another process reads the file.
+            path.unlink()

@@ -1,0 +1,141 @@
+"""The Python interface to a folder of the receiver's own pictures."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from semodem.data.file_errors import shown
+from semodem.gallery.class_means import ClassMeans
+from semodem.gallery.embedding import Embedded, Embedder
+from semodem.gallery.labelling import GalleryLink
+from semodem.gallery.listing import list_gallery
+from semodem.link.link import Link, load
+from semodem.support.errors import SemodemError, notice
+
+
+@dataclass(frozen=True)
+class Match:
+    """A picture of a gallery that resembles a received image.
+
+    Attributes:
+        file: Its path, which begins with the gallery's folder.
+        similarity: The cosine similarity of the two feature vectors, from -1 to 1.
+        label: The name of its class folder, if it lies in one.
+    """
+
+    file: Path
+    similarity: float
+    label: str | None = None
+
+
+class Gallery:
+    """The receiver's own pictures, to search with received features and to label images by.
+
+    The pictures are embedded when the gallery is opened. Their features are cached, so that the next opening
+    embeds only new and changed files. A file that cannot be read is skipped with a `SemodemNotice`.
+
+    Args:
+        folder: Holds the pictures, at any depth. Two or more subfolders are taken as classes.
+        model: A shipped model's name, a model file, or a `Link`. It must have features.
+        progress: Whether to show the embedding's progress on standard error.
+        stop: Is asked before each file. Once it returns true, the work so far is cached and
+            KeyboardInterrupt is raised.
+
+    Attributes:
+        folder: As it was given.
+        names: The path of each of the N pictures within the folder.
+        features: Their unit vectors, float32 [N, F], as `Link.embed` gives them.
+        classes: The sorted class names. Empty without class folders.
+        link: The model, for `Modem` or for `Link.receive`. With class folders, its labels are the gallery's
+            classes, or "" where nothing is near, and its confidence is calibrated for each image's channel.
+    """
+
+    def __init__(
+        self,
+        folder: str | Path,
+        model: str | Path | Link = "features",
+        *,
+        progress: bool = True,
+        stop: Callable[[], bool] = lambda: False,
+    ) -> None:
+        self.folder = Path(folder)
+        link = Link(model._model) if isinstance(model, Link) else load(model)
+        if not link.has_features:
+            raise SemodemError(
+                f"{link.name} gives no features, so it cannot search a gallery. Use a model that does, such "
+                "as 'features', or train one with the task 'retrieval'."
+            )
+        embedded = Embedder(self.folder, list_gallery(self.folder), link).run(progress, stop)
+        self.names: tuple[str, ...] = tuple(embedded.listing.names)
+        self.features: Tensor = torch.from_numpy(embedded.features)
+        classes = sorted(set(filter(None, embedded.listing.classes)))
+        self.classes: tuple[str, ...] = tuple(classes) if len(classes) > 1 else ()
+        self._labels = embedded.listing.classes
+        self.link: Link = self._labelling(link, embedded) if self.classes else link
+
+    def __repr__(self) -> str:
+        return f"<Gallery {str(self.folder)!r} of {len(self):,} pictures in {len(self.classes):,} classes>"
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def search(self, features: Any, count: int = 5) -> list[Match]:
+        """Find the pictures nearest to one image, by an exact search.
+
+        Args:
+            features: One vector [F]: `ReceivedImage.features`, or a row of `Received.features` or of
+                `Link.embed`.
+            count: The most matches to return.
+
+        Returns:
+            The matches, the most similar first.
+        """
+        if isinstance(count, bool) or not isinstance(count, Integral) or count < 1:
+            raise SemodemError(f"The number of matches cannot be {count!r}. Give a whole number from 1 up.")
+        similarities, indices = nearest(self.features, self._as_query(features), int(count))
+        return [
+            Match(self.folder / self.names[index], similarity, self._labels[index] if self.classes else None)
+            for similarity, index in zip(similarities.tolist(), indices.tolist(), strict=True)
+        ]
+
+    def _as_query(self, features: Any) -> Tensor:
+        width = self.features.shape[1]
+        try:
+            query = np.array(features.tolist() if isinstance(features, Tensor) else features, np.float32)
+        except (TypeError, ValueError):
+            query = np.zeros(0, np.float32)
+        if query.shape not in ((width,), (1, width)) or not np.isfinite(query).all():
+            raise SemodemError(
+                f"A search takes the features of one image from {self.link.name}: {width} finite numbers. "
+                "An image that was lost has none."
+            )
+        return functional.normalize(torch.from_numpy(query).flatten(), dim=0)
+
+    def _labelling(self, link: Link, embedded: Embedded) -> Link:
+        index_of: dict[str | None, int] = {name: index for index, name in enumerate(self.classes)}
+        labels = [index_of.get(name, -1) for name in self._labels]
+        means = ClassMeans(self.features, torch.tensor(labels))
+        probes = {
+            row: inputs
+            for row, inputs in embedded.probes.items()
+            if labels[row] >= 0 and means.counts[labels[row]] > 1
+        }
+        if not probes:
+            notice(
+                f"Each class of {shown(self.folder)} has one picture, so labels come without a confidence "
+                "and without the answer that nothing is near. Add more pictures of each class."
+            )
+        return GalleryLink(link, self.classes, means, probes)
+
+
+def nearest(features: Tensor, query: Tensor, count: int) -> tuple[Tensor, Tensor]:
+    """The highest `count` inner products of `query` [F] with `features` [N, F], and their row numbers."""
+    best = (features @ query).topk(min(count, len(features)))
+    return best.values.clamp(-1, 1), best.indices
