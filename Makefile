@@ -6,7 +6,7 @@ SUDO := $(shell [ "$$(id -u)" = 0 ] || echo sudo)
 
 HAS_CHROMIUM := { command -v chromium || command -v chromium-browser || command -v google-chrome; } >/dev/null
 
-.PHONY: demo docs test lint system-packages
+.PHONY: demo docs test lint lowest system-packages
 
 demo: $(VENV)/.core
 	$(BIN)/semodem demo
@@ -16,6 +16,10 @@ test:
 	$(MAKE) --no-print-directory --jobs 2 system-packages lint
 	@$(HAS_CHROMIUM) || $(BIN)/playwright install chromium
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+
+# The main paths under the lowest version of each dependency. It takes about 7 GB in .venv-lowest.
+lowest: system-packages
+	$(PYTHON) tests/lowest.py
 
 docs: $(VENV)/.dev
 	$(BIN)/python docs/build_reference.py

@@ -1,9 +1,12 @@
-"""Change valid manifests, recordings and frames at random. Any exception but SemodemError stops the run.
+"""Change valid headers, recordings and frames at random. Any exception but SemodemError stops the run.
 
-python -m benchmarks.radio.fuzz --seconds 120
+    python -m benchmarks.radio.fuzz --seconds 240
+
+A target takes a seeded `random.Random` and a folder. The tests run the first cases of each.
 """
 
 import argparse
+import io
 import json
 import random
 import tarfile
@@ -18,14 +21,21 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
+from benchmarks.radio import fuzz_station
+from benchmarks.radio.fuzz_station import mutated
 from benchmarks.radio.pictures import through
 from semodem.modem.manifest import Entry, Manifest, TransmissionHeader
+from semodem.radio.devices.piped_samples import PipedSamples
 from semodem.radio.frames import DecodedFrame
 from semodem.radio.recordings import Annotation, Metadata, open_recording
 from semodem.radio.recordings.audio import WRITABLE
 from semodem.radio.waveforms import candidate_waveforms
 from semodem.radio.waveforms.detection import frames_in
+from semodem.radio.waveforms.header_coding import UnreadableFrameError
+from semodem.radio.waveforms.ofdm.frame import Header
+from semodem.radio.waveforms.ofdm.layout import FORMATS, HeaderFormat
 from semodem.support.errors import SemodemError, SemodemNotice
+from semodem.support.signals import StopRequest
 
 WAVEFORMS = [*candidate_waveforms(False, None, None), *candidate_waveforms(True, 16_000, None)]
 SHARED = TransmissionHeader(1, 200, "adaptive", 3, 400)
@@ -61,14 +71,13 @@ VALUES = (
     [{}],
     {},
 )
-
-
-def mutated(content: bytes, dice: random.Random) -> bytes:
-    for _ in range(dice.randint(1, 3)):
-        place, count = dice.randrange(len(content) + 1), dice.choice((0, 1, 1, 2, 8))
-        removed = dice.choice((count, count, count, 0, 1, len(content)))
-        content = content[:place] + dice.randbytes(count) + content[place + removed :]
-    return content
+NAMES = (
+    b"gqrx_20260517_183012_433920000_2400000_fc.raw",
+    b"pass_2.4MSps.cu8",
+    b"name-f4.3392e+08-s2.4e+06-t0.cfile",
+    b"g001_433.92M_1024k.cu8",
+    b"BBD_0001.C16",
+)
 
 
 def manifest(dice: random.Random, _: Path) -> None:
@@ -119,6 +128,55 @@ def audio(dice: random.Random, folder: Path) -> None:
         assert all(np.isfinite(chunk).all() for chunk in recording.chunks())
 
 
+def name(dice: random.Random, folder: Path) -> None:
+    """A raw recording's name, and PortaPack's text file beside it."""
+    letters = list(dice.choice(NAMES).decode())
+    for _ in range(dice.randint(1, 4)):
+        letters[dice.randrange(len(letters) - 4)] = dice.choice(
+            ("", "0", "99", "e99", "e+", ".", "_", "\u0663")
+        )
+    path = folder / f"d{''.join(letters)}"
+    path.write_bytes(bytes(64))
+    sidecar = path.with_suffix(".TXT")
+    if dice.random() < 0.3:
+        sidecar.write_bytes(mutated(b"sample_rate=500000\ncenter_frequency=433920000\n", dice))
+    try:
+        read_and_describe(path)
+        with open_recording(path) as recording:
+            recording.waveforms()
+    finally:
+        path.unlink()
+        sidecar.unlink(missing_ok=True)
+
+
+def wav_header(dice: random.Random, folder: Path) -> None:
+    """The same bytes from a pipe and from a file."""
+    file, channels = io.BytesIO(), dice.choice((1, 2))
+    kind = {"format": dice.choice(("WAV", "WAVEX", "RF64")), "subtype": dice.choice(("PCM_16", "FLOAT"))}
+    soundfile.write(file, np.sin(np.arange(400)).reshape(-1, channels) / 2, 8000, **kind)
+    content = mutated(file.getvalue()[:110], dice) + file.getvalue()[110:]
+    if dice.random() < 0.5:
+        source = PipedSamples(io.BytesIO(content), "s16", None, StopRequest())
+        assert sum(map(len, source.chunks(print))) <= len(content) // 2
+        return
+    (folder / "e.wav").write_bytes(content)
+    with open_recording(folder / "e.wav") as recording:
+        recording.waveforms()
+        assert all(np.isfinite(chunk).all() for chunk in recording.chunks())
+
+
+def ofdm_header(dice: random.Random, _: Path) -> None:
+    """Fields that have passed their CRC."""
+    numerology = dice.choice([each.numerology for each in WAVEFORMS if hasattr(each, "numerology")])
+    header_format = HeaderFormat(numerology, dice.randrange(FORMATS))
+    try:
+        header = Header.from_bytes(b"\1" + dice.randbytes(header_format.size - 1), header_format)
+    except UnreadableFrameError as error:
+        raise SemodemError(str(error)) from error
+    assert Header.from_bytes(header.to_bytes(), header_format) == header
+    assert header.payload_symbols <= len(header.layout.data_cells())
+
+
 def frames(dice: random.Random, _: Path) -> None:
     generator, waveform = np.random.default_rng(dice.getrandbits(32)), dice.choice(WAVEFORMS)
     sent = dice.randbytes(dice.choice((0, 14, 15, 60)))
@@ -139,30 +197,50 @@ def frames(dice: random.Random, _: Path) -> None:
             assert np.isfinite([*frame.symbols, *frame.symbol_snr_db, frame.snr_db, frame.clock_ppm]).all()
 
 
+# Each with its share of the time.
+TARGETS = {
+    manifest: 0.02,
+    metadata: 0.04,
+    archive: 0.03,
+    audio: 0.03,
+    name: 0.02,
+    wav_header: 0.04,
+    ofdm_header: 0.02,
+    frames: 0.2,
+    fuzz_station.rigctld_answers: 0.02,
+    fuzz_station.photo_message: 0.18,
+    fuzz_station.claims: 0.25,
+    fuzz_station.live_samples: 0.15,
+}
+
+
+def run_case(target, case: str, folder: Path) -> str:
+    """Whether the input of the seed `case` was "read" or "refused"."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", RuntimeWarning)
+        warnings.simplefilter("ignore", SemodemNotice)
+        try:
+            target(random.Random(case), folder)
+        except SemodemError:
+            return "refused"
+        except Exception as error:
+            error.add_note(f"{target.__name__}, seeded with {case!r}")
+            raise
+    return "read"
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seconds", type=float, default=120, help="of processor time")
+    parser.add_argument("targets", nargs="*", help="by default all")
+    parser.add_argument("--seconds", type=float, default=240, help="of processor time, for all targets")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
-    warnings.simplefilter("error", RuntimeWarning)
-    warnings.simplefilter("ignore", SemodemNotice)
-    with tempfile.TemporaryDirectory() as name:
-        for target, share in (
-            (manifest, 0.05),
-            (metadata, 0.1),
-            (archive, 0.1),
-            (audio, 0.1),
-            (frames, 0.65),
-        ):
-            outcomes, end = Counter(), time.process_time() + share * arguments.seconds
-            while time.process_time() < end:
-                case = f"{arguments.seed} {outcomes.total()}"
-                try:
-                    target(random.Random(case), Path(name))
-                    outcomes["read"] += 1
-                except SemodemError:
-                    outcomes["refused"] += 1
-                except Exception as error:
-                    error.add_note(f"{target.__name__}, seeded with {case!r}")
-                    raise
-            print(target.__name__, dict(outcomes), flush=True)
+    for target, share in TARGETS.items():
+        if arguments.targets and target.__name__ not in arguments.targets:
+            continue
+        outcomes, slowest, end = Counter(), 0.0, time.process_time() + share * arguments.seconds
+        with tempfile.TemporaryDirectory() as folder:
+            while (start := time.process_time()) < end:
+                outcomes[run_case(target, f"{arguments.seed} {outcomes.total()}", Path(folder))] += 1
+                slowest = max(slowest, time.process_time() - start)
+        print(f"{target.__name__}: {dict(outcomes)}, the slowest in {slowest:.2f} s", flush=True)

@@ -3,9 +3,11 @@
 import io
 import os
 import signal
+import socketserver
 import sys
 import threading
 import time
+from contextlib import suppress
 from types import SimpleNamespace
 
 import numpy as np
@@ -17,6 +19,7 @@ from PIL import Image
 from semodem import SemodemError
 from semodem.radio.devices.capture import Capture
 from semodem.radio.devices.piped_samples import PipedSamples
+from semodem.radio.devices.rigctld import Rigctld
 from semodem.radio.devices.sound_cards import find_card
 from semodem.radio.devices.transmitter import Transmitter
 from semodem.support.signals import StopRequest
@@ -151,6 +154,47 @@ def test_a_rigctld_that_dies_on_the_air_is_an_alarm(card, radio):
         Transmitter(ptt=radio.address).send(np.zeros(800, np.float32), RATE, lambda: False, die)
 
 
+def test_the_data_input_can_be_keyed():
+    with dummy_radio() as radio, Rigctld(f"{radio.address}/data").keyed():
+        assert radio.keyed()
+    assert commands_sent("/data", [b"RPRT 0\n"] * 2) == [b"T 3\n", b"T 0\n"]
+
+
+def test_a_late_answer_to_keying_does_not_pass_for_the_release(monkeypatch):
+    monkeypatch.setattr("semodem.radio.devices.rigctld._TIMEOUT_SECONDS", 1)
+    assert commands_sent("", [b"", b"RPRT 0\nRPRT -5\n", b"RPRT 0\n"]) == [b"T 1\n", b"T 0\n", b"T 0\n"]
+
+
+def commands_sent(suffix, answers):
+    """What a server that gives `answers` in turn is told during one transmission."""
+    commands = []
+
+    class Client(socketserver.StreamRequestHandler):
+        def handle(self):
+            for line in self.rfile:
+                commands.append(line)
+                self.wfile.write(answers.pop(0))
+
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Client) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        with suppress(SemodemError), Rigctld(f"127.0.0.1:{server.server_address[1]}{suffix}").keyed():
+            pass
+        server.shutdown()
+    return commands
+
+
+def test_a_sound_system_that_is_down_gets_its_cure(card, send, monkeypatch, tmp_path):
+    def fail():
+        raise PortAudioError("Error initializing PortAudio")
+
+    monkeypatch.setattr(sys.modules["sounddevice"], "_initialize", fail)
+    assert "Start the sound server" in send("--play").err
+    (tmp_path / "sounddevice.py").write_text("raise Exception('Error initializing PortAudio')")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "sounddevice")
+    assert "Start the sound server" in send("--play").err
+
+
 def test_each_fault_gets_its_cure_and_plays_nothing(card, send, monkeypatch):
     def refused(cure, *flags):
         outcome = send(*flags)
@@ -193,3 +237,9 @@ def test_piped_audio_is_read_as_libsndfile_wrote_it(kind):
     source = PipedSamples(io.BytesIO(stream.getvalue()), "s16", None, StopRequest())
     assert (source.audio, source.sample_rate) == (True, None if container == "RAW" else 11_025)
     assert np.allclose(np.concatenate(list(source.chunks(pytest.fail))), samples, atol=1e-4)
+
+
+def test_a_wav_header_without_end_is_refused():
+    endless = SimpleNamespace(read=lambda count: b"RIFF\0\0\0\0WAVE" if count == 12 else bytes(count))
+    with pytest.raises(SemodemError, match="over the limit"):
+        PipedSamples(endless, "s16", None, StopRequest())

@@ -70,7 +70,7 @@ def _lines() -> Iterator[Show]:
 @contextmanager
 def _json() -> Iterator[Show]:
     """The list is spooled to disk, so that memory stays flat and an error prints no half of an object."""
-    with tempfile.SpooledTemporaryFile(1 << 20, "w+") as spool:
+    with tempfile.SpooledTemporaryFile(1 << 20, "w+", encoding="utf-8") as spool:
 
         def show(records: Iterable["Record"]) -> None:
             for record in records:

@@ -14,6 +14,7 @@ from typing import IO
 from semodem.data.file_errors import damaged, reading, shown
 from semodem.support.errors import SemodemError
 from semodem.support.files import cache_folder, check_output_folder
+from semodem.support.windows import storable_name
 
 ARCHIVE_SUFFIXES = (".zip", ".tar", ".tgz", ".tar.gz", ".tar.bz2", ".tar.xz")
 # An archive may unpack to this many bytes, or to this multiple of its own size if that is more.
@@ -87,7 +88,7 @@ def _extract(archive: Path, folder: Path, limit: int) -> None:
     total = 0
     for name, size, content in members:
         relative = PurePosixPath(name.replace("\\", "/").lstrip("/"))
-        target = folder / relative
+        target = folder.joinpath(*map(storable_name, relative.parts))
         if ".." in relative.parts or not target.is_relative_to(folder):
             raise damaged(archive, f"its file {name} would land outside its folder")
         if len(relative.parts) > MAX_DEPTH:

@@ -84,7 +84,8 @@ def read_stored(path: Path, with_tensors: bool = True) -> Stored:
         with safetensors.safe_open(path, framework="pt") as file:
             description = _describe(path, file.metadata())
             names = file.keys() if with_tensors else []
-            tensors = {name: file.get_tensor(name) for name in names}
+            # A tensor that is not copied keeps the file mapped, and Windows cannot replace a mapped file.
+            tensors = {name: file.get_tensor(name).clone() for name in names}
     except (safetensors.SafetensorError, OSError) as error:
         raise _damaged(path, error) from error
     weights = {name: tensor for name, tensor in tensors.items() if not name.startswith(_RESUME_PREFIX)}

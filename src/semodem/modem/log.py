@@ -59,9 +59,13 @@ class FrameLog:
     def add_unusable(self, frame: DecodedFrame | FrameError, reason: str) -> None:
         """Record a frame that was not. `reason` completes "The frame ..."."""
         self.unusable += 1
+        self.add_reason(reason)
+        self._keep(frame, reason, usable=False)
+
+    def add_reason(self, reason: str) -> None:
+        """Record why a frame gave no image. `reason` completes "The frame ..."."""
         if reason in self.reasons or len(self.reasons) < _MAX_REASONS:
             self.reasons[reason] += 1
-        self._keep(frame, reason, usable=False)
 
     def count(self, images: Iterable[ReceivedImage]) -> Iterator[ReceivedImage]:
         """Count each image, and pass it on."""

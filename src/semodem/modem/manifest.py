@@ -15,6 +15,7 @@ from semodem.support.limits import MAX_PIXELS, MAX_SIDE, MAX_SNR_DB
 from semodem.support.varint import decode_varint, encode_varints
 
 MAX_IMAGES = 1_000_000
+MAX_FRAME_IMAGES = 10_240
 MAX_IMAGE_SYMBOLS = 32_000_000
 MAX_CALLSIGN_BYTES = 32
 TAGS = 16
@@ -151,7 +152,8 @@ class Manifest:
             entries, part = _read_mixed(reader, payload_symbols, resized), 0
         else:
             entries, part = _read_uniform(reader, payload_symbols, resized, version)
-        _require(0 < len(entries) <= images - first and part < entries[0].parts and reader.finished)
+        _require(0 < len(entries) <= min(images - first, MAX_FRAME_IMAGES))
+        _require(part < entries[0].parts and reader.finished)
         shared = TransmissionHeader(
             fingerprint, centi_db, MODULATIONS[modulation], flags % TAGS, images, version, callsign
         )

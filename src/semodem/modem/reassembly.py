@@ -1,12 +1,13 @@
 """Reassembles frames into images, in sending order and with the lost ones in their places."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from semodem.link.link import Link
 from semodem.modem.decoding import ReceivedImage, decode_images, lost_images
 from semodem.modem.manifest import Entry, Manifest, TransmissionHeader
+from semodem.modem.work_limit import limited
 from semodem.radio.frames import ERASED_DB, DecodedFrame
 from semodem.support.errors import SemodemError
 
@@ -40,9 +41,18 @@ def read_manifest(link: Link, frame: DecodedFrame) -> Manifest:
 
 
 class Reassembler:
-    """Follows one transmission. Memory is taken as parts arrive, not when a header claims a size."""
+    """Follows one transmission. Memory is taken as parts arrive, not when a header claims a size.
 
-    def __init__(self, link: Link, transmission: TransmissionHeader) -> None:
+    Args:
+        link: The model.
+        transmission: What its frames share.
+        refused: If given, the work is `limited`, and this is told why a frame's images count as lost.
+    """
+
+    def __init__(
+        self, link: Link, transmission: TransmissionHeader, refused: Callable[[str], None] | None = None
+    ) -> None:
+        self._refused = refused
         self._link = link
         self._transmission = transmission
         self._next = 0
@@ -77,7 +87,7 @@ class Reassembler:
     def preview(self, manifest: Manifest, frame: DecodedFrame) -> Iterator[ReceivedImage]:
         """The images of an unfinished frame, with the earlier parts of a large one. Changes nothing."""
         earlier = self._parts if manifest.first == self._next else {}
-        return self._decode(manifest.entries, earlier | {manifest.part: frame})
+        return self._decode(manifest.entries, earlier | {manifest.part: frame}, final=False)
 
     def finish(self) -> Iterator[ReceivedImage]:
         """Yield what is left of the transmission, now that no more of it will come."""
@@ -92,7 +102,17 @@ class Reassembler:
             count, self._next = index - self._next, index
             yield from lost_images(count)
 
-    def _decode(self, entries: tuple[Entry, ...], parts: dict[int, DecodedFrame]) -> Iterator[ReceivedImage]:
+    def _decode(
+        self, entries: tuple[Entry, ...], parts: dict[int, DecodedFrame], final: bool = True
+    ) -> Iterator[ReceivedImage]:
+        if self._refused:
+            arrived = sum(int((frame.symbol_snr_db > ERASED_DB).sum()) for frame in parts.values())
+            try:
+                entries = limited(self._link, entries, arrived)
+            except SemodemError as error:
+                if final:
+                    self._refused(str(error))
+                return lost_images(len(entries))
         last = parts[max(parts)]
         symbols, snr_db = last.symbols, last.symbol_snr_db
         if entries[0].parts > 1:

@@ -25,14 +25,18 @@ class Receiver:
         link: The sender's model.
         waveforms: Those to look for, all of them audio or all I/Q.
         may_pause: Keep the recent samples, for `catch_up`.
+        live: Count a picture as lost if its frame asks for far more work than its airtime justifies.
 
     Attributes:
         log: The frames so far, with the reasons why any could not be used.
         waveform: That of the latest frame, or the first candidate until there is one.
     """
 
-    def __init__(self, link: Link, waveforms: Sequence[Waveform], may_pause: bool = False) -> None:
+    def __init__(
+        self, link: Link, waveforms: Sequence[Waveform], may_pause: bool = False, live: bool = False
+    ) -> None:
         self.log = FrameLog()
+        self._refused = self.log.add_reason if live else None
         self.waveform = waveforms[0]
         self._link = link
         self._waveforms = waveforms
@@ -94,7 +98,7 @@ class Receiver:
             return []
         reassembler = self._reassembler
         if reassembler is None or not reassembler.continues_with(manifest, frame):
-            reassembler = Reassembler(self._link, manifest.transmission)
+            reassembler = Reassembler(self._link, manifest.transmission, self._refused)
         return list(reassembler.preview(manifest, frame))
 
     def _feed(self, chunk: Any) -> Iterator[ReceivedImage]:
@@ -129,7 +133,7 @@ class Receiver:
         self.log.add(frame, manifest.describe())
         if self._reassembler is None or not self._reassembler.continues_with(manifest, frame):
             yield from self._reassembler.finish() if self._reassembler else ()
-            self._reassembler = Reassembler(self._link, manifest.transmission)
+            self._reassembler = Reassembler(self._link, manifest.transmission, self._refused)
         yield from self._reassembler.add(manifest, frame)
 
 

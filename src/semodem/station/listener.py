@@ -4,6 +4,7 @@ import queue
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ _PAUSE_SECONDS = 0.5
 _GIVE_UP_SECONDS = 10
 _PREVIEW_SECONDS = 1.5
 _WATCHED_SECONDS = 5
+_LARGEST_SAMPLE = 1e9
 PREVIEW_SIDE = 1024
 
 
@@ -56,7 +58,8 @@ class Listener:
         self.monitor = Monitor(waveforms)
         self.preview = (b"", 0)
         self._source, self._album, self._report = source, album, report
-        self._receiver = Receiver(link, waveforms, may_pause=source.may_pause)
+        self._new_receiver = lambda: Receiver(link, waveforms, source.may_pause, live=True)
+        self._receiver = self._new_receiver()
         self._rate = waveforms[0].sample_rate
         self._tuning = offset, waveforms[0]
         self._backlog: queue.Queue[Samples | Exception | None] = queue.Queue(_BACKLOG_CHUNKS)
@@ -75,18 +78,18 @@ class Listener:
             try:
                 chunk = self._backlog.get(timeout=_PAUSE_SECONDS)
             except queue.Empty:
-                self._keep([] if paused else self._receiver.catch_up(), show)
+                self._keep([] if paused else self._guarded(self._receiver.catch_up), show)
                 self._pass_time(_PAUSE_SECONDS, show)
                 paused = True
                 continue
             if chunk is None or isinstance(chunk, Exception):
                 break
             paused, frames = False, self._receiver.log.used
-            self._keep(self._receiver.feed(chunk), show)
+            self._keep(self._guarded(self._receiver.feed, chunk), show)
             if self._receiver.lock or self._receiver.log.used > frames:
                 self._quiet_seconds = 0
             self._pass_time(len(chunk) / self._rate, show)
-        self._keep(self._receiver.flush(), show)
+        self._keep(self._guarded(self._receiver.flush), show)
         if chunk is not None:
             raise chunk
 
@@ -100,6 +103,11 @@ class Listener:
     def _read(self, muted: Callable[[], bool]) -> None:
         def heard() -> Iterator[Samples]:
             for chunk in self._source.chunks(self._report):
+                with np.errstate(over="ignore", invalid="ignore"):
+                    usable = np.abs(chunk) < _LARGEST_SAMPLE
+                if not usable.all():
+                    self._report("Some samples are NaN or huge, and are skipped. Check the input's format.")
+                    chunk = np.where(usable, chunk, 0)
                 self.monitor.add(chunk)
                 yield np.zeros_like(chunk) if muted() else chunk
 
@@ -112,17 +120,26 @@ class Listener:
         else:
             self._backlog.put(None)
 
+    def _guarded(self, step: Callable[..., list[ReceivedImage]], *arguments: Samples) -> list[ReceivedImage]:
+        """A station runs unattended, so one signal that breaks the receiver must not cost the later ones."""
+        try:
+            return step(*arguments)
+        except Exception as error:
+            self._report(f"The receiver failed, and starts again. {type(error).__name__}: {error}")
+            self._receiver = self._new_receiver()
+            return []
+
     def _pass_time(self, seconds: float, show: Callable[[Record], None]) -> None:
         self._quiet_seconds += seconds
         if self._quiet_seconds > _GIVE_UP_SECONDS and not self._receiver.lock:
-            self._keep(self._receiver.give_up(), show)
+            self._keep(self._guarded(self._receiver.give_up), show)
         started = time.monotonic()
         if (
             self._receiver.lock
             and self._backlog.empty()
             and self._next_preview < started < self._watched_until
         ):
-            self._set_preview(self._receiver.preview())
+            self._set_preview(self._guarded(self._receiver.preview))
             # Previews get at most half of the time, so that a slow computer still keeps up.
             self._next_preview = time.monotonic() + max(_PREVIEW_SECONDS, time.monotonic() - started)
 
@@ -144,4 +161,9 @@ class Listener:
 
     def _set_preview(self, images: Iterable[ReceivedImage]) -> None:
         if pictures := [image for image in images if image.pixels is not None]:
-            self.preview = as_jpeg(pictures[-1].to_pillow(), PREVIEW_SIDE), self.preview[1] + 1
+            latest = pictures[-1]
+            assert latest.size is not None
+            if (scale := PREVIEW_SIDE / max(latest.size)) < 1:
+                height, width = (max(1, round(side * scale)) for side in latest.size)
+                latest = replace(latest, size=(height, width))
+            self.preview = as_jpeg(latest.to_pillow(), PREVIEW_SIDE), self.preview[1] + 1

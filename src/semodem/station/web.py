@@ -1,6 +1,7 @@
 """The routes of the station's page."""
 
 import base64
+import mimetypes
 from importlib.resources import files
 from typing import Any
 
@@ -41,6 +42,9 @@ def create_app(
     title: str, access: Access, listener: Listener, album: Album, outbox: Outbox, messages: Messages
 ) -> Flask:
     """The WSGI application of a station whose page is headed `title`."""
+    # Python takes these from the Windows registry, where .js is often text/plain, which browsers refuse.
+    for suffix, kind in {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}.items():
+        mimetypes.add_type(kind, suffix)
     page = files("semodem.reporting") / "station_page"
     app = Flask(__name__, static_folder=str(page), static_url_path="/static")
     app.config["MAX_CONTENT_LENGTH"] = MAX_UPLOAD_BYTES

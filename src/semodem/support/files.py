@@ -1,21 +1,39 @@
 """Writes files atomically, so that a full disk, Ctrl-C or a kill leaves earlier outputs intact."""
 
 import os
-import tempfile
+import time
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from semodem.support.errors import SemodemError
+from semodem.support.windows import is_in_use, name_fault
 
 _BLOCK_BYTES = 4096
+_RETRY_SECONDS = (0.05, 0.1, 0.2, 0.4, 0.8)
 
 
 def _cannot_write(path: Path, error: OSError) -> SemodemError:
-    return SemodemError(
-        f"Cannot write {path}: {error.strerror or error}. Free some space or choose another output."
-    )
+    cure = "Close any program that has it open," if is_in_use(error) else "Free some space"
+    return SemodemError(f"Cannot write {path}: {error.strerror or error}. {cure} or choose another output.")
+
+
+def _replace(source: Path, target: Path) -> None:
+    """On Windows, a virus scanner or the search indexer holds a new file open for a moment."""
+    for seconds in (*_RETRY_SECONDS, None):
+        try:
+            source.replace(target)
+            return
+        except OSError as error:
+            if seconds is None or not is_in_use(error):
+                raise
+            time.sleep(seconds)
+
+
+def _check_name(path: Path) -> None:
+    if fault := next(filter(None, map(name_fault, path.parts[bool(path.anchor) :])), None):
+        raise SemodemError(f"Cannot write {path}: {fault}. Choose another name.")
 
 
 @contextmanager
@@ -24,11 +42,12 @@ def _renamed_to(path: Path) -> Iterator[Path]:
     temporary = target.with_name(f".{uuid.uuid4().hex[:12]}.partial{target.suffix}")
     try:
         yield temporary
-        temporary.replace(target)
+        _replace(temporary, target)
     except OSError as error:
         raise _cannot_write(path, error) from error
     finally:
-        temporary.unlink(missing_ok=True)
+        with suppress(OSError):  # It is gone already, or this would hide the first error.
+            temporary.unlink()
 
 
 @contextmanager
@@ -105,18 +124,23 @@ def write_atomically(path: Path, content: bytes | str) -> None:
 
 def check_output_folder(folder: Path) -> None:
     """Create `folder` and check that it is writable. Call this before any long work."""
+    _check_name(folder)
     try:
         if folder.exists() and not folder.is_dir():
             raise SemodemError(f"Cannot write into {folder}: it is a file. Name a folder instead.")
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryFile(dir=folder):
-            pass
+        # In a folder that Windows protects, `tempfile` would try two billion names before it gave up.
+        probe = folder / f".{uuid.uuid4().hex[:12]}.partial"
+        probe.touch(exist_ok=False)
+        with suppress(OSError):
+            probe.unlink()
     except OSError as error:
         raise _cannot_write(folder, error) from error
 
 
 def check_output_file(path: Path, inputs: Iterable[Path] = ()) -> None:
     """Check that `path` is writable and is not one of `inputs`. Call this before any long work."""
+    _check_name(path)
     check_output_folder(path.parent)
     try:
         if not path.exists():

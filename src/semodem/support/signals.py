@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+from semodem.support.windows import delaying_console_close
+
 
 @dataclass
 class StopRequest:
@@ -43,7 +45,8 @@ def stop_on_signals(also_suspend: bool = False) -> Iterator[StopRequest]:
     numbers = [getattr(signal, name) for name in names if allowed and hasattr(signal, name)]
     previous = {number: signal.signal(number, handle) for number in numbers}
     try:
-        yield stop
+        with delaying_console_close(lambda: handle(signal.SIGTERM, None)):
+            yield stop
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler)

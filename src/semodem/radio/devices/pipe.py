@@ -14,6 +14,7 @@ from typing import IO, cast
 from semodem.radio.devices import relay
 from semodem.support.errors import SemodemError, notice
 from semodem.support.signals import StopRequest
+from semodem.support.windows import is_pipe
 
 BUFFER_BYTES = 128 << 20
 """28 s of an RTL-SDR at 2.4 million samples a second."""
@@ -131,11 +132,7 @@ def standard_input(stop: StopRequest) -> Iterator[IO[bytes]]:
     if sys.stdin is None or sys.stdin.isatty():
         raise SemodemError("Standard input is a terminal. Pipe samples into it, or name another input.")
     stream = sys.stdin.buffer
-    try:
-        is_pipe = not os.path.isfile(stream.fileno())  # noqa: PTH113
-    except io.UnsupportedOperation:  # A stream in memory.
-        is_pipe = False
-    if not is_pipe:
+    if not is_pipe(stream):
         yield stream
         return
     with DrainedPipe(stream, stop) as pipe:

@@ -9,6 +9,7 @@ import numpy as np
 from semodem.radio.arrays import Samples
 from semodem.radio.devices.base import Report
 from semodem.radio.devices.pipe import DrainedPipe
+from semodem.radio.recordings.audio import check_channels
 from semodem.radio.recordings.sample_types import RAW_FORMATS, SampleType
 from semodem.support.errors import SemodemError, unknown_name
 from semodem.support.signals import StopRequest
@@ -58,9 +59,6 @@ class PipedSamples:
             content = self._held + content
             whole = len(content) // row * row
             samples, self._held = self._decode(content[:whole]), content[whole:]
-            if not (usable := np.abs(samples) < 1e9).all():
-                report(f"Some samples of {self.name} are NaN or huge, and are skipped. Check --format.")
-                samples[~usable] = 0
             yield samples
 
     def _decode(self, content: bytes) -> Samples:
@@ -73,10 +71,15 @@ class PipedSamples:
 
     def _read_wav_header(self) -> None:
         """The stated length is ignored: a recorder cannot know it, and a station outlasts any 32-bit one."""
-        description = b""
+        description, left = b"", _MAX_HEADER_BYTES
         while len(header := self._read(8)) == 8 and header[:4] != b"data":
             length = int.from_bytes(header[4:], "little")
-            content = self._read(min(length + length % 2, _MAX_HEADER_BYTES))
+            if (left := left - len(header) - length) < 0:
+                raise SemodemError(
+                    f"The WAV header on {self.name} is damaged, or over the limit of {_MAX_HEADER_BYTES:,} "
+                    "bytes. Pipe raw samples instead, and give --format."
+                )
+            content = self._read(length + length % 2)
             description = content if header[:4] == b"fmt " else description
         tag, self._channels, rate, _, _, bits = struct.unpack_from("<HHIIHH", description.ljust(16, b"\0"))
         if tag == _WAV_EXTENSIBLE:
@@ -86,6 +89,7 @@ class PipedSamples:
                 f"The WAV stream on {self.name} is damaged, or has neither 16 nor 32 bits a sample. "
                 "Record 16 bits, as with: arecord -f S16_LE -r 48000"
             )
+        check_channels(self._channels, self.name)
         self._audio_type, self.sample_rate = np.dtype(_WAV_TYPES[tag, bits]), self.sample_rate or rate
 
     def _read(self, count: int) -> bytes:

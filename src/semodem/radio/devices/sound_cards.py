@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -17,7 +17,7 @@ STALL_SECONDS = 10.0
 """A card that moves no samples for this long is taken to be unplugged. Not every driver reports that."""
 
 _open_streams: set[Any] = set()
-_opening = threading.Lock()
+_opening = threading.RLock()
 
 
 @dataclass(frozen=True)
@@ -42,17 +42,21 @@ def list_cards() -> list[SoundCard]:
     """Every card, with those of the system's default interface first."""
     library = _sounddevice()
     both: tuple[Direction, ...] = ("input", "output")
-    defaults = dict(zip(both, library.default.device, strict=True))
-    return [
-        SoundCard(
-            device["index"],
-            device["name"],
-            library.query_hostapis(device["hostapi"])["name"],
-            tuple(way for way in both if device[f"max_{way}_channels"]),
-            tuple(way for way in both if defaults[way] == device["index"]),
-        )
-        for device in sorted(library.query_devices(), key=lambda it: it["hostapi"] != library.default.hostapi)
-    ]
+    with _opening:  # PortAudio frees its list of devices when another thread restarts it.
+        try:
+            defaults, usual = dict(zip(both, library.default.device, strict=True)), library.default.hostapi
+            return [
+                SoundCard(
+                    device["index"],
+                    device["name"],
+                    library.query_hostapis(device["hostapi"])["name"],
+                    tuple(way for way in both if device[f"max_{way}_channels"]),
+                    tuple(way for way in both if defaults[way] == device["index"]),
+                )
+                for device in sorted(library.query_devices(), key=lambda it: it["hostapi"] != usual)
+            ]
+        except library.PortAudioError as error:
+            raise _cannot_start(error) from error
 
 
 def find_card(wanted: str | None, direction: Direction) -> SoundCard:
@@ -87,8 +91,12 @@ def running_stream(
     with _opening:
         if not _open_streams:
             # PortAudio only looks for cards when it starts, and restarting it would close any open stream.
-            library._terminate()
-            library._initialize()
+            with suppress(library.PortAudioError):  # The previous start may have failed.
+                library._terminate()
+            try:
+                library._initialize()
+            except library.PortAudioError as error:
+                raise _cannot_start(error) from error
         card, stream = find_card(wanted, direction), None
         try:
             stream = (library.InputStream if direction == "input" else library.OutputStream)(
@@ -133,4 +141,12 @@ def _sounddevice() -> Any:
         raise SemodemError(
             "A sound card needs the PortAudio library. On Debian, run: sudo apt install libportaudio2"
         ) from error
+    except Exception as error:  # The import starts PortAudio. If that fails, its error class is out of reach.
+        raise _cannot_start(error) from error
     return sounddevice
+
+
+def _cannot_start(error: Exception) -> SemodemError:
+    return SemodemError(
+        f"PortAudio cannot reach the sound system ({error}). Start the sound server, or use a file or a pipe."
+    )

@@ -1,6 +1,5 @@
 """Audio files, through libsndfile: WAV, RF64, FLAC, Ogg and MP3. Two channels may be I and Q."""
 
-import shlex
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +13,7 @@ from semodem.radio.recordings.base import Recording
 from semodem.radio.recordings.metadata import Metadata
 from semodem.radio.waveforms.detection import detect_frames
 from semodem.support.errors import SemodemError, notice
+from semodem.support.windows import shell_command
 
 # libsndfile's format and subtype for each extension that can be written.
 WRITABLE = {
@@ -32,6 +32,10 @@ LARGEST = 1 - 2.0**-15
 _CHUNK_FRAMES = 1 << 15
 _HIGHEST_USUAL_AUDIO_RATE = 192_000
 _HIGHEST_AUDIO_RATE = 768_000
+_MAX_CHANNELS = 64
+_HIGHEST_VORBIS_RATE = 200_000
+# A WAV header counts bytes in 32 bits, and libsndfile lets the count wrap.
+_MAX_WAV_SAMPLES = (2**32 - 64) // 2
 
 
 class _SequentialFile(soundfile.SoundFile):  # type: ignore[misc]
@@ -69,6 +73,14 @@ def has_wav_header(path: Path) -> bool:
     return start[:4] in (b"RIFF", b"RF64") and start[8:] == b"WAVE"
 
 
+def check_channels(channels: int, name: str) -> None:
+    """Refuse audio with more channels than any sound card has. `name` is the source's, for the message."""
+    if channels > _MAX_CHANNELS:
+        raise SemodemError(
+            f"{name} has {channels:,} channels, over the limit of {_MAX_CHANNELS}. Keep only one."
+        )
+
+
 def open_sound_file(path: Path, iq: bool | None) -> Recording:
     """Open a file as audio or as I/Q.
 
@@ -82,6 +94,7 @@ def open_sound_file(path: Path, iq: bool | None) -> Recording:
     """
     with _opened(path) as file:
         rate, channels = file.samplerate, file.channels
+    check_channels(channels, str(path))
     as_iq = StereoIqRecording(str(path), (path,), Metadata(rate))
     if channels == 2 and (rate > _HIGHEST_AUDIO_RATE if iq is None else iq):
         return as_iq
@@ -107,11 +120,12 @@ def _opened(path: Path) -> soundfile.SoundFile:
     try:
         return _SequentialFile(path)
     except soundfile.SoundFileError as error:
-        converted = path.with_name(f"{path.stem}-converted.wav")
-        command = shlex.join(["ffmpeg", "-i", str(path), str(converted)])
-        raise SemodemError(
-            f"{path} is not readable WAV, FLAC, Ogg or MP3. Convert it with: {command}"
-        ) from error
+        raise SemodemError(f"{path} is not readable WAV, FLAC, Ogg or MP3. {_convert(path)}") from error
+
+
+def _convert(path: Path) -> str:
+    converted = path.with_name(f"{path.stem}-converted.wav")
+    return f"Convert it with: {shell_command(['ffmpeg', '-i', str(path), str(converted)])}"
 
 
 def _blocks(path: Path) -> Iterator[Real]:
@@ -126,6 +140,10 @@ def _blocks(path: Path) -> Iterator[Real]:
                 yield block
         except soundfile.SoundFileError:
             notice(f"{path} is damaged or cut short after {count / file.samplerate:.1f} s.")
+    if not count and path.stat().st_size > _CHUNK_FRAMES:
+        raise SemodemError(
+            f"The header of {path} counts no samples: its recorder was cut off. {_convert(path)}"
+        )
     if not count:
         raise SemodemError(f"{path} holds no samples. Make a recording with 'semodem send'.")
 
@@ -137,13 +155,21 @@ def write_audio(path: Path, extension: str, sample_rate: float | None, chunks: I
     cure = "Choose a usual sample rate, such as 48000."
     if sample_rate is None or sample_rate != int(sample_rate):
         raise SemodemError(f"An audio file cannot have {sample_rate} samples a second. {cure}")
+    wrong_rate = SemodemError(f"{container} cannot hold {sample_rate:g} samples a second. {cure}")
+    # libsndfile opens a file at these rates, and then crashes (Vorbis) or fails (FLAC) when it writes.
+    if (container == "OGG" and sample_rate > _HIGHEST_VORBIS_RATE) or (
+        container == "FLAC" and sample_rate >= 2**16 and sample_rate % 10
+    ):
+        raise wrong_rate
     try:
         file = soundfile.SoundFile(path, "w", int(sample_rate), 1, subtype, format=container, **quality)
     except soundfile.SoundFileError as error:
-        raise SemodemError(f"{container} cannot hold {sample_rate:g} samples a second. {cure}") from error
+        raise wrong_rate from error
     try:
         with file:
             for chunk in chunks:
+                if container == "WAV" and file.frames + len(chunk) > _MAX_WAV_SAMPLES:
+                    raise SemodemError("A WAV file cannot hold over 4 GB. End its name in .flac instead.")
                 for start in range(0, len(chunk), _CHUNK_FRAMES):
                     file.write(chunk[start : start + _CHUNK_FRAMES])
     except soundfile.SoundFileError as error:

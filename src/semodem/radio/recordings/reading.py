@@ -24,6 +24,7 @@ from semodem.radio.recordings.metadata import Metadata
 from semodem.radio.recordings.sample_types import SampleType
 from semodem.radio.recordings.sigmf_document import MAX_METADATA_BYTES, SigmfDocument
 from semodem.support.errors import SemodemError, notice
+from semodem.support.windows import can_seek, name_fault
 
 _CHUNK_BYTES = 1 << 18
 _ARCHIVE_ERRORS = (tarfile.TarError, zipfile.BadZipFile, EOFError, zlib.error, lzma.LZMAError)
@@ -59,7 +60,7 @@ class IqRecording(Recording):
 
     def _read(self, start: int, stop: float, size: int) -> Iterator[bytes]:
         with _readable(self.name):
-            if self.stream.seekable():
+            if can_seek(self.stream):
                 self.stream.seek(start)
             while content := self.stream.read(int(min(size, stop - start))):
                 start += len(content)
@@ -115,7 +116,7 @@ def _open(
             return _open_pair(meta, data, opened)
         name, stream = str(path), opened.enter_context(path.open("rb"))
     sample_type = names.raw_type(path, raw_format)
-    if rereadable and not stream.seekable():
+    if rereadable and not can_seek(stream):
         copy = opened.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         shutil.copyfileobj(stream, copy)
         stream = copy
@@ -129,7 +130,11 @@ def _open_pair(meta: Path, data: Path, opened: ExitStack) -> Recording:
     with meta.open("rb") as file:
         document = SigmfDocument.parse(file.read(MAX_METADATA_BYTES + 1), str(meta))
     if dataset := document.description.dataset:
-        if any(character in dataset for character in "/\\\0") or not dataset.isprintable():
+        if (
+            any(character in dataset for character in "/\\")
+            or not dataset.isprintable()
+            or name_fault(dataset)
+        ):
             raise SemodemError(f"core:dataset in {meta} must name a file in the same folder. Correct it.")
         # Some tools leave a stale name here when they rename a pair.
         data = data if data.is_file() and not (meta.parent / dataset).exists() else meta.parent / dataset

@@ -18,6 +18,7 @@ from semodem.radio.recordings.metadata import Annotation, Metadata
 from semodem.radio.recordings.sample_types import SampleType
 from semodem.support.errors import SemodemError, notice
 from semodem.support.files import atomic_path, check_output_file
+from semodem.support.windows import broken_pipe_named
 
 _CHUNK_BYTES = 1 << 19
 # Before version 2022.09, hackrf_transfer drops the last block of a file unless it is whole.
@@ -99,8 +100,9 @@ class Destination:
             return
         content = map(self.sample_type.encode, chunks)
         if not self.files:
-            sys.stdout.buffer.writelines(content)
-            sys.stdout.buffer.flush()
+            with broken_pipe_named():
+                sys.stdout.buffer.writelines(content)
+                sys.stdout.buffer.flush()
         elif len(self.files) == 2:
             with (
                 atomic_path(self.files[0]) as meta,

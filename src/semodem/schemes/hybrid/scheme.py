@@ -98,14 +98,20 @@ class Hybrid(Scheme):
         if symbols > MOST_SYMBOLS:
             raise SemodemError(f"{symbols:,} symbols are over this model's limit of {MOST_SYMBOLS:,}.")
         effort = request.effort or "normal"
-        return HybridPlan(symbols, (), request.size, asked >= _LOWEST_SNR_DB, snr_db, up_to_snr_db, effort)
+        plan = HybridPlan(symbols, (), request.size, asked >= _LOWEST_SNR_DB, snr_db, up_to_snr_db, effort)
+        if symbols < FEWEST_SYMBOLS:
+            raise SemodemError(
+                f"{_too_few(plan)} A receiver needs the whole transmission, with an SNR of -300 for each "
+                "symbol that is missing."
+            )
+        return plan
 
     def modulate(self, latent: Tensor, plan: Plan) -> Transmission:
         assert isinstance(plan, HybridPlan)
         settings, pictures = self.settings, self.setup.scaling.to_pixels(latent).cpu().numpy()
         if settings.digital_only:
             rival = DigitalOnly(self.networks, plan.symbols, plan.snr_db)
-            if rival.length < SHORTEST_MESSAGE_BYTES or plan.symbols < FEWEST_SYMBOLS:
+            if rival.length < SHORTEST_MESSAGE_BYTES:
                 raise _too_few(plan)
             options = plan.effort, settings.luma_mix, settings.rival_post_filter
             rows = [rival.send(pixels, *options) for pixels in pictures]
@@ -120,11 +126,6 @@ class Hybrid(Scheme):
 
     def demodulate(self, equalised: Tensor, snr_db: Tensor, plan: Plan) -> Reception:
         assert isinstance(plan, HybridPlan)
-        if plan.symbols < FEWEST_SYMBOLS:
-            raise SemodemError(
-                f"This model sends no picture in {plan.symbols} symbols. Pass the whole transmission, with "
-                "an SNR of -300 for each symbol that is missing."
-            )
         noise_var = noise_variance(snr_db.cpu().double()).expand(equalised.shape)
         rows = zip(equalised.cpu().numpy(), noise_var.numpy(), strict=True)
         if self.settings.digital_only:

@@ -1,0 +1,26 @@
+"""The first seeded cases of each target of the fuzzer. The properties are asserted in the targets."""
+
+import importlib
+from pathlib import Path
+
+import pytest
+
+CASES = {
+    "metadata": 40,
+    "archive": 20,
+    "name": 100,
+    "wav_header": 150,
+    "ofdm_header": 200,
+    "rigctld_answers": 40,
+    "photo_message": 15,
+    "claims": 8,
+    "live_samples": 5,
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_changed_input_is_read_or_refused(name, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[1])
+    fuzz = importlib.import_module("benchmarks.radio.fuzz")
+    (target,) = (target for target in fuzz.TARGETS if target.__name__ == name)
+    assert "read" in {fuzz.run_case(target, f"0 {case}", tmp_path) for case in range(CASES[name])}
