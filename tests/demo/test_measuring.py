@@ -91,3 +91,9 @@ def test_an_output_that_is_a_file_is_refused(cli, tmp_path):
     assert (outcome.status, outcome.out) == (2, "")
     assert "it is a file" in outcome.err
     assert (tmp_path / "taken").read_text() == "kept"
+
+
+def test_the_search_holds_none_of_the_sent_pictures(demo):
+    content = base64.b64decode(demo.data["search"]["pictures"].partition(",")[2])
+    gallery = np.hsplit(np.array(Image.open(io.BytesIO(content))), len(demo.data["search"]["labels"]))
+    assert not {held.tobytes() for held in gallery} & {sent.tobytes() for sent in pictures(demo.data["sent"])}

@@ -94,6 +94,16 @@ def test_the_airtime_slider_changes_the_progressive_link_alone(page):
     assert contents(page, *kept) == same
 
 
+def test_the_search_finds_the_sent_class_unless_the_link_is_hopeless(page):
+    def wrong(snr_db, length):
+        page.fill("#snr", str(snr_db))
+        page.fill("#airtime", str(length))
+        assert page.locator("#search-gallery .received").count() == 30
+        return page.locator("#search-gallery .wrong").count()
+
+    assert wrong(10, 9) <= 8 < 15 <= wrong(-10, 0)
+
+
 def test_the_keyboard_picks_a_modulation_and_a_picture(page, demo):
     # The paper's allocation at 0 dB.
     assert [page.locator(f"#sent-bits .qam{order}").count() for order in (4, 16, 64)] == [15, 71, 10]

@@ -10,9 +10,11 @@ from torch import Tensor
 
 from semodem.data import Dataset, fashion_sample
 from semodem.demo.photograph import Arrived, send_photograph
+from semodem.demo.search import Search, search
 from semodem.evaluation.conditions import Condition
 from semodem.evaluation.results import Point
 from semodem.evaluation.sweep import evaluate
+from semodem.link.link import load
 from semodem.link.model import Model
 from semodem.link.storage import load_model
 from semodem.phy.channels import add_noise, make_channel
@@ -58,6 +60,7 @@ class Measurements:
         margin: The width of the demodulator's erasure zone in symbol spacings, which the paper calls a.
         paper: For each SNR in dB, one trial for each of MODULATIONS.
         progressive: For each SNR in dB, one trial for each of LENGTHS.
+        search: What the features of the progressive trials find.
         photograph: What `send_photograph` gives.
     """
 
@@ -66,6 +69,7 @@ class Measurements:
     margin: float
     paper: dict[int, list[Trial]]
     progressive: dict[int, list[Trial]]
+    search: Search
     photograph: dict[str, list[Arrived]]
 
     def adaptive(self, snr_db: int) -> Point:
@@ -82,16 +86,19 @@ class Measurements:
 def measure() -> Measurements:
     """Run both shipped Fashion-MNIST models on the sample at each of SNRS_DB, and send the photograph."""
     sample, paper, progressive = fashion_sample(), load_model(PAPER), load_model(PROGRESSIVE)
-    # The demo shows no retrieval, and ranking a gallery at every point would take longer than decoding.
+    # The demo shows no mAP, and ranking a gallery at every point would take longer than decoding.
     progressive.tasks = [task for task in progressive.tasks if not task.needs_gallery]
     assert sample.test.labels is not None
     shown = sample.test.read(np.unique(sample.test.labels, return_index=True)[1])
+    streams = _trials(progressive, sample, shown, [(None, length) for length in LENGTHS])
+    equalised = {snr_db: [trial.equalised for trial in row] for snr_db, row in streams.items()}
     return Measurements(
         sample.classes,
         shown,
         paper.scheme.settings.margin,
         _trials(paper, sample, shown, [(order, None) for order in MODULATIONS]),
-        _trials(progressive, sample, shown, [(None, length) for length in LENGTHS]),
+        streams,
+        search(load(PROGRESSIVE), sample.test, equalised),
         send_photograph(SEED),
     )
 

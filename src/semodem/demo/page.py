@@ -29,6 +29,7 @@ def render_page(measured: Measurements) -> str:
         images=f"{measured.adaptive(_FIRST_SNR_DB).images:,}",
         bits=len(measured.paper[_FIRST_SNR_DB][0].plan.orders),
         photograph=photograph,
+        gallery_pictures=len(measured.search.pictures),
         modulations=MODULATIONS,
         snrs=SNRS_DB,
         first_snr=_FIRST_SNR_DB,

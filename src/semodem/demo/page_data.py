@@ -23,6 +23,11 @@ def page_data(measured: Measurements) -> dict[str, Any]:
         "photograph": _photograph(measured.photograph),
         "classes": measured.classes,
         "sent": _sprite_sheet(measured.shown),
+        "search": {
+            "pictures": _sprite_sheet(measured.search.pictures),
+            "labels": measured.search.labels.tolist(),
+            "found": measured.search.found,
+        },
         "snrs": SNRS_DB,
         "lengths": LENGTHS,
         "orders": {order: _decision_regions(Qam(order), measured.margin) for order in MODULATIONS if order},

@@ -8,8 +8,8 @@ const MODULATIONS = [
 ];
 let picture = 0;
 
-function tile(strip, index, alt, tone = "") {
-  const style = `object-position: ${(100 * index) / (data.classes.length - 1)}%`;
+function tile(strip, index, alt, tone = "", tiles = data.classes.length) {
+  const style = `object-position: ${(100 * index) / (tiles - 1)}%`;
   return html("img", { class: `tile ${tone}`, src: strip, alt, style });
 }
 
@@ -18,11 +18,16 @@ function sentPicture(index) {
   return [tile(data.sent, index, "Sent:"), html("span", { class: "name" }, data.classes[index])];
 }
 
-function receivedPicture(trial, index, tone) {
-  const label = trial.labels[index], right = label === index;
+/** `image` with the name of class `label`, marked by whether that is the class of picture `index`. */
+function judged(image, label, index) {
+  const right = label === index;
   const verdict = html("i", { role: "img", "aria-label": right ? "right" : "wrong" }, right ? "✓" : "✗");
   return html("span", { class: right ? "received" : "received wrong" },
-    tile(trial.pictures, index, "Received:", tone), html("span", { class: "name" }, data.classes[label]), verdict);
+    image, html("span", { class: "name" }, data.classes[label]), verdict);
+}
+
+function receivedPicture(trial, index, tone) {
+  return judged(tile(trial.pictures, index, "Received:", tone), trial.labels[index], index);
 }
 
 function showFigures(selector, trial) {
@@ -97,14 +102,24 @@ function showProgressive(paper, trials, trial) {
   )));
 }
 
+function showSearch(found) {
+  const { pictures, labels } = data.search;
+  put("#search-gallery", found.map((matches, index) => html(
+    "div", {}, sentPicture(index),
+    matches.map((match) => judged(tile(pictures, match, "Found:", "", labels.length), labels[match], index)),
+  )));
+}
+
 function show() {
   const snr = find("#snr").valueAsNumber, row = data.snrs.indexOf(snr);
   const modulation = Number(find("#modulation :checked").value), trials = data.progressive[row];
+  const length = find("#airtime").valueAsNumber;
   showSlider("snr", `${signed(snr)} dB`);
   put("#airtime-snr", `${signed(snr)} dB`);
   showPaperLink(data.paper[row][modulation], modulation === ADAPTIVE);
   showSweeps(snr);
-  showProgressive(data.paper[row][ADAPTIVE], trials, trials[find("#airtime").valueAsNumber]);
+  showProgressive(data.paper[row][ADAPTIVE], trials, trials[length]);
+  showSearch(data.search.found[row][length]);
 }
 
 put("#modulation-key", MODULATIONS.map(({ tone, name }) => lineKey(tone, name)));
