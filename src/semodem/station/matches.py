@@ -1,7 +1,5 @@
 """The gallery's pictures on the station's page."""
 
-from typing import Any
-
 from semodem.gallery.gallery import Gallery
 from semodem.gallery.thumbnails import Thumbnails
 from semodem.reporting.inbox import Record
@@ -17,8 +15,8 @@ class MatchPictures:
         self._index_of = {str(gallery.folder / name): index for index, name in enumerate(gallery.names)}
 
     def for_page(self, record: Record) -> Record:
-        """An entry of the log, with a `name` and an `index` for each match that is still in the gallery."""
-        matches: list[dict[str, Any]] = [
+        """An entry of the log, plus `nearest`: the `index` and `name` of each match still in the gallery."""
+        matches = [
             {"index": index, "name": printable(self._gallery.names[index]), "similarity": match["similarity"]}
             for match in record.get("matches", [])
             if (index := self._index_of.get(match["file"])) is not None

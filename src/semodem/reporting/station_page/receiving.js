@@ -33,7 +33,9 @@ function showSignal({ level, lock, sending }) {
 function match({ index, name, similarity }) {
   const picture = element("img", { src: `/gallery/${index}.jpg`, alt: "", loading: "lazy" });
   picture.addEventListener("error", () => picture.remove());
-  return element("li", { title: name }, picture, element("b", {}, similarity.toFixed(2)), ` ${name}`);
+  const start = name.lastIndexOf("/") + 1;
+  const folder = element("div", {}, element("b", {}, similarity.toFixed(2)), ` ${name.slice(0, start)}`);
+  return element("li", {}, picture, folder, name.slice(start));
 }
 
 function card(record) {
