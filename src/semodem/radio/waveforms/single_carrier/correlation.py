@@ -73,7 +73,7 @@ class Segment:
     """
 
     def __init__(self, samples: Complex, samples_per_symbol: float, skip: float) -> None:
-        self.spectrum: Complex = fft.fft(normalised(samples), overwrite_x=True)
+        self.spectrum = _fft(normalised(samples))
         self.spectrum[0] = 0
         self.step = len(samples) / _OUTPUTS
         self._symbols = len(samples) / samples_per_symbol
@@ -89,9 +89,11 @@ class Segment:
 
         centre = round(tuning.offset * self._symbols)
         spectra, taps = _templates(self._symbols)
-        outputs = _inverse_fft(spectra * self._band(centre, tuning.mirrored))
+        outputs = _fft(spectra * self._band(centre, tuning.mirrored), inverse=True)
         filtered, rough = outputs[-1], np.zeros(LAGS, np.float32)
-        compile_kernel(_largest_powers, "void(c8[:, ::1], f4[::1])", fast_math=True)(outputs[:-1], rough)
+        compile_kernel(_largest_powers, "void(f4[:, ::1], f4[::1])", fast_math=True)(
+            outputs[:-1].view(np.float32), rough
+        )
         energy = _running_energy(filtered, self._symbols)
         lags = self._first_lag + np.flatnonzero((rough > _ROUGH_THRESHOLD * energy)[self._first_lag :])
         if not len(lags):
@@ -147,38 +149,63 @@ class Segment:
 
     def _band(self, centre: int, mirrored: bool) -> Complex:
         """The spectrum of the matched filter's output [_OUTPUTS], for a carrier at the bin `centre`."""
-        bins, response = _matched_response(self._symbols)
+        from semodem.support.compiling import compile_kernel
+
         band = np.zeros(_OUTPUTS, np.complex64)
-        taken = self.spectrum.take(centre - bins if mirrored else centre + bins, mode="wrap")
-        band[bins] = (taken.conj() if mirrored else taken) * response
+        compile_kernel(_filter_band, "void(c8[::1], i8, b1, f4[::1], c8[::1])")(
+            self.spectrum, centre, mirrored, _matched_response(self._symbols)[1], band
+        )
         return band
 
 
-def _inverse_fft(spectra: Complex) -> Complex:
-    """For many rows at once, PyTorch's transform takes less than half the time of SciPy's."""
+def _fft(values: Complex, inverse: bool = False) -> Complex:
+    """Along the last axis. At these sizes PyTorch's transform is faster than SciPy's."""
     import torch
 
-    result: Complex = torch.fft.ifft(torch.from_numpy(spectra)).numpy()
+    result: Complex = (torch.fft.ifft if inverse else torch.fft.fft)(torch.from_numpy(values)).numpy()
     return result
 
 
-def _largest_powers(correlations: Complex, best: Real) -> None:
-    """The largest power at each lag, over the rows and the normalised sums of adjacent rows."""
+def _filter_band(spectrum: Complex, centre: int, mirrored: bool, response: Real, band: Complex) -> None:
+    reach = len(response) // 2
+    source = (centre + reach if mirrored else centre - reach) % len(spectrum)
+    for index in range(len(response)):
+        value, gain = spectrum[source], response[index]
+        band[index - reach] = complex(gain * value.real, gain * (-value.imag if mirrored else value.imag))
+        source += -1 if mirrored else 1
+        if not 0 <= source < len(spectrum):
+            source %= len(spectrum)
+
+
+def _largest_powers(correlations: Real, best: Real) -> None:
+    """The largest power at each lag, over the rows of I and Q in turn and their normalised adjacent sums."""
     for row in range(len(correlations) - 1):
+        a, b = correlations[row], correlations[row + 1]
         for lag in range(len(best)):
-            a, b = correlations[row, lag], correlations[row + 1, lag]
-            lower, upper = a.real * a.real + a.imag * a.imag, b.real * b.real + b.imag * b.imag
-            between = np.float32(0.5) * (lower + upper) + a.real * b.real + a.imag * b.imag
+            i, q = 2 * lag, 2 * lag + 1
+            lower, upper = a[i] * a[i] + a[q] * a[q], b[i] * b[i] + b[q] * b[q]
+            between = np.float32(0.5) * (lower + upper) + a[i] * b[i] + a[q] * b[q]
             best[lag] = max(max(best[lag], between), max(lower, upper))
 
 
 def _running_energy(filtered: Complex, symbols: float) -> Real:
     """The energy of a preamble's worth of symbols from each lag on [LAGS]."""
-    span = round(PREAMBLE_SYMBOLS * _OUTPUTS / symbols)
-    running = np.append(0.0, np.cumsum(np.square(np.abs(filtered)), dtype=float))
-    energy = (running[span : span + LAGS] - running[:LAGS]) * (PREAMBLE_SYMBOLS / span)
-    # The floor keeps the transform's rounding errors from scoring in perfect silence.
-    return (energy + 1e-7).astype(np.float32)
+    from semodem.support.compiling import compile_kernel
+
+    span, energy = round(PREAMBLE_SYMBOLS * _OUTPUTS / symbols), np.empty(LAGS, np.float32)
+    compile_kernel(_moving_energy, "void(c8[::1], i8, f4[::1])")(filtered, span, energy)
+    return energy
+
+
+def _moving_energy(values: Complex, span: int, energy: Real) -> None:
+    running, total = np.zeros(len(values) + 1), 0.0
+    for index in range(len(values)):
+        total += values[index].real * values[index].real + values[index].imag * values[index].imag
+        running[index + 1] = total
+    scale = PREAMBLE_SYMBOLS / span
+    for lag in range(len(energy)):
+        # The floor keeps the transform's rounding errors from scoring in perfect silence.
+        energy[lag] = (running[lag + span] - running[lag]) * scale + 1e-7
 
 
 def _differentials(filtered: Complex) -> Complex:
