@@ -3,7 +3,7 @@
     python -m benchmarks.radio.throughput --out results/speed
 
 Whole commands run in this process, after a first run that loads and compiles everything. They are timed by
-CPU time on one thread. Pillow saving the same small pictures is timed beside them.
+CPU time and by the clock. Pillow saving the same small pictures is timed beside them.
 """
 
 import argparse
@@ -13,6 +13,7 @@ import json
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from itertools import count
 from pathlib import Path
 
@@ -27,9 +28,10 @@ from semodem.data import fashion_sample
 from semodem.radio.waveforms.single_carrier.pulse import AMPLITUDE
 from semodem.support.files import check_output_folder
 
-SMALL_MODEL, PHOTO_MODEL = "fashion-mnist-paper", "photo-progressive"
+SMALL_MODEL, PHOTO_MODELS = "fashion-mnist-paper", ("photo-progressive", "photo")
 SECOND = 2_400_000
-SMALL_IMAGES = 10_000
+NOISE = 5 * SECOND
+SMALL_IMAGES = 20_000
 
 
 def record(path: Path, samples: np.ndarray, snr_db: float) -> int:
@@ -57,12 +59,16 @@ def cases(folder: Path) -> dict[str, tuple[int, Callable[[], None]]]:
     small = np.tile(fashion_sample().test.read(np.arange(1000)), (SMALL_IMAGES // 1000, 1, 1, 1))
     photo = np.random.default_rng(0).integers(256, size=(32, 48, 3), dtype=np.uint8)
     photo = np.array(Image.fromarray(photo).resize((768, 512), Image.Resampling.BICUBIC))
-    burst = semodem.Modem(PHOTO_MODEL).modulate([photo], 10, symbols=49_152)
-    noise, labels, one = (folder / f"{name}.cu8" for name in ("noise", "labels", "photo"))
-    record(noise, np.zeros(2 * SECOND), 10)
-    record(one, np.pad(burst, (0, SECOND - len(burst))), 10)
+    noise, labels = folder / "noise.cu8", folder / "labels.cu8"
+    record(noise, np.zeros(NOISE), 10)
+    for model in PHOTO_MODELS:
+        burst = semodem.Modem(model).modulate([photo], 10, symbols=49_152)
+        record(folder / f"{model}.cu8", np.pad(burst, (0, SECOND - len(burst))), 10)
     length = record(labels, semodem.Modem(SMALL_MODEL).modulate(small, 2), 2)
     unused = (folder / str(number) for number in count())
+
+    def photograph(model: str) -> None:
+        receive(model, folder / f"{model}.cu8", 1, "--out", next(unused))
 
     def pillow() -> None:
         (out := next(unused)).mkdir()
@@ -71,11 +77,15 @@ def cases(folder: Path) -> dict[str, tuple[int, Callable[[], None]]]:
 
     return {
         "noise, single carrier": (
-            2 * SECOND,
+            NOISE,
             lambda: receive(SMALL_MODEL, noise, 0, "--waveform", "single-carrier"),
         ),
-        "noise, any waveform": (2 * SECOND, lambda: receive(SMALL_MODEL, noise, 0)),
-        "a photograph a second, saved": (SECOND, lambda: receive(PHOTO_MODEL, one, 1, "--out", next(unused))),
+        "noise, any waveform": (NOISE, lambda: receive(SMALL_MODEL, noise, 0)),
+        "noise, any waveform at two symbol rates": (
+            NOISE,
+            lambda: receive(SMALL_MODEL, noise, 0, "--sample-rate", SECOND),
+        ),
+        **{f"{model}, one a second, saved": (SECOND, partial(photograph, model)) for model in PHOTO_MODELS},
         "small images": (length, lambda: receive(SMALL_MODEL, labels, SMALL_IMAGES)),
         "small images, saved": (
             length,
@@ -88,18 +98,25 @@ def cases(folder: Path) -> dict[str, tuple[int, Callable[[], None]]]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--threads", type=int, default=2)
     parser.add_argument("--out", type=Path, required=True)
     arguments = parser.parse_args()
     check_output_folder(arguments.out)
-    torch.set_num_threads(1)
+    torch.set_num_threads(arguments.threads)
     results = {}
     with tempfile.TemporaryDirectory() as name:
         for case, (samples, work) in cases(Path(name)).items():
-            rates = []
-            for _ in range(1 + arguments.repeats):
-                start = time.process_time()
+            work()
+            by_cpu, by_clock = [], []
+            for _ in range(arguments.repeats):
+                cpu, clock = time.process_time(), time.perf_counter()
                 work()
-                rates.append(round(samples / (time.process_time() - start) / 1e6, 2))
-            results[case] = {"samples": samples, "million_samples_per_cpu_second": sorted(rates[1:])}
+                by_cpu.append(round(samples / (time.process_time() - cpu) / 1e6, 2))
+                by_clock.append(round(samples / (time.perf_counter() - clock) / 1e6, 2))
+            results[case] = {
+                "samples": samples,
+                "million_samples_per_second": sorted(by_clock),
+                "million_samples_per_cpu_second": sorted(by_cpu),
+            }
             print(case, results[case], flush=True)
     save(arguments.out / "receive.json", {"seed": 0, "cases": results})

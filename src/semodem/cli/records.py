@@ -25,6 +25,7 @@ _CELLS = {
 }
 _CONFIDENCE_AND_LABEL_WIDTH = 20
 _MATCHES_IN_A_LINE = 3
+_JSON_BATCH = 256
 
 
 def describe(record: "Record") -> str:
@@ -71,13 +72,21 @@ def _lines() -> Iterator[Show]:
 def _json() -> Iterator[Show]:
     """The list is spooled to disk, so that memory stays flat and an error prints no half of an object."""
     with tempfile.SpooledTemporaryFile(1 << 20, "w+", encoding="utf-8") as spool:
+        waiting: list[Record] = []
+
+        def spill() -> None:
+            spool.write((", " if spool.tell() else "") + json.dumps(waiting)[1:-1])
+            waiting.clear()
 
         def show(records: Iterable["Record"]) -> None:
             for record in records:
-                spool.write((", " if spool.tell() else "") + json.dumps(record))
+                if len(waiting) == _JSON_BATCH:
+                    spill()
+                waiting.append(record)
 
         yield show
-        if spool.tell():
+        if waiting:
+            spill()
             spool.seek(0)
             print('{"format": 1, "images": [', end="")
             shutil.copyfileobj(spool, sys.stdout)

@@ -151,6 +151,6 @@ def _as_samples(chunk: Any, audio: bool) -> Samples:
         )
     with np.errstate(over="ignore"):
         samples = samples.real.astype(np.float32) if audio else samples.astype(np.complex64, copy=False)
-    if not np.isfinite(samples).all():
+    if not np.isfinite(np.ascontiguousarray(samples).view(np.float32)).all():
         raise SemodemError("The samples hold NaN or infinity. Check their format and their scale.")
     return samples

@@ -8,7 +8,7 @@ from scipy import fft
 from semodem.radio.arrays import Real, Samples
 
 BINS = 256
-_WINDOW = np.hanning(BINS + 1)[:-1] / (BINS / 2)
+_WINDOW = (np.hanning(BINS + 1)[:-1] / (BINS / 2)).astype(np.float32)
 
 
 class SpectrumMeter:
@@ -30,10 +30,10 @@ class SpectrumMeter:
         """Measure each chunk, and pass it on unchanged."""
         for chunk in chunks:
             self.samples += len(chunk)
-            self.peak = max(self.peak, float(np.abs(chunk.real).max()), float(np.abs(chunk.imag).max()))
+            self.peak = max(self.peak, float(np.abs(_components(chunk)).max()))
             if count := len(chunk) // BINS:
-                powers = np.abs(fft.fft(chunk[: count * BINS].reshape(count, BINS) * _WINDOW)) ** 2
-                total = powers.sum(axis=0)
+                spectra = _components(fft.fft(chunk[: count * BINS].reshape(count, BINS) * _WINDOW))
+                total = np.einsum("ij,ij->j", spectra, spectra, dtype=float).reshape(BINS, 2).sum(axis=1)
                 self._segments += count
                 self._total += total
                 self._loudest = max(self._loudest, total / count, key=np.sum)
@@ -46,6 +46,11 @@ class SpectrumMeter:
     def loudest_db(self) -> Real:
         """The same for the strongest chunk, which shows a short burst in a long recording."""
         return _in_db(self._loudest)
+
+
+def _components(values: Samples) -> Real:
+    """I and Q in turn, along the last axis."""
+    return np.ascontiguousarray(values).view(values.real.dtype)
 
 
 def _in_db(powers: Real) -> Real:

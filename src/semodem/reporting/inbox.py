@@ -62,6 +62,7 @@ class Inbox:
         self.cards = Cards()
         self.gallery: Gallery | None = None
         self._folder = folder
+        self._prefix = str(folder / "image-") if folder else ""
         self._inputs = inputs
         self._first_number = 0
         if folder:
@@ -89,10 +90,10 @@ class Inbox:
             return {"lost": True}
         record = record_of(image, matches)
         if self._folder and image.pixels is not None:
-            record["file"] = str(self._save(image, self._folder / f"image-{index:06d}.png"))
+            record["file"] = self._save(image, f"{self._prefix}{index:06d}.png")
         return record
 
-    def _save(self, image: ReceivedImage, path: Path) -> Path:
+    def _save(self, image: ReceivedImage, path: str) -> str:
         pixels = image.pixels
         if pixels is not None and pixels.size <= _SMALL_BYTES and pixels.shape[:2] == image.size:
             write_one_of_many(path, small_png(pixels), self._inputs)

@@ -2,6 +2,7 @@
 
 import struct
 import zlib
+from functools import lru_cache
 
 import numpy as np
 
@@ -9,12 +10,23 @@ from semodem.data.image_set import Pixels
 
 
 def small_png(pixels: Pixels) -> bytes:
-    """An uncompressed PNG file of uint8 [H, W] or [H, W, 3]. A small picture fills one disk block anyway."""
-    height, width = pixels.shape[:2]
-    rows = np.zeros((height, 1 + pixels[0].size), np.uint8)  # Each row begins with its filter type, 0.
-    rows[:, 1:] = pixels.reshape(height, -1)
-    header = struct.pack(">IIBBBBB", width, height, 8, 0 if pixels.ndim == 2 else 2, 0, 0, 0)
-    chunks = (b"IHDR" + header, b"IDAT" + zlib.compress(rows.tobytes(), 0), b"IEND")
-    return b"\x89PNG\r\n\x1a\n" + b"".join(
-        (len(chunk) - 4).to_bytes(4) + chunk + zlib.crc32(chunk).to_bytes(4) for chunk in chunks
-    )
+    """An uncompressed PNG file of uint8 [H, W] or [H, W, 3], for a picture of a disk block or two."""
+    start, filter_types = _fixed_parts(pixels.shape)
+    rows = np.concatenate((filter_types, pixels.reshape(len(pixels), -1)), axis=1).tobytes()
+    # A zlib stream of one stored block, which holds up to 65,535 bytes. zlib's own set-up is slow too.
+    stream = struct.pack("<3BHH", 0x78, 1, 1, len(rows), len(rows) ^ 0xFFFF) + rows
+    return start + _chunk(b"IDAT" + stream + zlib.adler32(rows).to_bytes(4)) + _END
+
+
+@lru_cache(maxsize=16)
+def _fixed_parts(shape: tuple[int, ...]) -> tuple[bytes, Pixels]:
+    """The signature and the header, and the byte that begins each row: its filter type, 0."""
+    header = struct.pack(">IIBBBBB", shape[1], shape[0], 8, 0 if len(shape) == 2 else 2, 0, 0, 0)
+    return b"\x89PNG\r\n\x1a\n" + _chunk(b"IHDR" + header), np.zeros((shape[0], 1), np.uint8)
+
+
+def _chunk(content: bytes) -> bytes:
+    return (len(content) - 4).to_bytes(4) + content + zlib.crc32(content).to_bytes(4)
+
+
+_END = _chunk(b"IEND")

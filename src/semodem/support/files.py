@@ -11,6 +11,7 @@ from semodem.support.errors import SemodemError
 from semodem.support.windows import is_in_use, name_fault
 
 _BLOCK_BYTES = 4096
+_NEW_FILE = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
 _RETRY_SECONDS = (0.05, 0.1, 0.2, 0.4, 0.8)
 
 
@@ -60,20 +61,20 @@ def atomic_path(path: Path) -> Iterator[Path]:
             os.fsync(written.fileno())
 
 
-def write_one_of_many(path: Path, content: bytes, inputs: Iterable[Path]) -> None:
+def write_one_of_many(file: str, content: bytes, inputs: Iterable[Path]) -> None:
     """A faster `write_atomically` for many small files, in a folder that passed `check_output_folder`.
 
     A new file is not flushed to the disk; one that replaces another is. A new file of one disk block needs
     only one write, so it gets no temporary name.
 
     Args:
-        path: The file to write.
+        file: The path to write, as text, because making a `Path` takes a third as long as the write.
         content: Its bytes.
         inputs: Files that must not be overwritten.
     """
-    if len(content) <= _BLOCK_BYTES and _create(path, content):
+    if len(content) <= _BLOCK_BYTES and _create(file, content):
         return
-    if path.exists():
+    if (path := Path(file)).exists():
         check_output_file(path, inputs)
         write_atomically(path, content)
     else:
@@ -81,19 +82,23 @@ def write_one_of_many(path: Path, content: bytes, inputs: Iterable[Path]) -> Non
             temporary.write_bytes(content)
 
 
-def _create(path: Path, content: bytes) -> bool:
+def _create(file: str, content: bytes) -> bool:
     """Write a new file, or leave none. False if that failed, or if there is one already."""
     try:
-        file = open(path, "xb", buffering=0)  # noqa: SIM115, PTH123
+        descriptor = os.open(file, _NEW_FILE, 0o666)
     except OSError:
         return False
     written = 0
     try:
-        with file, suppress(OSError):
-            written = file.write(content)
+        try:
+            written = os.write(descriptor, content)
+        finally:
+            os.close(descriptor)
+    except OSError:
+        written = 0
     finally:
         if written != len(content):
-            path.unlink()
+            Path(file).unlink()
     return written == len(content)
 
 
