@@ -10,6 +10,7 @@ import semodem
 from semodem.modem.manifest import Manifest
 from semodem.radio.recordings import open_recording
 from semodem.radio.waveforms.detection import frames_in
+from semodem.radio.waveforms.single_carrier import SingleCarrier
 
 # Holds `picture(192, 256)`, sent by photo-progressive for 20 dB in 10,241 symbols.
 RECORDING = Path(__file__).parents[1] / "fixtures" / "recording-2.sigmf-meta"
@@ -42,6 +43,14 @@ def test_the_stored_recording_is_read(modem):
     assert psnr(received, picture(192, 256)) > 25
 
 
+def test_the_stored_frame_with_a_key_is_read():
+    """It holds 64 symbols that turn by one radian each, at 2 samples a symbol."""
+    with open_recording(RECORDING.with_name("frame-2.cs8")) as recording:
+        (frame,) = frames_in(SingleCarrier(samples_per_symbol=2), recording.chunks())
+    assert frame.metadata == b"more than twelve bytes"
+    np.testing.assert_allclose(frame.symbols, np.exp(1j * np.arange(64)), atol=0.1)
+
+
 def test_a_lost_frame_costs_the_same_whichever_it_is(modem):
     original = picture(400, 600)
     bursts = [burst.samples for burst in modem.bursts([original], 10, symbols=66_000)]
@@ -51,3 +60,14 @@ def test_a_lost_frame_costs_the_same_whichever_it_is(modem):
         for lost in (0, 1, 6)
     )
     assert min(first, second) > max(25, last - 1)
+
+
+@pytest.mark.parametrize("slip", [0, 40])
+def test_a_gap_of_a_whole_picture_inside_a_frame_joins_nothing(modem, slip):
+    one, other = picture(192, 256), 255 - picture(192, 256)
+    samples = modem.modulate([one, other], 20, symbols=10_241)
+    at, gap = len(samples) * 3 // 16, len(samples) // 2 + slip
+    first, second = modem.demodulate(np.delete(samples, np.s_[at : at + gap]))
+    cut, _ = modem.demodulate(samples[:at])
+    assert (first.arrived, second.arrived) == pytest.approx((cut.arrived, 0.5), abs=0.02)
+    assert psnr(first, one) > psnr(cut, one) - 0.5

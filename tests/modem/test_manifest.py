@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from semodem.modem.manifest import MAX_IMAGES, MODULATIONS, Entry, Manifest, TransmissionHeader
 from semodem.modem.packing import pack
 from semodem.radio.frames import MAX_METADATA_BYTES
-from semodem.radio.waveforms.single_carrier.layout import MAX_PAYLOAD_SYMBOLS, METADATA_BYTES_IN_HEADER
+from semodem.radio.waveforms.single_carrier.layout import FIELD_BYTES, HEADER_BYTES, MAX_PAYLOAD_SYMBOLS
 from semodem.support.errors import SemodemError
 from semodem.support.limits import MAX_PIXELS
 
@@ -40,7 +40,7 @@ def frames_of(entries, shared=SHARED):
 def test_the_bytes_of_format_1():
     metadata = Manifest(SHARED, 0, (Entry(28, 30, 22),) * 400).to_bytes()
     assert metadata.hex(" ") == "de ad be ef fe 00 05 90 03 00 1c 1e 16"
-    assert len(Manifest(SHARED, 200, (Entry(32, 32, 104),)).to_bytes()) <= METADATA_BYTES_IN_HEADER
+    assert len(Manifest(SHARED, 200, (Entry(32, 32, 104),)).to_bytes()) <= HEADER_BYTES - FIELD_BYTES
 
 
 def test_the_bytes_of_format_2():

@@ -47,15 +47,15 @@ def test_any_frame_comes_back_in_any_chunks(metadata, count, snr_db, chunk):
 
 
 @settings(derandomize=True, deadline=None, database=None)
-@given(st.binary(min_size=18, max_size=18), st.booleans())
-def test_any_header_is_within_limits_or_refused(content, current):
-    content = bytes([content[0] & 15 | 16]) + content[1:] if current else content
+@given(st.binary(min_size=18, max_size=18), st.sampled_from([None, 1, 2]))
+def test_any_header_is_within_limits_or_refused(content, version):
+    content = bytes([content[0] & 15 | version << 4]) + content[1:] if version else content
     try:
         header = frame.Header.from_bytes(content)
     except frame.UnreadableFrameError:
-        assert content[0] >> 4 != 1 or not 0 < int.from_bytes(content[2:4]) <= MAX_PAYLOAD_SYMBOLS
+        assert content[0] >> 4 not in (1, 2) or not 0 < int.from_bytes(content[2:4]) <= MAX_PAYLOAD_SYMBOLS
     else:
-        assert header.layout.length <= 65_963  # 4,864 up to the body, and 57,280 more with their pilots
+        assert header.layout.length <= 66_373  # 4,864 up to the body, and 57,664 more with their pilots
         assert frame.Header.from_bytes(header.to_bytes()) == header
 
 
@@ -153,10 +153,10 @@ def test_a_cut_recording_gives_what_arrived():
 
 def test_a_newer_format_is_named(monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(frame, "VERSION", 2)
-        samples = WAVEFORM.modulate(METADATA, gaussian(100), 5).samples
+        patch.setattr(frame, "VERSION", 3)
+        samples = WAVEFORM.without_old_receivers().modulate(METADATA, gaussian(100), 5).samples
     (error,) = received(samples)
-    assert "format 2" in error.reason
+    assert "format 3" in error.reason
 
 
 @pytest.mark.parametrize(

@@ -57,7 +57,6 @@ class Sender:
         if not 0 < count <= MAX_IMAGES:
             raise SemodemError(f"Cannot send {count:,} images at once. Send from 1 to {MAX_IMAGES:,}.")
         self._link = link
-        self._waveform = waveform
         self._options = options
         margin_db = waveform.threshold_margin_db if link.has_threshold else 0
         self._symbol_snr_db = waveform.symbol_snr_db(options.snr_db - margin_db)
@@ -66,6 +65,7 @@ class Sender:
         plain = (
             plain and self._check_length(options.symbols, link.image_shape) <= waveform.max_payload_symbols
         )
+        self._waveform = waveform if plain else waveform.without_old_receivers()
         self._transmission = TransmissionHeader(
             fingerprint=link.fingerprint,
             centi_db=round(self._symbol_snr_db * 100),

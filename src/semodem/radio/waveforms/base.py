@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
 from semodem.radio.arrays import Complex
 from semodem.radio.frames import MAX_METADATA_BYTES, Burst, DecodedFrame, FrameError, FrameProgress, LockLost
@@ -61,6 +61,10 @@ class Waveform(ABC):
     def symbol_snr_db(self, snr_db: float) -> float:
         """The Es/N0 of the AWGN channel that the payload in effect sees, at a channel SNR of `snr_db`."""
         return snr_db
+
+    def without_old_receivers(self) -> Self:
+        """The same waveform, sending its latest frame format even if semodem 0.1 cannot read that."""
+        return self
 
     @abstractmethod
     def frame_samples(self, metadata_bytes: int, payload_symbols: int, snr_db: float) -> int:

@@ -15,8 +15,8 @@ from semodem.radio.waveforms.single_carrier.pulse import TAIL_SYMBOLS
 MAX_PAYLOAD_SYMBOLS = 10_240
 PREAMBLE_SYMBOLS = 256
 FIELD_BYTES = 4
-METADATA_BYTES_IN_HEADER = 14
-HEADER_BYTES = FIELD_BYTES + METADATA_BYTES_IN_HEADER
+KEY_BYTES = 2
+HEADER_BYTES = 18
 # The header's length at each level of protection. A longer one begins with each shorter one.
 HEADER_SYMBOLS = (484, 704, 880, 1100, 1408, 1980, 2816, 4224)
 _HEADER_PILOT_SPACING = 12
@@ -37,17 +37,24 @@ class Layout:
     Attributes:
         protection: An index into `HEADER_SYMBOLS`.
         dense_pilots: Whether the body has a pilot in every 16 symbols rather than 32.
+        keyed: Whether the header holds a key that scrambles the body, in place of some metadata.
     """
 
     protection: int
     dense_pilots: bool
     metadata_bytes: int
     payload_symbols: int
+    keyed: bool = False
+
+    @property
+    def metadata_bytes_in_header(self) -> int:
+        """The room that the header has for metadata."""
+        return HEADER_BYTES - FIELD_BYTES - KEY_BYTES * self.keyed
 
     @property
     def extension_bytes(self) -> int:
         """The part of the metadata that the header has no room for."""
-        return max(0, self.metadata_bytes - METADATA_BYTES_IN_HEADER)
+        return max(0, self.metadata_bytes - self.metadata_bytes_in_header)
 
     @property
     def extension_symbols(self) -> int:
@@ -95,7 +102,7 @@ def threshold_snr_db(protection: int) -> float:
     return _HEADER_ENERGY_DB - 10 * math.log10(HEADER_SYMBOLS[protection])
 
 
-def choose_layout(metadata_bytes: int, payload_symbols: int, snr_db: float) -> Layout:
+def choose_layout(metadata_bytes: int, payload_symbols: int, snr_db: float, keyed: bool = False) -> Layout:
     """Choose the header's protection for a planned Es/N0 of `snr_db`.
 
     The header always holds to `_MARGIN_DB` below the plan. By preference it also holds to
@@ -103,9 +110,8 @@ def choose_layout(metadata_bytes: int, payload_symbols: int, snr_db: float) -> L
     this brings the overhead under a fifth of the payload, or else under a fifth of the frame.
     """
     least = _protection_for(snr_db - _MARGIN_DB)
-    preferred = Layout(
-        max(least, _protection_for(_PREFERRED_THRESHOLD_DB)), snr_db < 0, metadata_bytes, payload_symbols
-    )
+    most = max(least, _protection_for(_PREFERRED_THRESHOLD_DB))
+    preferred = Layout(most, snr_db < 0, metadata_bytes, payload_symbols, keyed)
     for protection in range(preferred.protection, least - 1, -1):
         layout = replace(preferred, protection=protection)
         if layout.overhead_symbols < _OVERHEAD_BUDGET * payload_symbols:

@@ -20,7 +20,7 @@ from semodem.radio.waveforms.single_carrier.channel_estimation import (
     estimate_channel,
 )
 from semodem.radio.waveforms.single_carrier.correlation import Tuning
-from semodem.radio.waveforms.single_carrier.frame import PILOT, Header
+from semodem.radio.waveforms.single_carrier.frame import PILOT, Header, scrambler
 from semodem.radio.waveforms.single_carrier.layout import (
     HEADER_BYTES,
     HEADER_SYMBOLS,
@@ -40,6 +40,7 @@ from semodem.radio.waveforms.single_carrier.tracking import Tracked, track
 
 _LEVELS = range(len(HEADER_SYMBOLS))
 _LONGEST_HEADER = header_end(_LEVELS[-1])
+_HEADER_SCRAMBLING = scrambler(_LONGEST_HEADER)
 # The pilots of a header that can just be decoded score about 18. Noise passes this one time in ten.
 _PILOT_THRESHOLD = 6.0
 # The carrier offset that acquisition leaves turns the phase little within so many symbols.
@@ -57,12 +58,12 @@ def find_frames(
         resume = instant + 2 * samples_per_symbol
         yield from stream.wait(last_sample(instant, _LONGEST_HEADER, samples_per_symbol))
         try:
-            sampler = Sampler(stream, instant, _LONGEST_HEADER, candidate.tuning, samples_per_symbol)
+            sampler = Sampler(stream, instant, _HEADER_SCRAMBLING, candidate.tuning, samples_per_symbol)
             if found := _find_header(sampler, candidate):
                 header, header_channel = found
                 length, tuning = header.layout.length, _retuned(candidate.tuning, header_channel.offset)
                 yield from stream.wait(last_sample(instant, length, samples_per_symbol))
-                sampler = Sampler(stream, instant, length, tuning, samples_per_symbol)
+                sampler = Sampler(stream, instant, header.scrambling(), tuning, samples_per_symbol)
                 tracked = track(sampler, header.template(), header_channel)
                 decoded, valid_symbols = _decode_body(sampler, header, tracked, start)
                 # Where samples were lost, the next frame begins inside the dropout of this one.

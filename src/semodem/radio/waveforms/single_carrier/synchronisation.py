@@ -9,7 +9,6 @@ from semodem.radio.arrays import Complex, Indices, Mask, Real
 from semodem.radio.resampling import oscillator
 from semodem.radio.stream import SampleStream
 from semodem.radio.waveforms.single_carrier.correlation import Tuning
-from semodem.radio.waveforms.single_carrier.frame import scrambler
 from semodem.radio.waveforms.single_carrier.pulse import TAIL_SYMBOLS, matched_filter
 
 MAX_CLOCK_OFFSET = 200e-6
@@ -17,7 +16,7 @@ MAX_CLOCK_OFFSET = 200e-6
 MAX_RATE_ERROR = 2500e-6
 """What is searched if that fails, as when a sample rate was given in round figures."""
 MAX_SLIP_SYMBOLS = 64
-"""All frames have the same pilots, so a longer jump could too easily be a jump into another frame."""
+"""Frames without a key have the same pilots, so a longer jump could too easily end in another frame."""
 
 
 @dataclass(frozen=True)
@@ -60,24 +59,29 @@ class Sampler:
     Args:
         stream: Holds the samples up to `last_sample`.
         instant: The peak of the first symbol, in samples.
-        length: The frame's symbols.
+        scrambling: The quarter turn of each of the frame's symbols [length].
         tuning: The carrier to remove.
         samples_per_symbol: Of the stream. It is kept as `period`.
     """
 
     def __init__(
-        self, stream: SampleStream, instant: float, length: int, tuning: Tuning, samples_per_symbol: float
+        self,
+        stream: SampleStream,
+        instant: float,
+        scrambling: Complex,
+        tuning: Tuning,
+        samples_per_symbol: float,
     ) -> None:
         self.tuning = tuning
         self.period = samples_per_symbol
         first = math.floor(instant - 2 * TAIL_SYMBOLS * self.period)
-        stop = last_sample(instant, length, samples_per_symbol)
+        stop = last_sample(instant, len(scrambling), samples_per_symbol)
         self._samples = stream.window_without_dc(first, stop, int(256 * self.period))
         self._samples *= oscillator(-tuning.offset / self.period, stop - first)
         if tuning.mirrored:
             np.conjugate(self._samples, out=self._samples)
         self._origin, self._stop = instant - first, stream.available(stop) - first
-        self._descrambler = scrambler(length).conj()
+        self._descrambler = scrambling.conj()
 
     def remove_phase(self, phases: Real) -> None:
         """Turn every symbol that is read from now on back by its entry of `phases` [length], in radians."""
