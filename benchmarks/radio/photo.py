@@ -3,6 +3,7 @@
     python -m benchmarks.radio.photo photo-progressive PHOTO --out results/radio
 
 The photograph is cropped and scaled to 517 x 333, and to the --large size, which goes through in tiles.
+At its own size, it is also sent in seven frames at 10 dB, of which each in turn is lost.
 """
 
 import argparse
@@ -14,6 +15,8 @@ import numpy as np
 from PIL import Image, ImageOps
 
 import semodem
+from benchmarks.radio.pictures import psnr
+from benchmarks.radio.trial import heard
 from benchmarks.timing import run_semodem, save
 from semodem.data import conform_colours, read_image
 from semodem.support.files import check_output_folder
@@ -22,6 +25,7 @@ OFFSETS = ("--cfo", 0.01, "--ppm", 50, "--delay", 1000.5, "--phase", 70, "--gain
 # Lines this far apart lie alike on the network's own grid, so only a tile's edge can set one apart.
 GRID = 8
 NEIGHBOURS = 4
+FRAMES, FRAME_SYMBOLS = 7, 9_000
 
 
 def seam_ratio(error: np.ndarray) -> float:
@@ -35,7 +39,7 @@ def seam_ratio(error: np.ndarray) -> float:
 
 
 def trip(model: str, photo: Image.Image, size: tuple[int, int], snr_db: float, folder: Path) -> dict:
-    original, sent, heard = (
+    original, sent, noisy = (
         ImageOps.fit(photo, size, Image.Resampling.LANCZOS),
         folder / "a.cf32",
         folder / "b.cs16",
@@ -43,8 +47,8 @@ def trip(model: str, photo: Image.Image, size: tuple[int, int], snr_db: float, f
     original.save(folder / "photo.png", compress_level=1)
     request = ("--snr", snr_db, "--symbols", size[0] * size[1] * 3 // 12)
     airtime, send = run_semodem("send", model, folder / "photo.png", *request, "--out", sent, "--json")
-    _, channel = run_semodem("channel", sent, heard, "--snr", snr_db, *OFFSETS)
-    output, receive = run_semodem("receive", model, heard, "--out", folder / "received", "--json")
+    _, channel = run_semodem("channel", sent, noisy, "--snr", snr_db, *OFFSETS)
+    output, receive = run_semodem("receive", model, noisy, "--out", folder / "received", "--json")
     (record,) = json.loads(output)["images"]
     with Image.open(record["file"]) as picture:
         assert picture.size == size
@@ -57,6 +61,26 @@ def trip(model: str, photo: Image.Image, size: tuple[int, int], snr_db: float, f
         "arrived": record.get("arrived", 1),
         **{key: json.loads(airtime)[key] for key in ("frames", "payload_symbols", "overhead_symbols")},
         **{"send": send, "channel": channel, "receive": receive},
+    }
+
+
+def lost_frames(model: str, photo: np.ndarray) -> dict:
+    """The PSNR with every frame, without each one, and when the sender leaves out as many symbols."""
+    modem = semodem.Modem(model)
+
+    def sent(frames: int) -> list[np.ndarray]:
+        return [burst.samples for burst in modem.bursts([photo], 10, symbols=frames * FRAME_SYMBOLS)]
+
+    def score(bursts: list[np.ndarray]) -> float:
+        (got,) = modem.demodulate(np.concatenate(heard(bursts, 10, np.random.default_rng(0))))
+        return psnr(photo, got.image)
+
+    bursts = sent(FRAMES)
+    assert len(bursts) == FRAMES
+    return {
+        "whole": score(bursts),
+        "without_each": [score(bursts[:lost] + bursts[lost + 1 :]) for lost in range(FRAMES)],
+        "sent_shorter": score(sent(FRAMES - 1)),
     }
 
 
@@ -75,7 +99,15 @@ if __name__ == "__main__":
         print(trips[-1], flush=True)
     link = semodem.load(arguments.model)
     source = {"photo": arguments.photo.name, "photo_size": photo.size}
+    losses = {name: lost_frames(name, np.array(photo)) for name in dict.fromkeys((arguments.model, "photo"))}
+    print(losses)
     save(
         arguments.out / "photo.json",
-        {"model": link.name, "fingerprint": f"{link.fingerprint:08x}", **source, "trips": trips},
+        {
+            "model": link.name,
+            "fingerprint": f"{link.fingerprint:08x}",
+            **source,
+            "trips": trips,
+            "psnr_db_in_seven_frames": losses,
+        },
     )
