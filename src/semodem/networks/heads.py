@@ -34,15 +34,18 @@ def _conv(picture: Picture) -> tuple[nn.Module, int]:
 class _BasicBlock(nn.Module):
     def __init__(self, inputs: int, outputs: int) -> None:
         super().__init__()
-        stride = outputs // inputs
+        self.stride = stride = outputs // inputs
         self.body = nn.Sequential(
             *normed_conv(inputs, outputs, 3, stride), nn.ReLU(inplace=True), *normed_conv(outputs, outputs, 3)
         )
-        self.skip = nn.Identity() if stride == 1 else nn.Sequential(*normed_conv(inputs, outputs, 1, stride))
+        self.skip = nn.Identity() if stride == 1 else nn.Sequential(*normed_conv(inputs, outputs, 1))
         self.activation = nn.ReLU()
 
     def forward(self, features: Tensor) -> Tensor:
-        return self.activation(self.body(features) + self.skip(features))
+        # On a CPU, PyTorch 2.13 corrupts memory in the backward pass of a narrow 1 x 1 convolution that has
+        # a stride. Subsampling first gives the same values.
+        subsampled = features[:, :, :: self.stride, :: self.stride]
+        return self.activation(self.body(features) + self.skip(subsampled))
 
 
 def _resnet18(picture: Picture, width: int) -> tuple[nn.Module, int]:
