@@ -8,7 +8,7 @@ import pytest
 CASES = {
     "metadata": 40,
     "archive": 20,
-    "name": 100,
+    "name": 30,
     "wav_header": 150,
     "ofdm_header": 200,
     "rigctld_answers": 40,

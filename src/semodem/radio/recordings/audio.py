@@ -100,7 +100,7 @@ def open_sound_file(path: Path, iq: bool | None) -> Recording:
         return as_iq
     mix = np.ones(channels)
     if channels > 1:
-        centred = (block.astype(float) - block.mean(axis=0) for block in _blocks(path))
+        centred = (block - block.mean(axis=0, dtype=float) for block in _blocks(path))
         powers, axes = np.linalg.eigh(sum((block.T @ block for block in centred), np.zeros((channels,) * 2)))
         could_be_iq = channels == 2 and iq is None and 2 * powers[0] > powers[1]
         if could_be_iq and (rate > _HIGHEST_USUAL_AUDIO_RATE or _holds_a_frame(as_iq)):
