@@ -45,7 +45,7 @@ def start_up(folder: Path, repeats: int) -> dict[str, dict[str, float]]:
     Image.new("RGB", (16, 16)).save(picture)
     commands = {
         "--help": [],
-        "send": ["photo", picture, "--seconds", 1, "--snr", 10, "--out", audio],
+        "send": ["photo", picture, "--seconds", 3, "--snr", 10, "--out", audio],
         "receive": ["photo", audio],
         "listen": ["photo", "--input", "-", "--port", 0, "--out", folder],
     }

@@ -28,7 +28,7 @@ SCRIPT = """
 import sys
 from semodem.cli.main import main
 for command in (
-    "send photo a.png --seconds 1 --snr 10 --out a.wav",
+    "send photo a.png --seconds 3 --snr 10 --out a.wav",
     "receive photo a.wav --out received",
     "listen photo --input - --port 0",
     "send mnist-progressive a.png --snr 10 --out a.sigmf",

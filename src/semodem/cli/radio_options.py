@@ -42,7 +42,10 @@ Output = Annotated[
     ),
 ]
 Ptt = Annotated[
-    str | None, typer.Option(metavar="HOST:PORT", help="Key the radio through the rigctld at this address.")
+    str | None,
+    typer.Option(
+        metavar="HOST:PORT", help="Key the radio through this rigctld. Add /data for its data input."
+    ),
 ]
 LeadTime = Annotated[float, typer.Option(help="The seconds of silence between keying and the signal.")]
 TimeLimit = Annotated[float, typer.Option(help="The most seconds for which --ptt keeps the radio keyed.")]
