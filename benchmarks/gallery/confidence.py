@@ -1,6 +1,6 @@
 """Accuracy, calibration and rejections of a gallery's labels over AWGN.
 
-    python -m benchmarks.gallery.confidence features cifar100 --data PATH --out results/gallery/features.json
+    python -m benchmarks.gallery.confidence features cifar10 --data PATH --out results/gallery/features.json
 
 Each draw picks the gallery's classes and their examples from a pool of test images. The other images of
 those classes are the queries, and the images of all other classes are strangers. Intervals are over the
@@ -9,7 +9,6 @@ confidence that was calibrated without the channel.
 """
 
 import argparse
-from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -48,7 +47,8 @@ class Pool:
         self.latent = model.scheme.encode(inputs).unflatten(0, indices.shape)
 
 
-def one_draw(pool: Pool, classes: int, examples: int, symbols: int, snr_db: float) -> dict[str, float]:
+def one_draw(pool: Pool, classes: int, examples: int, symbols: int, snr_db: float) -> dict[str, np.ndarray]:
+    """Each figure for each query."""
     order, shuffled = torch.randperm(len(pool.inputs)), torch.randperm(pool.inputs.shape[1])
 
     def held(values: Tensor) -> Tensor:
@@ -74,25 +74,31 @@ def one_draw(pool: Pool, classes: int, examples: int, symbols: int, snr_db: floa
         "accuracy_with_rejections": got.labels[known] == truth[known],
         "nearest_example_accuracy": labels[(got.features[known] @ features.T).argmax(dim=1)] == truth[known],
         "confidence": confidence,
+        "confidence_without_channel": blind_confidence,
         "false_rejections": rejected[known],
         "strangers_rejected": rejected[~known],
         "false_rejections_without_channel": ~blind.near(means.similarities(got.features[known])),
     }
-    return {name: float(values.float().mean()) for name, values in figures.items()} | {
-        "calibration_error": calibration_error(confidence.numpy(), right.numpy()),
-        "calibration_error_without_channel": calibration_error(blind_confidence.numpy(), right.numpy()),
-    }
+    return {name: values.double().numpy() for name, values in figures.items()}
 
 
 def measure(pool: Pool, arguments: argparse.Namespace, symbols: int, snr_db: float) -> dict:
     torch.manual_seed(arguments.seed)
-    draws = defaultdict(list)
-    for _ in range(arguments.draws):
-        for name, value in one_draw(pool, arguments.classes, arguments.examples, symbols, snr_db).items():
-            draws[name].append(value)
+    draws = [
+        one_draw(pool, arguments.classes, arguments.examples, symbols, snr_db) for _ in range(arguments.draws)
+    ]
+    figures = {name: np.stack([draw[name] for draw in draws]) for name in draws[0]}
+    by_draw = {name: values.mean(axis=1) for name, values in figures.items()}
     point = {"symbols": symbols, "snr_db": snr_db}
-    for name, values in draws.items():
-        mean, interval = mean_interval(np.array(values), np.arange(len(values)), (0, 1))
+    for kind in ("", "_without_channel"):
+        confidence, right = figures[f"confidence{kind}"], figures["accuracy"]
+        point[f"calibration_error{kind}"] = round(calibration_error(confidence.ravel(), right.ravel()), 4)
+        # That of a single gallery also holds the sampling noise of its few hundred queries.
+        by_draw[f"one_gallery_calibration_error{kind}"] = np.array(
+            list(map(calibration_error, confidence, right))
+        )
+    for name, values in by_draw.items():
+        mean, interval = mean_interval(values, np.arange(len(values)), (0, 1))
         point |= {name: round(mean, 4), f"{name}_ci": [round(end, 4) for end in interval]}
     print({name: value for name, value in point.items() if not name.endswith("_ci")}, flush=True)
     return point
@@ -106,9 +112,9 @@ if __name__ == "__main__":
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--split", choices=("train", "test"), default="test")
     parser.add_argument("--at", nargs="+", default=["128:10", "64:0", "64:-5", "16:-5"], metavar="SYMBOLS:DB")
-    parser.add_argument("--classes", type=int, default=10, help="Of the gallery")
+    parser.add_argument("--classes", type=int, default=5, help="Of the gallery")
     parser.add_argument("--examples", type=int, default=10, help="Of each of its classes")
-    parser.add_argument("--pool-classes", type=int, default=20)
+    parser.add_argument("--pool-classes", type=int, default=10)
     parser.add_argument("--pool-images", type=int, default=50, help="Of each class")
     parser.add_argument("--draws", type=int, default=20)
     parser.add_argument("--seed", type=int, default=0)
