@@ -9,6 +9,7 @@ import os
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -120,11 +121,11 @@ class FeatureCache:
         else:
             self.files.append(path)
 
-    def replace(self, rows: Sequence[Row]) -> None:
+    def replace(self, rows: Iterator[Row]) -> None:
         """Store `rows` in as few files as possible, and only then remove the earlier files."""
         earlier, self.files = self.files, []
-        for start in range(0, len(rows), ROWS_A_FILE):
-            self.add(rows[start : start + ROWS_A_FILE])
+        while part := list(islice(rows, ROWS_A_FILE)):
+            self.add(part)
         if self._writable:
             _remove(earlier)
 

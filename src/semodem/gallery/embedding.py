@@ -27,7 +27,7 @@ from semodem.support.progress import progress_bar, say
 
 _MOST_PROBES = 1000
 _MOST_PROBE_VALUES = 1 << 24
-_PIXELS_AT_ONCE = 1 << 18
+_PIXELS_AT_ONCE = 1 << 16
 _SAVE_SECONDS = 5
 _SPARE_FILES = 16
 _NAMED_FAULTS = 20
@@ -61,14 +61,16 @@ class Embedder:
         self._stamps = _stamps(folder, listing.names)
         self._probes = _choose_probes(listing, link)
         self._features = np.zeros((0, 0), np.float32)
-        self._rows: dict[int, Row] = {}
-        self._unsaved: list[Row] = []
+        # No array is kept for each picture. Between a network's large buffers, they would fragment the heap.
+        self._digests: list[bytes | None] = [None] * len(listing.names)
+        self._inputs: dict[int, NDArray[np.float32]] = {}
+        self._unsaved: list[int] = []
         self._faults: list[SemodemError] = []
 
     def run(self, progress: bool, stop: Callable[[], bool]) -> Embedded:
         """Embed what the cache lacks. Raises KeyboardInterrupt once `stop` is true."""
         unclaimed = self._read_cache()
-        missing = [index for index in range(len(self._stamps)) if index not in self._rows]
+        missing = [index for index, digest in enumerate(self._digests) if not digest]
         if missing:
             if progress:
                 say(f"Reading {len(missing):,} new or changed of {len(self._stamps):,} gallery pictures.")
@@ -77,16 +79,15 @@ class Embedder:
                     self._embed(missing, {row.digest: row for row in unclaimed}, advance, stop)
             finally:
                 self._save()
-        self._report_faults()
-        kept = sorted(self._rows)
+        kept = [index for index, digest in enumerate(self._digests) if digest]
+        self._report_faults(any_read=bool(kept))
         needed_files = math.ceil(len(kept) / ROWS_A_FILE)
         if len(unclaimed) > len(kept) / 4 or len(self._cache.files) > needed_files + _SPARE_FILES:
-            self._cache.replace([self._rows[index] for index in kept])
-        inputs = (self._rows[index].inputs for index in kept)
+            self._cache.replace(map(self._row, kept))
         return Embedded(
             Listing([self._listing.names[i] for i in kept], [self._listing.classes[i] for i in kept]),
             self._features if len(kept) == len(self._stamps) else self._features[kept],
-            {index: values for index, values in enumerate(inputs) if values is not None},
+            {row: self._inputs[index] for row, index in enumerate(kept) if index in self._inputs},
         )
 
     def _read_cache(self) -> list[Row]:
@@ -96,7 +97,7 @@ class Embedder:
         for row in self._cache.read():
             self._allocate(len(row.features))
             index = index_of.get(row.stamp)
-            if index is not None and index not in self._rows and self._suffices(row, index):
+            if index is not None and not self._digests[index] and self._suffices(row, index):
                 self._keep(index, row)
             else:
                 unclaimed.append(row._replace(features=row.features.copy()))
@@ -121,7 +122,8 @@ class Embedder:
             try:
                 digest = digest_of(path)
                 if digest in known and self._suffices(known[digest], index):
-                    self._unsaved.append(self._keep(index, known[digest]._replace(stamp=self._stamps[index])))
+                    self._keep(index, known[digest])
+                    self._unsaved.append(index)
                 else:
                     pending.append(_Pending(index, digest, as_batch([read_image(path)], shape)[0]))
             except SemodemError as fault:
@@ -148,7 +150,8 @@ class Embedder:
         for (index, digest, _), vector, values in zip(
             pending, features.cpu().numpy(), inputs.cpu().numpy(), strict=True
         ):
-            self._unsaved.append(self._keep(index, Row(self._stamps[index], digest, vector, values)))
+            self._keep(index, Row(self._stamps[index], digest, vector, values))
+            self._unsaved.append(index)
 
     def _suffices(self, row: Row, index: int) -> bool:
         return row.inputs is not None or index not in self._probes
@@ -164,19 +167,32 @@ class Embedder:
             )
         self._features = np.zeros((count, width), np.float32)
 
-    def _keep(self, index: int, row: Row) -> Row:
+    def _keep(self, index: int, row: Row) -> None:
         """Move a row's features into the matrix, and drop inputs that calibration does not need."""
         self._features[index] = row.features
-        inputs = row.inputs.copy() if row.inputs is not None and index in self._probes else None
-        self._rows[index] = Row(row.stamp, row.digest, self._features[index], inputs)
-        return self._rows[index]
+        self._digests[index] = row.digest
+        if row.inputs is not None and index in self._probes:
+            if not self._inputs:
+                self._inputs = dict(
+                    zip(
+                        self._probes,
+                        np.zeros((len(self._probes), *row.inputs.shape), np.float32),
+                        strict=True,
+                    )
+                )
+            self._inputs[index][:] = row.inputs
+
+    def _row(self, index: int) -> Row:
+        return Row(
+            self._stamps[index], self._digests[index] or b"", self._features[index], self._inputs.get(index)
+        )
 
     def _save(self) -> None:
-        self._cache.add(self._unsaved)
+        self._cache.add([self._row(index) for index in self._unsaved])
         self._unsaved = []
 
-    def _report_faults(self) -> None:
-        if not self._rows:
+    def _report_faults(self, any_read: bool) -> None:
+        if not any_read:
             raise SemodemError(
                 f"No picture of the gallery {shown(self._folder)} can be read. {self._faults[0]}"
             )
