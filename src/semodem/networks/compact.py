@@ -9,7 +9,7 @@ from torch.nn import functional
 
 from semodem.networks.base import Autoencoder, Decoded, Layout, Size, with_reliability
 from semodem.networks.layers import Layers, dense_layers, normed_conv
-from semodem.networks.pooling import AveragePool
+from semodem.networks.pooling import AveragePool, GlobalMaxPool
 from semodem.support.settings import Settings
 
 _THUMBNAIL = 8
@@ -68,7 +68,7 @@ class Compact(Autoencoder):
             *_conv(width // 2, width),
             _Stage(width, 2 * width, settings.depth),
             _Stage(2 * width, 4 * width, settings.depth),
-            nn.AdaptiveMaxPool2d(1),
+            GlobalMaxPool(),
             nn.Flatten(),
         )
         # Pooled features say what the object is; the thumbnail says where light and colour are.

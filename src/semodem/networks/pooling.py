@@ -1,4 +1,4 @@
-"""Adaptive average pooling that also runs on Apple's MPS."""
+"""Adaptive pooling that also runs on Apple's MPS, and that every admitted PyTorch can export."""
 
 import torch
 from torch import Tensor, nn
@@ -42,3 +42,12 @@ class AveragePool(nn.Module):
     def forward(self, images: Tensor) -> Tensor:
         spread = images.index_select(2, self.rows).index_select(3, self.columns)
         return functional.avg_pool2d(spread * self.weights, self.window)
+
+
+class GlobalMaxPool(nn.Module):
+    """nn.AdaptiveMaxPool2d(1), for which the ONNX exporter of PyTorch 2.8 has no translation."""
+
+    def forward(self, features: Tensor) -> Tensor:
+        if torch.compiler.is_exporting():
+            return features.amax(dim=(2, 3), keepdim=True)
+        return functional.adaptive_max_pool2d(features, 1)

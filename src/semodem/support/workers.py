@@ -55,9 +55,10 @@ class Workers:
         # A scheme may leave some layers unused: `label`, for one, never runs the decoder.
         idle_layers = DistributedDataParallelKwargs(find_unused_parameters=True)
         # The recipe chooses the precision, so the launcher's mixed precision is turned off.
-        accelerator = Accelerator(
-            cpu=device.type == "cpu", mixed_precision="no", kwargs_handlers=[idle_layers]
-        )
+        with _output_as_errors():
+            accelerator = Accelerator(
+                cpu=device.type == "cpu", mixed_precision="no", kwargs_handlers=[idle_layers]
+            )
         device = device if device.type == "cpu" else accelerator.device
         return cls(device, accelerator.process_index, accelerator.num_processes, accelerator)
 
@@ -86,6 +87,18 @@ class Workers:
         """A barrier: return once every process has called it."""
         if self.count > 1:
             self.accelerator.wait_for_everyone()
+
+
+@contextmanager
+def _output_as_errors() -> Iterator[None]:
+    """The Gloo library of PyTorch 2.8 announces each connection on standard output, which holds results."""
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
 
 
 def mix_seed(*parts: int) -> int:
