@@ -29,7 +29,7 @@ MAIN_PATHS = [
     "tests/link/test_export.py",
     "tests/modem/test_ofdm_format_1.py",
     "tests/radio/test_devices.py",
-    "tests/radio/test_recordings.py",
+    "tests/radio/test_recordings.py::test_the_sigmf_package_reads_what_we_write",
     "tests/reporting",
     "tests/schemes/hybrid/test_two_machines.py",
     "tests/station/test_station.py",

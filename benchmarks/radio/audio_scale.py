@@ -22,7 +22,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         sent, heard = Path(name) / "sent.wav", Path(name) / "heard.wav"
         run_semodem("send", "photo", arguments.photograph, "--effort", "fast", "--out", sent)
-        run_semodem("channel", sent, heard, "--snr", 10, "--multipath", "poor")
+        run_semodem("channel", sent, heard, "--snr", 10, "--multipath", "watterson-poor")
         run_semodem("receive", "photo", heard)  # Compiles the kernels.
         samples, rate = soundfile.read(heard, dtype="int16")
         for copies in (1, 10):

@@ -154,7 +154,10 @@ def test_the_colour_chunks_of_png(tmp_path):
 
 @pytest.mark.parametrize("suffix", ["avif", "heic"])
 def test_the_code_points_of_avif_and_heic(tmp_path, suffix):
-    path = write_image(tmp_path / f"a.{suffix}", COLOUR, **FORMATS[suffix][0], **FULL_CHROMA)
+    # Unless they are given, older versions of pillow-heif write no code points.
+    points = {"color_primaries": 1, "transfer_characteristics": 13, "matrix_coefficients": 6}
+    options = FORMATS[suffix][0] | FULL_CHROMA | points | {"full_range_flag": 1}
+    path = write_image(tmp_path / f"a.{suffix}", COLOUR, **options)
     before, _, after = path.read_bytes().partition(b"colrnclx")
     path.write_bytes(before + b"colrnclx" + struct.pack(">HH", 12, 13) + after[4:])
     assert_reads_as(path, AS_P3, 2)
