@@ -28,6 +28,7 @@ _HEADER_ENERGY_DB = 24.8
 _MARGIN_DB = 4.0
 _PREFERRED_THRESHOLD_DB = -6.5
 _OVERHEAD_BUDGET = 0.2
+_KEYED_OVERHEAD_BUDGET = 0.25
 
 
 @dataclass(frozen=True)
@@ -107,7 +108,8 @@ def choose_layout(metadata_bytes: int, payload_symbols: int, snr_db: float, keye
 
     The header always holds to `_MARGIN_DB` below the plan. By preference it also holds to
     `_PREFERRED_THRESHOLD_DB`, below which a payload is of little use. That preference is dropped where
-    this brings the overhead under a fifth of the payload, or else under a fifth of the frame.
+    this brings the overhead under a fifth of the payload, or else under a fifth of the frame. A keyed frame,
+    whose metadata is longer, may take a quarter.
     """
     least = _protection_for(snr_db - _MARGIN_DB)
     most = max(least, _protection_for(_PREFERRED_THRESHOLD_DB))
@@ -116,8 +118,8 @@ def choose_layout(metadata_bytes: int, payload_symbols: int, snr_db: float, keye
         layout = replace(preferred, protection=protection)
         if layout.overhead_symbols < _OVERHEAD_BUDGET * payload_symbols:
             return layout
-    overhead = layout.overhead_symbols
-    return layout if overhead < _OVERHEAD_BUDGET * (payload_symbols + overhead) else preferred
+    overhead, budget = layout.overhead_symbols, _KEYED_OVERHEAD_BUDGET if keyed else _OVERHEAD_BUDGET
+    return layout if overhead < budget * (payload_symbols + overhead) else preferred
 
 
 def _protection_for(snr_db: float) -> int:
