@@ -4,7 +4,7 @@
 
 Each picture is sent once, planned for 0 to 15 dB, and heard through every channel. SNRs are mean power over
 the noise in 2,500 Hz. AVIF has one quality at any SNR that it survives, so `avif` is planned for 0 dB and
-`avif-10` for 10 dB. The plot shows every scheme in --out, on the pictures that they have in common.
+`avif-10` for 10 dB. The plot shows every scheme in --out that was not run on a reduced set of pictures.
 """
 
 import argparse
@@ -55,8 +55,8 @@ AVIF_10_CONDITIONS = [
 SSTV_MODE, SSTV_LINES_SECONDS = sstv.Mode.ROBOT_36, 36.0
 SCHEMES = {
     "photo": ("semodem, 30 s, planned for 0 to 15 dB", "#0072b2"),
-    "avif": ("AVIF + LDPC on the same waveform, planned for 0 dB", "#d55e00"),
-    "avif-10": ("The same, planned for 10 dB", "#e69f00"),
+    "avif": ("AVIF + LDPC, 30 s, planned for 0 dB", "#d55e00"),
+    "avif-10": ("AVIF + LDPC, for 10 dB", "#e69f00"),
     "sstv": ("Analog SSTV, Robot 36, 38 s", "#009e73"),
 }
 
@@ -114,22 +114,22 @@ def draw(folder: Path) -> None:
     grid = figure.subplots(2, 2, sharey=True)
     paths = (folder / f"voice-{scheme}.json" for scheme in SCHEMES)
     runs = [json.loads(path.read_text()) for path in paths if path.exists()]
-    common = list(set.intersection(*(set(run["pictures"]) for run in runs)))
-    for run in runs:
-        (label, colour), shared = SCHEMES[run["scheme"]], np.isin(run["pictures"], common)
+    pictures = max((run["pictures"] for run in runs), key=len)
+    for run in (run for run in runs if run["pictures"] == pictures):
+        label, colour = SCHEMES[run["scheme"]]
         for row, shift in zip(grid, (0, run["papr_db"]), strict=True):
             for axes, channel in zip(row, ("awgn", POOR), strict=True):
                 points = [point for point in run["points"] if point["channel"] == channel]
                 x = [point["snr_db"] + shift for point in points]
-                y = [np.mean(point["psnr_db"]["each"], where=shared) for point in points]
+                y = [point["psnr_db"]["mean"] for point in points]
                 axes.plot(x, y, "o-", color=colour, markersize=4, label=label)
     for row, power, shift in zip(grid, ("mean", "peak"), (0, 6.3), strict=True):
-        row[0].set(ylabel=f"Mean PSNR of {len(common)} pictures, dB")
+        row[0].set(ylabel=f"Mean PSNR of {len(pictures)} pictures, dB")
         for axes, name, lowest in zip(row, ("AWGN", "Watterson poor"), (-3, 0), strict=True):
             axes.set(title=f"{name}, at equal {power} power", xlim=(lowest + shift - 0.7, 15.7 + shift))
             axes.set(xlabel=f"{power.capitalize()} power over the noise in 2,500 Hz, dB")
             axes.grid(alpha=0.3)
-    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=2, frameon=False)
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
     with atomic_path(folder / "voice.png") as path:
         figure.savefig(path, dpi=110)
 
