@@ -52,7 +52,9 @@ def check_condition(model: Model, condition: Condition) -> None:
         model.check_budget(1)
     if condition.symbols is not None:
         model.check_budget(condition.symbols)
-    if condition.feedback and not (model.scheme.has_plan_table and model.classifies):
+    if condition.feedback and not (
+        model.scheme.has_plan_table and model.scheme.exact_prefixes and model.classifies
+    ):
         raise SemodemError(
             f"{model.name} cannot use feedback, which needs a rateless stream, and a classifier whose "
             "confidence triggers the ACK. Use a progressive model that names classes."

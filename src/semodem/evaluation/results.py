@@ -58,6 +58,9 @@ class Point(BaseModel):
     accuracy_ci: Interval | None = None
     map: float | None = None
     map_ci: Interval | None = None
+    similarity: float | None = None
+    """The cosine similarity of the received features to those without a channel."""
+    similarity_ci: Interval | None = None
     psnr_db: float | None = None
     psnr_db_ci: Interval | None = None
     ms_ssim: float | None = None

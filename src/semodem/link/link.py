@@ -158,8 +158,8 @@ class Link:
             symbols: The exact number of channel uses for each image, for a `rateless` model. Without this or
                 `quality`, a progressive model sends as many as still help at this SNR.
             modulation: A QAM order from 4 to 1024, or "adaptive" to let the model choose.
-            quality: Send the fewest symbols that reach this on average: an accuracy from 0 to 1, or a PSNR
-                in dB for a model of pictures alone. For a progressive model.
+            quality: Send the fewest symbols that reach this on average: an accuracy or a similarity from 0
+                to 1, or a PSNR in dB for a model of pictures alone. For a progressive model.
             up_to_snr_db: Aim at the best mean quality from `snr_db` up to this Es/N0. The receiver need not
                 know it. It has no effect on a model that plans for a single SNR.
             effort: How much computation to spend: "fast", "normal" (the default) or "best". The receiver need
@@ -281,9 +281,11 @@ class Link:
         if not self._model.scheme.has_plan_table:
             raise SemodemError(f"{self.name} cannot aim at a quality. Use a progressive model.")
         table, task = self._model.scheme.table, self._model.tasks[0]
-        if not (isinstance(quality, Real) and 0 < quality <= (1 if task.binary_scores else 100)):
-            scale = "from 0 to 1" if task.binary_scores else "from 0 to 100"
-            raise SemodemError(f"The quality is {quality!r}. Give the {task.metric} to reach, {scale}.")
+        top = min(task.metric_range[1], 100)
+        if not (isinstance(quality, Real) and 0 < quality <= top):
+            raise SemodemError(
+                f"The quality is {quality!r}. Give the {task.metric} to reach, from 0 to {top:g}."
+            )
         if (best := table.best_quality(snr_db)) < quality:
             notice(
                 f"At {snr_db:g} dB, {self.name} reaches {task.metric} {best:.3g} at best. Sending everything."

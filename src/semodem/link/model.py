@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 import torch
@@ -68,7 +69,8 @@ class Model(nn.Module):
         self._latent_grows = False
         with _parameter_limit(MAX_PARAMETERS):
             self.scheme: Scheme = SCHEMES.get(recipe.scheme.name)(recipe.scheme.settings, setup)
-            task_setup = TaskSetup(self._output_spec(), classes, self.scaling)
+            without_channel = partial(self.scheme.without_channel, size=self.size)
+            task_setup = TaskSetup(self._output_spec(), classes, self.scaling, without_channel)
             self.tasks: list[Task] = [
                 TASKS.get(task.name)(task.settings, task_setup) for task in recipe.tasks
             ]

@@ -13,6 +13,7 @@ NETWORKS: Registry[type[Autoencoder]] = Registry(
         "compact": "semodem.networks.compact:Compact",
         "grid": "semodem.networks.grid:Grid",
         "features": "semodem.networks.features:Features",
+        "projection": "semodem.networks.projection:Projection",
         "none": "semodem.networks.none:NoNetwork",
     },
 )

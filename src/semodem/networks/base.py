@@ -1,6 +1,7 @@
 """The protocol of an encoder and decoder pair, and the types that pass through it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, NamedTuple
 
@@ -84,6 +85,9 @@ class Autoencoder(nn.Module, ABC):
     def __init__(self, settings: Any, layout: Layout) -> None:
         super().__init__()
         self.channels = layout.latent
+
+    def initialise(self, batches: Iterable[tuple[Tensor, Tensor]]) -> None:
+        """Measure the training data before the first step: pairs of inputs and class indices [B]."""
 
     def cells(self, size: Size) -> tuple[int, ...]:
         """The latent's shape after its channel axis, for a picture of `size`."""

@@ -18,9 +18,8 @@ def model_card(model: Model) -> dict[str, str]:
     )
     origin = "none: trained from random weights"
     if recipe.data.backbone:
-        origin = (
-            f"reads the features of the frozen backbone {recipe.data.backbone}, which only the sender needs"
-        )
+        origin = f"reads the features of the frozen backbone {recipe.data.backbone}, which the sender needs"
+        origin += "; a receiver needs it only to embed a gallery" if link.has_features else " alone"
     elif recipe.training.start_from:
         origin = f"started from {recipe.training.start_from}"
     lines = {

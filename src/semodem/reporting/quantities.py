@@ -29,6 +29,7 @@ QUANTITIES = {
     "lost": Quantity("Symbols lost (%)", 100, 0),
     "lost_from": Quantity("Start of the lost stretch (%)", 100, 0),
     "map": Quantity("mAP (%)", 100, 1),
+    "similarity": Quantity("Cosine similarity", digits=3),
     "symbols_per_image": Quantity("Mean symbols an image", digits=1),
     "bits_per_symbol": Quantity("Bits a symbol"),
     "capacity": Quantity("Capacity (bits a symbol)"),

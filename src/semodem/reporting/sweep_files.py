@@ -7,7 +7,7 @@ from semodem.reporting.plots import Line, Plot, write_figure
 from semodem.reporting.tables import channel_and_modulation
 from semodem.support.files import check_output_folder, write_atomically
 
-_PLOTTED = ("accuracy", "psnr_db", "ms_ssim", "map", "symbols_per_image")
+_PLOTTED = ("accuracy", "psnr_db", "ms_ssim", "map", "similarity", "symbols_per_image")
 
 
 def write_sweep(results: Results, folder: Path) -> None:

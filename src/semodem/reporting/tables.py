@@ -45,6 +45,7 @@ _COLUMNS: dict[str, Callable[[Point], str | None]] = {
     "PSNR dB": lambda point: estimate(point, "psnr_db"),
     "MS-SSIM": lambda point: estimate(point, "ms_ssim", digits=4),
     "mAP %": lambda point: estimate(point, "map", 100, 1),
+    "Similarity": lambda point: estimate(point, "similarity", digits=3),
     "Symbols": lambda point: _plain(point.symbols_per_image, 2),
     "Ratio": lambda point: None if point.ratio is None else format_ratio(point.ratio),
     "Bits/symbol": lambda point: _plain(point.bits_per_symbol, 2),

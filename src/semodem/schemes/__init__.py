@@ -9,6 +9,7 @@ SCHEMES: Registry[type[Scheme]] = Registry(
         "bsec": "semodem.schemes.bsec:Bsec",
         "bsc": "semodem.schemes.bsc:Bsc",
         "progressive": "semodem.schemes.progressive:Progressive",
+        "analog": "semodem.schemes.analog:Analog",
         "necst": "semodem.schemes.necst:Necst",
         "deepjscc": "semodem.schemes.deepjscc:DeepJscc",
         "deepjscc-q": "semodem.schemes.deepjscc_q:DeepJsccQ",

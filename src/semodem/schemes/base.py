@@ -142,6 +142,9 @@ class Scheme(nn.Module, ABC):
     """Whether it fails in a step below the planned SNR, so that a modem must allow for its own losses."""
     has_plan_table: ClassVar[bool] = False
     """Whether every prefix of the symbols decodes, at a quality that calibration measures into `table`."""
+    exact_prefixes: ClassVar[bool] = True
+    """Whether a shorter transmission equals the start of a longer one, if it `has_plan_table`. If False,
+    calibration sends each length anew, and ARQ is refused."""
     exportable: ClassVar[bool] = False
     """Whether the sender is no more than an encoder network and `sender_tables`, as ONNX export needs."""
     calibrates_on_unseen: ClassVar[bool] = False
@@ -241,6 +244,15 @@ class Scheme(nn.Module, ABC):
         sent = self.modulate(self.encode(inputs), plan).symbols
         snr_db = torch.full((len(sent), 1), float(MAX_SNR_DB), device=sent.device)
         return self.decode(self.demodulate(sent, snr_db, plan).values, size)
+
+    def initialise(self, batches: Iterable[tuple[Tensor, Tensor]]) -> None:
+        """Measure the training data before the first step. The batches are read only if they are iterated.
+
+        Args:
+            batches: Pairs of inputs, as for `encode`, and class indices [B].
+        """
+        if self.has_network:
+            self.network.initialise(batches)
 
     def calibrate(self, batches: Iterable[tuple[Tensor, Tensor]]) -> None:
         """Measure constants once the weights are final, and keep them in buffers.

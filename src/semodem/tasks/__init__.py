@@ -9,6 +9,7 @@ TASKS: Registry[type[Task]] = Registry(
         "classification": "semodem.tasks.classification:Classification",
         "reconstruction": "semodem.tasks.reconstruction:Reconstruction",
         "retrieval": "semodem.tasks.retrieval:Retrieval",
+        "search": "semodem.tasks.search:Search",
     },
 )
 

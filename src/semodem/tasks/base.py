@@ -1,7 +1,7 @@
 """The protocol that every task follows, for training, evaluation and `Link.receive`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -35,6 +35,8 @@ class TaskSetup:
     output_spec: OutputSpec
     classes: int
     scaling: Scaling
+    without_channel: Callable[[Tensor], Decoded]
+    """What the decoder gives for `Batch.inputs` when there is no channel."""
 
 
 class TaskSettings(Settings):
@@ -67,6 +69,8 @@ class Task(nn.Module, ABC):
     """Whether each score is 0 or 1, which makes the metric a proportion."""
     needs_labels: ClassVar[bool] = False
     """Whether training and scoring need class labels."""
+    keeps_classes: ClassVar[bool] = True
+    """Whether the model's description lists the classes of its training data."""
     needs_gallery: ClassVar[bool] = False
     """Whether `scores` compares with the same images sent without errors."""
 

@@ -6,11 +6,12 @@ import torch
 from torch import Tensor
 
 from semodem.evaluation.arq import rounds_before_ack
-from semodem.evaluation.simulation import simulate_channel
+from semodem.evaluation.simulation import ChannelOutput, simulate_channel
 from semodem.link.examples import Examples
 from semodem.link.model import Model
-from semodem.phy.channels import make_channel
+from semodem.phy.channels import Channel, make_channel
 from semodem.planning.table import PlanTable
+from semodem.schemes import Plan
 from semodem.support.workers import seeded
 from semodem.tasks import Batch
 from semodem.training.validation import BATCH_SIZE, decoded_batches
@@ -48,6 +49,11 @@ class _Trials:
         self.rows = torch.arange(len(self.latent)).repeat(repeats)
         self.labels = self.images.labels[self.rows]
 
+    def _send(self, index: int, rows: Tensor, channel: Channel, plan: Plan) -> ChannelOutput:
+        with seeded(self.model.device, self.model.recipe.training.seed, _NOISE_STREAM, index):
+            sent = self.model.scheme.modulate(self.latent[rows], plan)
+            return simulate_channel(sent, channel, channel.draw_gains(len(rows)))
+
     def run(self, snr_db: float, order: int, lengths: list[int]) -> tuple[Tensor, Tensor]:
         """Send at one QAM order over AWGN, and decode the prefixes of `lengths` symbols.
 
@@ -61,11 +67,13 @@ class _Trials:
         uncertainties: list[list[Tensor]] = [[] for _ in lengths]
         for index, rows in enumerate(self.rows.split(BATCH_SIZE)):
             batch = self.images.take(rows)
-            with seeded(model.device, model.recipe.training.seed, _NOISE_STREAM, index):
-                sent = scheme.modulate(self.latent[rows], model.plan(snr_db, order, max(lengths)))
-                output = simulate_channel(sent, channel, channel.draw_gains(len(rows)))
+            whole = self._send(index, rows, channel, model.plan(snr_db, order, max(lengths)))
             for column, length in enumerate(lengths):
-                received = output.prefix(length).demodulate(scheme, model.plan(snr_db, order, length))
+                plan = model.plan(snr_db, order, length)
+                output = (
+                    whole.prefix(length) if scheme.exact_prefixes else self._send(index, rows, channel, plan)
+                )
+                received = output.demodulate(scheme, plan)
                 decoded = scheme.decode(received.values, model.size)
                 records[column].append(task.record(task(decoded), batch))
                 uncertainties[column].append(

@@ -11,6 +11,7 @@ from semodem.networks.backbone import load_backbone
 from semodem.recipes import Recipe
 from semodem.support.errors import SemodemError
 from semodem.support.settings import validated
+from semodem.tasks import TASKS
 
 _STATISTICS_IMAGES = 10_000
 _STATISTICS_PIXELS_AT_ONCE = 1 << 20
@@ -63,7 +64,8 @@ def describe(recipe: Recipe, dataset: Dataset, training: ImageSet, validation: I
     record = TrainingRecord(
         data=dataset.name, images=len(training), validation_images=len(validation), seed=recipe.training.seed
     )
-    table = {"recipe": recipe.to_table(), "classes": dataset.classes, "shape": training.shape}
+    classes = dataset.classes if any(TASKS.get(task.name).keeps_classes for task in recipe.tasks) else ()
+    table = {"recipe": recipe.to_table(), "classes": classes, "shape": training.shape}
     try:
         return validated(
             Description, table | {"mean": mean, "std": std, "features": features, "training": record}

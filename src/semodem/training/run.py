@@ -16,6 +16,7 @@ from semodem.training.calibration import calibrate
 from semodem.training.loop import Trainer
 from semodem.training.preparation import describe, split_for_training, start_from
 from semodem.training.processor import pick_precision, tuned_for_training
+from semodem.training.validation import BATCH_SIZE
 
 
 def checkpoint_path(out: Path) -> Path:
@@ -89,6 +90,8 @@ def train(
         trainer.restore(stored)
     training = Examples(model, training_images, show_progress)
     validation = Examples(model, validation_images, show_progress)
+    if not stored and not recipe.training.start_from:
+        model.scheme.initialise(training.batches(BATCH_SIZE))
     with tuned_for_training():
         trainer.fit(training, validation)
         if workers.leads:
