@@ -12,7 +12,8 @@ from semodem.support.catalogue import shipped_models
 
 FIXTURES = Path(__file__).parent / "fixtures"
 # What `photo` sends depends on the AV1 encoder's version, so a stored recording pins its receiver instead.
-GOLDEN_MODELS = [name for name in shipped_models() if name != "photo"]
+# `features` needs a download, so tests/link/test_features.py pins it without its backbone.
+GOLDEN_MODELS = [name for name in shipped_models() if name not in ("photo", "features")]
 
 
 def outputs(model):

@@ -30,13 +30,20 @@ IMAGENET_CLASSES_OF_CIFAR10 = {
 _CROP_SIDES, _SMALL_SIDES = (0.6, 0.95), (32, 96)
 
 
+def copy_first(folder: Path, target: Path, count: int) -> None:
+    target.mkdir(parents=True)
+    for file in sorted(folder.glob("*.png"))[:count]:
+        shutil.copyfile(file, target / file.name)
+
+
 def copy_classes(cifar100: Path, out: Path, hold_out: bool) -> None:
     for number, folder in enumerate(sorted((cifar100 / "train").iterdir())):
-        if folder.name not in NEAR_TWINS:
-            target = out / ("test" if hold_out and number % 5 == 2 else "train") / folder.name
-            target.mkdir(parents=True)
-            for file in sorted(folder.glob("*.png"))[:IMAGES_A_CLASS]:
-                shutil.copyfile(file, target / file.name)
+        if folder.name in NEAR_TWINS:
+            continue
+        split = "test" if hold_out and number % 5 == 2 else "train"
+        copy_first(folder, out / split / folder.name, IMAGES_A_CLASS)
+        if not hold_out:  # Without a test split, training would set a fifth of the images aside as one.
+            copy_first(cifar100 / "test" / folder.name, out / "test" / folder.name, 2)
 
 
 def small_crop(photograph: Image.Image, random: np.random.RandomState) -> Image.Image:
@@ -48,12 +55,12 @@ def small_crop(photograph: Image.Image, random: np.random.RandomState) -> Image.
     return crop.transpose(Image.Transpose.FLIP_LEFT_RIGHT)
 
 
-def write_photographs(ssa: Path, out: Path) -> None:
+def write_photographs(ssa: Path, out: Path, keep_all: bool) -> None:
     barred = {index for indices in IMAGENET_CLASSES_OF_CIFAR10.values() for index in indices}
     random = np.random.RandomState(0)
     with (ssa / "images.csv").open(encoding="utf-8", errors="replace", newline="") as table:
-        names = [row["ImageId"] for row in csv.DictReader(table) if int(row["TrueLabel"]) - 1 not in barred]
-    for name in sorted(names):
+        rows = sorted((int(row["TrueLabel"]) - 1 in barred, row["ImageId"]) for row in csv.DictReader(table))
+    for name in (name for is_barred, name in rows if keep_all or not is_barred):
         source, target = ssa / "images" / f"{name}.png", out / "train" / f"photograph-{name}"
         target.mkdir(parents=True)
         shutil.copyfile(source, target / "whole.png")
@@ -69,11 +76,14 @@ def main() -> None:
     parser.add_argument(
         "--hold-out", action="store_true", help="Make every fifth CIFAR-100 class the test split."
     )
+    parser.add_argument(
+        "--all-photographs", action="store_true", help="Keep the photographs of CIFAR-10's classes too."
+    )
     arguments = parser.parse_args()
     if arguments.out.exists():
         parser.error(f"{arguments.out} exists. Name a new folder.")
     copy_classes(arguments.cifar100, arguments.out, arguments.hold_out)
-    write_photographs(arguments.ssa, arguments.out)
+    write_photographs(arguments.ssa, arguments.out, arguments.all_photographs)
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import torch
 from sample_data import make_images, write_image_folder
+from tiny import as_flags
 
 import semodem
 from semodem.networks.backbone import Backbone, load_backbone
@@ -65,6 +66,22 @@ def test_a_folder_trains_on_cached_features_and_the_receiver_needs_no_backbone(
     np.testing.assert_array_equal(receiver.receive(symbols, 10).labels, labels)
     with pytest.raises(semodem.SemodemError, match="'pretrained' extra"):
         receiver.transmit(images, 10)
+
+
+def test_the_recipe_features_learns_to_find_classes_that_it_never_saw(backbone, cli, tmp_path):
+    data, out = write_image_folder(tmp_path / "pets", train=60), tmp_path / "features.safetensors"
+    scheme = {"block": 24, "blocks": 1, "symbols": 32, "planning_samples": 12}
+    overrides = {"data.backbone": str(backbone), "data.shape": [16, 16, 3]}
+    flags = as_flags(overrides | {f"scheme.{key}": value for key, value in scheme.items()})
+    assert cli("train", "features", "--data", data, "--out", out, "--epochs=2", *flags).status == 0
+    low, high = cli("eval", out, "--data", data, "--snr=-10,20", "--symbols=24", "--json").json()["points"]
+    assert (low["similarity"] < 0.7, high["similarity"] > 0.8, high["power"]) == (True, True, 1)
+
+    link, (images, labels) = semodem.load(out), make_images(24, (16, 16, 3), classes=6, seed=7)
+    received = link.receive(link.transmit(images[:12], 20).symbols, 20).features
+    assert link.classes == ()
+    nearest = (received @ link.embed(images[12:]).T).argmax(dim=1)
+    assert np.mean(labels[12:][nearest] == labels[:12]) > 0.8
 
 
 def test_a_folder_without_a_backbone_is_named(tmp_path):

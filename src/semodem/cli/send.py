@@ -58,7 +58,8 @@ def send(
         int | None, typer.Option(min=1, help="The payload symbols of each image, for a progressive model.")
     ] = None,
     quality: Annotated[
-        float | None, typer.Option(help="Send the least that reaches this accuracy (0 to 1), or PSNR in dB.")
+        float | None,
+        typer.Option(help="Send the least that reaches this accuracy or similarity (0 to 1), or PSNR in dB."),
     ] = None,
     modulation: Modulation = "adaptive",
     callsign: Callsign = None,

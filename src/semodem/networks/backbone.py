@@ -55,6 +55,8 @@ def load_backbone(name: str) -> Backbone:
     except (OSError, ValueError, KeyError) as error:
         raise SemodemError(
             f"Cannot load the backbone {name!r}: {str(error).splitlines()[0]} "
-            "Give data.backbone an image model on huggingface.co, or a folder that holds one."
+            "Its first use needs a connection to huggingface.co. For a machine without one, copy the folder "
+            "~/.cache/huggingface from a machine that has used it, and set HF_HUB_OFFLINE=1. In a recipe, "
+            "data.backbone must name an image model on that hub, or a folder that holds one."
         ) from error
     return Backbone(network.eval(), mean, std)

@@ -18,8 +18,10 @@ def model_card(model: Model) -> dict[str, str]:
     )
     origin = "none: trained from random weights"
     if recipe.data.backbone:
-        origin = f"reads the features of the frozen backbone {recipe.data.backbone}, which the sender needs"
-        origin += "; a receiver needs it only to embed a gallery" if link.has_features else " alone"
+        origin = (
+            f"reads the features of the frozen backbone {recipe.data.backbone}, from the extra 'pretrained'. "
+            "A receiver needs it only to embed a gallery."
+        )
     elif recipe.training.start_from:
         origin = f"started from {recipe.training.start_from}"
     lines = {

@@ -1,0 +1,79 @@
+"""The shipped model `features`. A random linear map stands in for its backbone, so nothing is downloaded."""
+
+import sys
+
+import numpy as np
+import pytest
+import torch
+from sample_data import write_image
+from torch.nn import functional
+
+import semodem
+from semodem.networks.backbone import load_backbone
+
+RANDOM = np.random.RandomState(0)
+IMAGES = [
+    RANDOM.randint(256, size=shape, dtype=np.uint8) for shape in [(9, 7, 3), (30, 200, 3), (1, 1), (6, 6)]
+]
+WEIGHTS = torch.from_numpy(RANDOM.randn(108, 384)).float()
+
+
+class StandIn:
+    def features(self, scaled):
+        return functional.adaptive_avg_pool2d(scaled, 6).flatten(1) @ WEIGHTS
+
+
+@pytest.fixture
+def link(monkeypatch):
+    monkeypatch.setattr("semodem.link.model.load_backbone", lambda name: StandIn())
+    return semodem.load("features")
+
+
+def test_the_weights_and_what_they_send_never_change(link):
+    symbols = link.transmit(IMAGES[:1], 0, symbols=200).symbols
+    assert link.fingerprint == 0x75E13AE1
+    assert [link.symbol_count(snr_db) for snr_db in (-10, 0, 10, 20)] == [448, 448, 256, 192]
+    np.testing.assert_allclose(
+        symbols[0, [0, 70, 199]], [0.96 + 0.71j, 0.21 + 0.83j, 0.48 + 0.31j], atol=0.02
+    )
+
+
+def test_any_prefix_decodes_and_a_longer_one_is_better(link):
+    sent = link.transmit(IMAGES, 0, symbols=512).symbols
+    heard = sent + torch.randn(sent.shape, dtype=sent.dtype, generator=torch.Generator().manual_seed(0))
+    own = link.embed(IMAGES)
+    similarities = [
+        float((link.receive(heard[:, :count], 0).features * own).sum(dim=1).mean())
+        for count in (1, 20, 64, 150, 512)
+    ]
+    assert similarities == sorted(similarities)
+    assert (link.receive(sent, 300).features * own).sum(dim=1).min() > 0.85
+
+
+@pytest.mark.parametrize("waveform", ["single-carrier", "ofdm", "ssb", "room"])
+def test_images_of_any_size_are_found_again_on_every_waveform(link, waveform):
+    modem = semodem.Modem(link, waveform)
+    received = modem.demodulate(modem.modulate(IMAGES, snr_db=10, symbols=64))
+    similarities = np.stack([got.features for got in received]) @ link.embed(IMAGES).numpy().T
+    assert similarities.argmax(axis=1).tolist() == [0, 1, 2, 3]
+    assert [(got.label, got.image) for got in received] == [(None, None)] * 4
+
+
+def test_a_similarity_to_reach_sets_the_length(link):
+    short, long = (link.transmit(IMAGES, 0, quality=quality).symbols.shape[1] for quality in (0.4, 0.7))
+    assert short < long
+    with pytest.raises(semodem.SemodemError, match="similarity to reach, from 0 to 1"):
+        link.transmit(IMAGES, 0, quality=30)
+
+
+def test_without_the_extra_only_sending_is_refused(cli, tmp_path, monkeypatch):
+    command = ["send", "features", write_image(tmp_path / "a.png", IMAGES[0]), "--snr=0", "--out"]
+    with monkeypatch.context() as patch:
+        patch.setattr("semodem.link.model.load_backbone", lambda name: StandIn())
+        assert cli(*command, tmp_path / "sent.cf32").status == 0
+    load_backbone.cache_clear()
+    monkeypatch.setitem(sys.modules, "transformers", None)
+    assert cli("receive", "features", tmp_path / "sent.cf32").status == 0
+    assert "facebook/dinov2-small" in cli("info", "features").out
+    refusal = cli(*command, tmp_path / "again.cf32")
+    assert (refusal.status, "'pretrained' extra" in refusal.err) == (2, True)
