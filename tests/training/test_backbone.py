@@ -78,7 +78,7 @@ def test_the_recipe_features_learns_to_find_classes_that_it_never_saw(backbone, 
     assert (low["similarity"] < 0.7, high["similarity"] > 0.8, high["power"]) == (True, True, 1)
 
     link, (images, labels) = semodem.load(out), make_images(24, (16, 16, 3), classes=6, seed=7)
-    received = link.receive(link.transmit(images[:12], 20).symbols, 20).features
+    received = link.receive(link.transmit(images[:12], 20, symbols=24).symbols, 20).features
     assert link.classes == ()
     nearest = (received @ link.embed(images[12:]).T).argmax(dim=1)
     assert np.mean(labels[12:][nearest] == labels[:12]) > 0.8
