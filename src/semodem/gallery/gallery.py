@@ -63,7 +63,7 @@ class Gallery:
         model: str | Path | Link = "features",
         *,
         progress: bool = True,
-        stop: Callable[[], bool] = lambda: False,
+        stop: Callable[[], bool] | None = None,
     ) -> None:
         self.folder = Path(folder)
         link = Link(model._model) if isinstance(model, Link) else load(model)
@@ -72,7 +72,9 @@ class Gallery:
                 f"{link.name} gives no features, so it cannot search a gallery. Use a model that does, such "
                 "as 'features', or train one with the task 'retrieval'."
             )
-        embedded = Embedder(self.folder, list_gallery(self.folder), link).run(progress, stop)
+        embedded = Embedder(self.folder, list_gallery(self.folder), link).run(
+            progress, stop or (lambda: False)
+        )
         self.names: tuple[str, ...] = tuple(embedded.listing.names)
         self.features: Tensor = torch.from_numpy(embedded.features)
         classes = sorted(set(filter(None, embedded.listing.classes)))
