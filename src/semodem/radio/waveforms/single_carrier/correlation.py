@@ -159,10 +159,17 @@ class Segment:
 
 
 def _fft(values: Complex, inverse: bool = False) -> Complex:
-    """Along the last axis. At these sizes PyTorch's transform is faster than SciPy's."""
+    """Along the last axis, on one thread.
+
+    PyTorch's transform is the faster, but on several threads it takes ten times as long if a core is busy.
+    """
     import torch
 
-    result: Complex = (torch.fft.ifft if inverse else torch.fft.fft)(torch.from_numpy(values)).numpy()
+    result: Complex
+    if torch.get_num_threads() > 1:
+        result = (fft.ifft if inverse else fft.fft)(values, overwrite_x=True)
+    else:
+        result = (torch.fft.ifft if inverse else torch.fft.fft)(torch.from_numpy(values)).numpy()
     return result
 
 
