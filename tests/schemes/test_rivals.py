@@ -32,6 +32,8 @@ CASES = {
     "codec-ldpc": ({"codec": "webp"}, 256),
     "label": ({"symbols": 8, "planning_samples": 60}, None),
     "progressive": ({"symbols": 8, "typical_symbols": 4, "planning_samples": 60}, None),
+    "analog": ({"block": 4, "blocks": 2, "symbols": 8, "shortest": 2, "planning_samples": 60}, None),
+    "hybrid": ({"width": 2, "filters": 2}, 1024),
 }
 
 
@@ -51,13 +53,15 @@ def test_every_built_in_scheme_has_a_case():
 @pytest.mark.parametrize("scheme", CASES)
 def test_it_learns_and_is_charged_its_airtime(scheme, digits, tmp_path):
     settings, symbols = CASES[scheme]
-    head = {"label": "scores", "jpeg-ldpc": "dense", "codec-ldpc": "dense"}.get(scheme, "embedding")
+    heads = {"label": "scores"} | dict.fromkeys(["jpeg-ldpc", "codec-ldpc", "hybrid"], "dense")
+    head, shape = heads.get(scheme, "embedding"), (16, 16, 3) if scheme == "hybrid" else None
     overrides = SMALL | {
+        "data.shape": shape,
         "training.learning_rate": 0.004,
         "scheme": {"name": scheme, **settings},
         "tasks": {"classification": {"head": head}},
     }
-    dataset = open_dataset(digits, "mnist")
+    dataset = open_dataset(digits, "mnist", shape)
     train(read_recipe("mnist-progressive", overrides), dataset, tmp_path / "model")
     conditions = [Condition(make_channel("awgn", snr_db)) for snr_db in (-30, 12)]
     drowned, clear = evaluate(load_model(tmp_path / "model"), dataset, conditions, limit=40).points
