@@ -24,6 +24,7 @@ from semodem.cli.radio_options import (
 )
 from semodem.cli.records import describe
 from semodem.radio.devices.pipe import DrainedPipe, standard_input
+from semodem.radio.symbol_rate import check_symbol_rate
 from semodem.support.catalogue import model_path
 from semodem.support.errors import SemodemError
 from semodem.support.limits import PTT_LEAD_SECONDS, PTT_TIME_LIMIT_SECONDS
@@ -79,10 +80,7 @@ def listen(
     model_path(model)
     if sample_format and device_in != "-":
         raise SemodemError("--format describes a pipe. Give --input - too, or leave it out.")
-    if symbol_rate is not None and samples_per_symbol is not None:
-        raise SemodemError("The symbol rate and the samples a symbol say the same. Give one of them.")
-    if symbol_rate is not None and not symbol_rate > 0:
-        raise SemodemError(f"The symbol rate cannot be {symbol_rate}. Give it in hertz, such as 5e5.")
+    check_symbol_rate(symbol_rate, samples_per_symbol)
     with ExitStack() as stack:
         stop = stack.enter_context(stop_on_signals(also_suspend=ptt is not None))
         # The pipe is drained before anything slow is imported, because a radio does not wait.

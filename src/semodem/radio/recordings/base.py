@@ -8,9 +8,9 @@ from typing import ClassVar
 
 from semodem.radio.arrays import Samples
 from semodem.radio.recordings.metadata import Metadata
+from semodem.radio.symbol_rate import check_symbol_rate
 from semodem.radio.waveforms import Waveform, candidate_waveforms
 from semodem.radio.waveforms.base import DEFAULT_IQ_RATE, check_sample_rate
-from semodem.support.errors import SemodemError
 
 
 @dataclass(frozen=True)
@@ -51,11 +51,8 @@ class Recording(ABC):
         rate = stated.sample_rate if sample_rate is None else sample_rate
         if rate is not None:
             check_sample_rate(rate)
+        check_symbol_rate(symbol_rate, samples_per_symbol)
         if symbol_rate is not None:
-            if samples_per_symbol is not None:
-                raise SemodemError("The symbol rate and the samples a symbol say the same. Give one of them.")
-            if not symbol_rate > 0:
-                raise SemodemError(f"The symbol rate cannot be {symbol_rate}. Give it in hertz, such as 5e5.")
             samples_per_symbol = (rate or DEFAULT_IQ_RATE) / symbol_rate
         if samples_per_symbol is not None or self.audio:
             return candidate_waveforms(self.audio, rate, samples_per_symbol, name)
