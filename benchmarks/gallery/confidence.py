@@ -42,7 +42,7 @@ class Pool:
         inputs = Examples(model, ArrayImages(pixels, None), show_progress=True).batch(
             torch.arange(len(pixels))
         )[0]
-        features = model.outputs(model.scheme.without_channel(inputs, model.size))["features"]
+        features = model.embed(inputs, model.size)
         self.inputs, self.features = inputs.unflatten(0, indices.shape), features.unflatten(0, indices.shape)
         self.latent = model.scheme.encode(inputs).unflatten(0, indices.shape)
 

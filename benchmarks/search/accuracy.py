@@ -35,7 +35,7 @@ def backbone_features(model: Model, images: ImageSet) -> Tensor:
 
 
 def embedding(model: Model, features: Tensor) -> Tensor:
-    return model.outputs(model.scheme.without_channel(features, model.size))["features"]
+    return model.embed(features, model.size)
 
 
 class Trial:

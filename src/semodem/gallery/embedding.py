@@ -145,7 +145,7 @@ class Embedder:
             return
         model = self._link._model
         inputs = model.prepare(np.stack([picture.pixels for picture in pending]))
-        features = model.outputs(model.scheme.without_channel(inputs, model.size))["features"]
+        features = model.embed(inputs, model.size)
         self._allocate(features.shape[1])
         for (index, digest, _), vector, values in zip(
             pending, features.cpu().numpy(), inputs.cpu().numpy(), strict=True

@@ -254,11 +254,8 @@ class Link:
             )
         pixels = as_batch(images, self.image_shape, self.any_size)
         size = (pixels.shape[1], pixels.shape[2])
-        decoded = (
-            model.scheme.without_channel(model.prepare(pixels[rows]), size)
-            for rows in _batches(len(pixels), size)
-        )
-        return torch.cat([model.outputs(part)["features"].cpu() for part in decoded])
+        batches = _batches(len(pixels), size)
+        return torch.cat([model.embed(model.prepare(pixels[rows]), size).cpu() for rows in batches])
 
     def _plan(
         self,

@@ -186,6 +186,10 @@ class Model(nn.Module):
         if not 1 <= symbols < float("inf"):
             raise SemodemError(f"{symbols:g} symbols leave no airtime. Allow at least 1 symbol an image.")
 
+    def embed(self, inputs: Tensor, size: Size) -> Tensor:
+        """The features [B, F] of prepared inputs without a channel. `size` is the images' (H, W)."""
+        return self.outputs(self.scheme.without_channel(inputs, size))["features"]
+
     def outputs(self, decoded: Decoded) -> dict[str, Tensor]:
         """Each task's result, under the name of its field in `Received`."""
         return {task.output: task(decoded) for task in self.tasks}
