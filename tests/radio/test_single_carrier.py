@@ -154,7 +154,7 @@ def test_a_cut_recording_gives_what_arrived():
 def test_a_newer_format_is_named(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(frame, "VERSION", 3)
-        samples = WAVEFORM.without_old_receivers().modulate(METADATA, gaussian(100), 5).samples
+        samples = WAVEFORM.with_latest_format().modulate(METADATA, gaussian(100), 5).samples
     (error,) = received(samples)
     assert "format 3" in error.reason
 

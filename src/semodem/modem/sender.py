@@ -65,7 +65,7 @@ class Sender:
         plain = (
             plain and self._check_length(options.symbols, link.image_shape) <= waveform.max_payload_symbols
         )
-        self._waveform = waveform if plain else waveform.without_old_receivers()
+        self._waveform = waveform if plain else waveform.with_latest_format()
         self._transmission = TransmissionHeader(
             fingerprint=link.fingerprint,
             centi_db=round(self._symbol_snr_db * 100),

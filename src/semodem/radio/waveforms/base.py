@@ -62,7 +62,7 @@ class Waveform(ABC):
         """The Es/N0 of the AWGN channel that the payload in effect sees, at a channel SNR of `snr_db`."""
         return snr_db
 
-    def without_old_receivers(self) -> Self:
+    def with_latest_format(self) -> Self:
         """The same waveform, sending its latest frame format even if semodem 0.1 cannot read that."""
         return self
 

@@ -36,7 +36,7 @@ class SingleCarrier(Waveform):
                 f"{self.samples_per_symbol} samples a symbol will not do. Choose from {least} to {most}."
             )
 
-    def without_old_receivers(self) -> Self:
+    def with_latest_format(self) -> Self:
         waveform = copy(self)
         waveform._keyed = True
         return waveform
