@@ -9,13 +9,14 @@ from torch import Tensor, nn
 
 from semodem.networks.base import OUTPUTS, Autoencoder, Decoded, Layout, Output, Size, with_reliability
 from semodem.networks.layers import Layers, normed_conv
+from semodem.networks.prelu import PReLU
 from semodem.support.settings import Settings
 
 BOTTLENECK_CHANNELS = 8
 
 
 def _conv(inputs: int, outputs: int, kernel: int, stride: int = 1) -> Layers:
-    return [*normed_conv(inputs, outputs, kernel, stride), nn.PReLU()]
+    return [*normed_conv(inputs, outputs, kernel, stride), PReLU()]
 
 
 def _doubled() -> nn.Module:
@@ -32,7 +33,7 @@ class _Res(nn.Module):
             *_conv(inputs, inputs // 2, kernel), *normed_conv(inputs // 2, outputs, kernel)
         )
         self.skip = nn.Identity() if outputs == inputs else nn.Conv2d(inputs, outputs, 1)
-        self.activation = nn.Identity() if last_outputs else nn.PReLU()
+        self.activation = nn.Identity() if last_outputs else PReLU()
 
     def forward(self, features: Tensor) -> Tensor:
         return self.activation(self.body(features) + self.skip(features))
