@@ -4,8 +4,8 @@
 
 Each draw picks the gallery's classes and their examples from a pool of test images. The other images of
 those classes are the queries, and the images of all other classes are strangers. Intervals are over the
-draws, which share the pool. Two peers see the same received features: the nearest single example, and a
-confidence that was calibrated without the channel.
+draws, which share the pool. Three peers see the same received features: the nearest single example, the
+nearest class mean, and a confidence that was calibrated without the channel.
 """
 
 import argparse
@@ -14,12 +14,13 @@ from pathlib import Path
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn import functional
 
 from benchmarks.timing import save
 from semodem.data import ArrayImages, conform, open_dataset
 from semodem.evaluation.intervals import calibration_error, mean_interval
-from semodem.gallery.class_means import ClassMeans
 from semodem.gallery.labelling import GalleryLink
+from semodem.gallery.prototypes import Prototypes
 from semodem.link.examples import Examples
 from semodem.link.link import Link
 from semodem.link.storage import load_model
@@ -55,9 +56,12 @@ def one_draw(pool: Pool, classes: int, examples: int, symbols: int, snr_db: floa
         return values[order[:classes]][:, shuffled[:examples]].flatten(0, 1)
 
     features, labels = held(pool.features), torch.arange(classes).repeat_interleave(examples)
-    means = ClassMeans(features, labels)
+    prototypes = Prototypes(features, labels)
     link = GalleryLink(
-        Link(pool.model), list(map(str, range(classes))), means, dict(enumerate(held(pool.inputs).numpy()))
+        Link(pool.model),
+        list(map(str, range(classes))),
+        prototypes,
+        dict(enumerate(held(pool.inputs).numpy())),
     )
     latent = pool.latent[order][:, shuffled[examples:]]
     truth = torch.arange(len(order)).repeat_interleave(latent.shape[1])
@@ -67,17 +71,19 @@ def one_draw(pool: Pool, classes: int, examples: int, symbols: int, snr_db: floa
     known, rejected = truth < classes, got.labels == classes
     confidence, guess = got.probabilities[known].max(dim=1)
     right = (guess == truth[known]).float()
-    blind = means.calibrate(features, torch.arange(len(features)))
-    blind_confidence = blind.probabilities(means.similarities(got.features[known])).amax(dim=1)
+    blind = prototypes.calibrate(features, torch.arange(len(features)))
+    blind_confidence = blind.probabilities(prototypes.similarities(got.features[known])).amax(dim=1)
+    means = functional.normalize(features.unflatten(0, (classes, examples)).mean(dim=1), dim=1)
     figures = {
         "accuracy": right,
         "accuracy_with_rejections": got.labels[known] == truth[known],
         "nearest_example_accuracy": labels[(got.features[known] @ features.T).argmax(dim=1)] == truth[known],
+        "nearest_mean_accuracy": (got.features[known] @ means.T).argmax(dim=1) == truth[known],
         "confidence": confidence,
         "confidence_without_channel": blind_confidence,
         "false_rejections": rejected[known],
         "strangers_rejected": rejected[~known],
-        "false_rejections_without_channel": ~blind.near(means.similarities(got.features[known])),
+        "false_rejections_without_channel": ~blind.near(prototypes.similarities(got.features[known])),
     }
     return {name: values.double().numpy() for name, values in figures.items()}
 

@@ -11,6 +11,7 @@ import argparse
 import os
 import statistics
 import tempfile
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -21,7 +22,9 @@ from torch.nn import functional
 import semodem
 from benchmarks.timing import run_semodem, save, seconds_per_call
 from semodem.data import ImageSet, open_dataset
-from semodem.gallery.gallery import nearest
+from semodem.gallery.gallery import nearest, nearest_through
+from semodem.gallery.prefix import prefix_features
+from semodem.link.storage import load_model
 from semodem.reporting.png import small_png
 from semodem.support.files import check_output_file
 
@@ -43,6 +46,9 @@ def search_milliseconds(pictures: int, width: int) -> dict:
         "faiss": lambda: index.search(query.numpy(), MATCHES)[1][0].tolist(),
     }
     assert rivals["semodem"]() == rivals["faiss"]()
+    if width == (model := load_model("features")).scheme.network.embedding_size:
+        view = partial(prefix_features, model, symbols=64)
+        rivals["semodem_by_length"] = lambda: nearest_through(view, features, query[0], MATCHES)[1].tolist()
     turns = [{name: 1000 * seconds_per_call(work) for name, work in rivals.items()} for _ in range(REPEATS)]
     result: dict = {"pictures": pictures, "features": width}
     for name in rivals:

@@ -8,18 +8,20 @@ import argparse
 import warnings
 from collections.abc import Callable
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from benchmarks.search.rivals import Pca, ProductQuantiser, TinyAvif, awgn
+from benchmarks.search.rivals import Pca, ProductQuantiser, TinyAvif, awgn, leading_values
 from benchmarks.timing import save
 from semodem import SemodemNotice
 from semodem.data import ArrayImages, ImageSet, conform, hold_out, open_dataset
 from semodem.evaluation.intervals import mean_interval
-from semodem.gallery.class_means import ClassMeans
+from semodem.gallery.prefix import prefix_features
+from semodem.gallery.prototypes import Prototypes, View
 from semodem.link.examples import Examples
 from semodem.link.link import Link
 from semodem.link.model import Model
@@ -59,19 +61,21 @@ class Trial:
         if queries is None:
             self.counted.scatter_(1, torch.stack(self.draws), 0)
 
-    def measure(self, gallery: Tensor, receive: Callable[[], Tensor]) -> dict:
+    def measure(self, gallery: Tensor, receive: Callable[[], Tensor], view: View = torch.clone) -> dict:
         """The accuracy, with a 95 % interval over the queries, and its standard deviation between draws.
 
         Args:
             gallery: The pool's features without a channel [N, F].
             receive: Gives the received features of the first queries [b, F]. A row of zeros is a query that
                 did not arrive, and scores as a guess.
+            view: What the stream carries of the gallery's features. By default, all.
         """
         torch.manual_seed(self.seed)
         hits = []
         for rows in self.draws:
             received = receive()
-            labels = ClassMeans(gallery[rows], self.pool[rows]).similarities(received).argmax(dim=1)
+            prototypes = Prototypes(gallery[rows], self.pool[rows]).through(view)
+            labels = prototypes.similarities(received).argmax(dim=1)
             hits.append(
                 (labels == self.truth[: len(labels)]).double().where(received.any(dim=1), self.chance)
             )
@@ -109,17 +113,23 @@ def measure_features(model: Model, training: Path, trial: Trial, pool: Tensor, q
     report(rows, "features", None, None, trial.measure(gallery, lambda: clean))
     report(rows, "pca", None, None, trial.measure(pca.embed(pool), lambda: pca.embed(queries)))
 
-    def measure_model(chosen: Model, symbols: int, snr_db: float) -> dict:
+    def measure_model(chosen: Model, symbols: int, snr_db: float, whole: bool = False) -> dict:
         sent = chosen.scheme.modulate(
             chosen.scheme.encode(queries), chosen.plan(snr_db, symbols=symbols)
         ).symbols
-        figures = trial.measure(gallery, lambda: Link(chosen).receive(awgn(sent, snr_db), snr_db).features)
+        figures = trial.measure(
+            gallery,
+            lambda: Link(chosen).receive(awgn(sent, snr_db), snr_db).features,
+            torch.clone if whole else partial(prefix_features, chosen, symbols=symbols),
+        )
         return figures | {"power": round(float(sent.abs().square().mean()), 4)}
 
     def measure_point(symbols: int, snr_db: float) -> None:
         report(rows, "features", symbols, snr_db, measure_model(model, symbols, snr_db))
+        report(rows, "whole-gallery", symbols, snr_db, measure_model(model, symbols, snr_db, whole=True))
         report(rows, "basis-only", symbols, snr_db, measure_model(start, symbols, snr_db))
-        figures = trial.measure(pca.embed(pool), lambda: pca.send(queries, symbols, snr_db))
+        view = partial(leading_values, count=2 * symbols)
+        figures = trial.measure(pca.embed(pool), lambda: pca.send(queries, symbols, snr_db), view)
         report(rows, "pca", symbols, snr_db, figures)
         mode, failures = quantiser.best_mode(embedding(model, validation), symbols, snr_db), []
 
@@ -128,7 +138,7 @@ def measure_features(model: Model, training: Path, trial: Trial, pool: Tensor, q
             failures.append(float(failed.float().mean()))
             return received
 
-        figures = trial.measure(gallery, quantised)
+        figures = trial.measure(gallery, quantised, partial(leading_values, count=mode.indices * mode.width))
         report(rows, "pq", symbols, snr_db, figures | asdict(mode) | {"failed": round(np.mean(failures), 4)})
 
     for point in POINTS:

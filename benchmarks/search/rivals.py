@@ -33,6 +33,11 @@ def awgn(symbols: Tensor, snr_db: float) -> Tensor:
     return simulate_channel(Transmission(symbols), channel, channel.draw_gains(len(symbols))).equalised
 
 
+def leading_values(embedding: Tensor, count: int) -> Tensor:
+    """Unit vectors [N, F] with all but the first `count` values zeroed: a rival's view of the gallery."""
+    return functional.normalize(embedding * (torch.arange(embedding.shape[1]) < count), dim=1)
+
+
 class Pca:
     """No training: the leading principal components as analog values, and their linear MMSE estimates.
 

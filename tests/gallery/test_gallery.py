@@ -28,6 +28,7 @@ def test_the_search_agrees_with_brute_force_on_link_embed(link, shop):
     assert [(match.file, match.label) for match in matches] == [(f, f.parent.name) for _, f in expected]
     assert [match.similarity for match in matches] == pytest.approx([s for s, _ in expected], abs=1e-5)
     assert gallery.search(query) == gallery.search(query[None], 24)[:5]
+    assert [match.file for match in gallery.search(query, 100, symbols=4)] == [file for _, file in expected]
 
 
 def test_the_confidence_follows_the_accuracy_as_the_channel_worsens(link, shop):
@@ -142,6 +143,8 @@ def test_bad_input_is_named(link, shop, tmp_path):
             gallery.search(features)
     with pytest.raises(semodem.SemodemError, match="number of matches"):
         gallery.search(gallery.features[0], 0)
+    with pytest.raises(semodem.SemodemError, match="number of symbols"):
+        gallery.search(gallery.features[0], symbols=2.5)
 
 
 @pytest.mark.parametrize(

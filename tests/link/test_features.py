@@ -59,6 +59,37 @@ def test_images_of_any_size_are_found_again_on_every_waveform(link, waveform):
     assert [(got.label, got.image) for got in received] == [(None, None)] * 4
 
 
+@pytest.fixture
+def folder(tmp_path):
+    """Forty pictures, each in a class of its own."""
+    for number, image in enumerate(np.random.RandomState(1).randint(256, size=(40, 6, 6, 3), dtype=np.uint8)):
+        write_image(tmp_path / "gallery" / f"{number:02}" / "a.png", image)
+    return tmp_path / "gallery"
+
+
+def test_a_gallery_is_compared_by_what_a_short_stream_carries(link, folder):
+    """Without noise, a picture must then match itself exactly, however few symbols were sent."""
+    with pytest.warns(semodem.SemodemNotice, match="without a confidence"):
+        gallery = semodem.Gallery(folder, link)
+    files = sorted(folder.rglob("*.png"))
+    got = gallery.link.receive(link.transmit(files, 0, symbols=4).symbols, 300)
+    best = [gallery.search(features, symbols=4)[0] for features in got.features]
+    assert [match.file for match in best] == files
+    assert [match.similarity for match in best] == pytest.approx([1] * 40, abs=1e-4)
+    assert got.labels.tolist() == list(range(40))
+    assert [gallery.search(features)[0].file for features in got.features] != files
+    with pytest.raises(semodem.SemodemError, match="at most 512 symbols"):
+        gallery.search(got.features[0], symbols=513)
+
+
+def test_receive_searches_with_the_length_of_each_stream(cli, link, folder, tmp_path):
+    recording = tmp_path / "sent.cf32"
+    assert cli("send", "features", folder / "07", "--snr=20", "--symbols=8", "--out", recording).status == 0
+    (image,) = semodem.Modem(link).demodulate(np.fromfile(recording, np.complex64))
+    assert image.symbols == 8
+    assert "a.png 1.00" in cli("receive", "features", recording, "--gallery", folder).out
+
+
 def test_a_similarity_to_reach_sets_the_length(link):
     short, long = (link.transmit(IMAGES, 0, quality=quality).symbols.shape[1] for quality in (0.4, 0.7))
     assert short < long

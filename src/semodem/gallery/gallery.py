@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -12,12 +13,16 @@ from torch import Tensor
 from torch.nn import functional
 
 from semodem.data.file_errors import shown
-from semodem.gallery.class_means import ClassMeans
 from semodem.gallery.embedding import Embedded, Embedder
 from semodem.gallery.labelling import GalleryLink
 from semodem.gallery.listing import list_gallery
+from semodem.gallery.prefix import prefix_features
+from semodem.gallery.prototypes import Prototypes, View
 from semodem.link.link import Link, load
 from semodem.support.errors import SemodemError, notice
+
+SHORTLIST = 1000
+"""The nearest pictures by their whole features, which a search then ranks by what the stream carried."""
 
 
 @dataclass(frozen=True)
@@ -88,20 +93,25 @@ class Gallery:
     def __len__(self) -> int:
         return len(self.names)
 
-    def search(self, features: Any, count: int = 5) -> list[Match]:
-        """Find the pictures nearest to one image, by an exact search.
+    def search(self, features: Any, count: int = 5, *, symbols: int | None = None) -> list[Match]:
+        """Find the pictures nearest to one image.
 
         Args:
             features: One vector [F]: `ReceivedImage.features`, or a row of `Received.features` or of
                 `Link.embed`.
             count: The most matches to return.
+            symbols: The length of the stream that brought the features, as in `ReceivedImage.symbols`. With
+                the model `features`, a short stream then finds its picture far more often.
 
         Returns:
             The matches, the most similar first.
         """
-        if isinstance(count, bool) or not isinstance(count, Integral) or count < 1:
-            raise SemodemError(f"The number of matches cannot be {count!r}. Give a whole number from 1 up.")
-        similarities, indices = nearest(self.features, self._as_query(features), int(count))
+        count, query = _as_count(count, "matches"), self._as_query(features)
+        if symbols is None:
+            similarities, indices = nearest(self.features, query, count)
+        else:
+            view = partial(prefix_features, self.link._model, symbols=_as_count(symbols, "symbols"))
+            similarities, indices = nearest_through(view, self.features, query, count)
         return [
             Match(self.folder / self.names[index], similarity, self._labels[index] if self.classes else None)
             for similarity, index in zip(similarities.tolist(), indices.tolist(), strict=True)
@@ -123,21 +133,34 @@ class Gallery:
     def _labelling(self, link: Link, embedded: Embedded) -> Link:
         index_of: dict[str | None, int] = {name: index for index, name in enumerate(self.classes)}
         labels = [index_of.get(name, -1) for name in self._labels]
-        means = ClassMeans(self.features, torch.tensor(labels))
+        prototypes = Prototypes(self.features, torch.tensor(labels))
         probes = {
             row: inputs
             for row, inputs in embedded.probes.items()
-            if labels[row] >= 0 and means.counts[labels[row]] > 1
+            if labels[row] >= 0 and prototypes.counts[labels[row]] > 1
         }
         if not probes:
             notice(
                 f"Each class of {shown(self.folder)} has one picture, so labels come without a confidence "
                 "and without the answer that nothing is near. Add more pictures of each class."
             )
-        return GalleryLink(link, self.classes, means, probes)
+        return GalleryLink(link, self.classes, prototypes, probes)
+
+
+def _as_count(value: Any, things: str) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or value < 1:
+        raise SemodemError(f"The number of {things} cannot be {value!r}. Give a whole number from 1 up.")
+    return int(value)
 
 
 def nearest(features: Tensor, query: Tensor, count: int) -> tuple[Tensor, Tensor]:
     """The highest `count` inner products of `query` [F] with `features` [N, F], and their row numbers."""
     best = (features @ query).topk(min(count, len(features)))
     return best.values.clamp(-1, 1), best.indices
+
+
+def nearest_through(view: View, features: Tensor, query: Tensor, count: int) -> tuple[Tensor, Tensor]:
+    """Like `nearest`, by what `view` makes of the features. Only a shortlist goes through it, for speed."""
+    shortlist = nearest(features, query, max(count, SHORTLIST))[1]
+    similarities, places = nearest(view(features[shortlist]), query, count)
+    return similarities, shortlist[places]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,8 @@ from torch import Tensor
 from torch.nn import functional
 
 from semodem.evaluation.simulation import simulate_channel
-from semodem.gallery.class_means import Calibration, ClassMeans
+from semodem.gallery.prefix import prefix_features
+from semodem.gallery.prototypes import Calibration, Prototypes
 from semodem.link.arguments import as_equalised, as_snr_grid
 from semodem.link.link import Link, Received
 from semodem.networks.base import Size
@@ -43,17 +44,18 @@ class GalleryLink(Link):
     Args:
         link: A model that has features.
         classes: The names of the gallery's classes.
-        means: Their examples.
+        prototypes: Their examples.
         probes: The encoder's inputs for some of those examples, by their index.
     """
 
     def __init__(
-        self, link: Link, classes: Sequence[str], means: ClassMeans, probes: Mapping[int, np.ndarray]
+        self, link: Link, classes: Sequence[str], prototypes: Prototypes, probes: Mapping[int, np.ndarray]
     ) -> None:
         super().__init__(link._model)
-        self._classes, self._means = (*classes, NOTHING_NEAR), means
+        self._classes, self._whole = (*classes, NOTHING_NEAR), prototypes
         self._probe_rows = torch.tensor(list(probes), dtype=torch.int64)
         self._probe_inputs = torch.from_numpy(np.array(list(probes.values())))
+        self._prototypes = lru_cache(4)(self._for_length)
         self._calibration = lru_cache(256)(self._calibrate)
 
     @property
@@ -75,11 +77,11 @@ class GalleryLink(Link):
             equalised, snr_db, planned_snr_db=planned_snr_db, modulation=modulation, size=size
         )
         assert got.features is not None
-        similarities = self._means.similarities(got.features)
+        shape = as_equalised(equalised).shape
+        similarities = self._prototypes(shape[1]).similarities(got.features)
         labels = similarities.argmax(dim=1)
         if not len(self._probe_rows):
             return replace(got, labels=labels, probabilities=None)
-        shape = as_equalised(equalised).shape
         snr = as_snr_grid(snr_db, shape).cpu()
         planned = float(snr.max()) if planned_snr_db is None else planned_snr_db
         plan = self._plan(planned, shape[1] if self.rateless else None, modulation, self._model.size)
@@ -90,6 +92,9 @@ class GalleryLink(Link):
             probabilities[rows] = calibration.probabilities(similarities[rows])
             labels[rows & ~calibration.near(similarities)] = len(self._classes) - 1
         return replace(got, labels=labels, probabilities=functional.pad(probabilities, (0, 1)))
+
+    def _for_length(self, symbols: int) -> Prototypes:
+        return self._whole.through(partial(prefix_features, self._model, symbols=symbols))
 
     @torch.no_grad()
     def _calibrate(self, plan: Plan, snr_db: float) -> Calibration:
@@ -109,4 +114,4 @@ class GalleryLink(Link):
                     values = scheme.demodulate(output.equalised, output.snr_db, plan).values
                     received.append(task(scheme.decode(values, model.size)).cpu())
                     rows.append(indices)
-        return self._means.calibrate(torch.cat(received), torch.cat(rows))
+        return self._prototypes(sent.symbols.shape[1]).calibrate(torch.cat(received), torch.cat(rows))

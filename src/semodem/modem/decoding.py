@@ -35,6 +35,7 @@ class ReceivedImage:
         pixels: The picture as the model decoded it, before `image` restores its size.
         size: The (height, width) of the sender's original.
         callsign: The sender's, if one was given. It is unchecked text from the air.
+        symbols: The number of payload symbols that were sent for it.
     """
 
     lost: bool = False
@@ -46,6 +47,7 @@ class ReceivedImage:
     pixels: Pixels | None = None
     size: tuple[int, int] | None = None
     callsign: str | None = None
+    symbols: int | None = None
 
     @cached_property
     def image(self) -> Pixels | None:
@@ -138,5 +140,6 @@ def _decode_batch(
             features=None if features is None else features[row],
             pixels=None if pictures is None else pictures[row],
             size=(entry.height, entry.width),
+            symbols=entry.symbols,
             callsign=transmission.callsign or None,
         )

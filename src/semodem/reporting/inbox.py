@@ -84,7 +84,11 @@ class Inbox:
     def add(self, image: ReceivedImage) -> Record:
         """Store `image`, and return its entry for `receive --json`."""
         index = self._first_number + self.cards.images
-        matches = self.gallery.search(image.features) if self.gallery and not image.lost else []
+        matches = (
+            self.gallery.search(image.features, symbols=image.symbols)
+            if self.gallery and not image.lost
+            else []
+        )
         self.cards.add(image, matches)
         if image.lost or image.snr_db is None:
             return {"lost": True}

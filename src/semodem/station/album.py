@@ -54,7 +54,7 @@ class Album:
     def add(self, image: ReceivedImage) -> Record:
         """Store an image that was not lost, and return its entry in the log."""
         now = datetime.now(UTC)
-        matches = self.gallery.search(image.features) if self.gallery else []
+        matches = self.gallery.search(image.features, symbols=image.symbols) if self.gallery else []
         record: Record = {"time": now.isoformat(timespec="seconds"), **record_of(image, matches)}
         if image.pixels is not None:
             record["file"] = self._save(image, now, record)
