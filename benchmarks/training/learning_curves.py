@@ -1,7 +1,7 @@
-"""Plot the validation metric after each epoch, for every model in an experiment's results file.
+"""Plot the validation metric after each epoch, for every model in some results files of experiments.
 
 python -m benchmarks.training.learning_curves results/medium-budget/pictures-retrieval.json \
-    --out results/medium-budget/learning-curves.png
+    results/medium-budget/accuracy.json --out results/medium-budget/learning-curves.png
 """
 
 import argparse
@@ -27,12 +27,12 @@ def learning_curves(part: Part) -> dict[str, tuple[float, ...]]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("results", type=Path)
+    parser.add_argument("results", type=Path, nargs="+")
     parser.add_argument("--out", type=Path, required=True)
     arguments = parser.parse_args()
     check_output_file(arguments.out)
-    parts = read_experiment_results(arguments.results).parts
-    figure = Figure(figsize=(8, 4 * len(parts)), layout="constrained")
+    parts = [part for path in arguments.results for part in read_experiment_results(path).parts]
+    figure = Figure(figsize=(8, 3.2 * len(parts)), layout="constrained")
     for part, axes in zip(parts, figure.subplots(len(parts), squeeze=False)[:, 0], strict=True):
         quantity = QUANTITIES[part.panels[0].y]
         for label, values in learning_curves(part).items():
