@@ -74,7 +74,7 @@ if __name__ == "__main__":
             xscale="log", xlabel="Mutual information per bit sent", ylabel=quantity.title, title=part.title
         )
         axes.xaxis.set_major_formatter("{x:g}")
-        axes.xaxis.set_minor_formatter(lambda x, _: f"{x:g}" if f"{x:e}"[0] in "2457" else "")
+        axes.xaxis.set_minor_formatter(lambda x, _: f"{x:g}" if f"{x:e}"[0] in "257" else "")
         axes.grid(alpha=0.3, which="both")
     figure.axes[-1].legend(fontsize=8, frameon=False)
     figure.savefig(arguments.out, dpi=130)

@@ -1,6 +1,6 @@
 """Repeat some curves of an experiment with another training seed. The noise keeps its seed.
 
-python -m benchmarks.training.other_seed pictures-retrieval cifar100 bsec bsc --data PATH \
+python -m benchmarks.training.other_seed pictures-retrieval cifar10 bsec bsc --data PATH \
     --out results/medium-budget/seed-1
 """
 
