@@ -100,7 +100,8 @@ class GalleryLink(Link):
     def _calibrate(self, plan: Plan, snr_db: float) -> Calibration:
         """Send the probes by `plan` through AWGN, with the same noise at every call."""
         model, scheme, channel = self._model, self._model.scheme, make_channel("awgn", snr_db)
-        task = next(task for task in model.tasks if task.output == "features")
+        task = model.feature_task
+        assert task is not None
         draws = min(_MOST_DRAWS, math.ceil(_TRIALS / len(self._probe_rows)))
         step = max(1, _VALUES_AT_ONCE // self._probe_inputs[0].numel())
         received, rows = [], []

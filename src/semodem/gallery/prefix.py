@@ -18,7 +18,7 @@ def prefix_features(model: Model, features: Tensor, symbols: int) -> Tensor:
     would favour the pictures that happen to lie in those directions. The features of any other kind of model
     cannot be encoded again, and are returned as they are.
     """
-    scheme, task = model.scheme, next(task for task in model.tasks if task.output == "features")
+    scheme, task = model.scheme, model.feature_task
     if not (
         isinstance(scheme, Analog) and isinstance(scheme.network, Projection) and isinstance(task, Search)
     ):

@@ -107,7 +107,7 @@ class Link:
     @property
     def has_features(self) -> bool:
         """Whether `receive` gives features, and so `embed` can be called."""
-        return any(task.output == "features" for task in self._model.tasks)
+        return self._model.feature_task is not None
 
     @cached_property
     def fingerprint(self) -> int:

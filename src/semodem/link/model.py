@@ -118,6 +118,11 @@ class Model(nn.Module):
         """Whether `outputs` has "probabilities"."""
         return any(task.output == "probabilities" for task in self.tasks)
 
+    @property
+    def feature_task(self) -> Task | None:
+        """The task that gives "features", if there is one."""
+        return next((task for task in self.tasks if task.output == "features"), None)
+
     def prepare(self, pixels: np.ndarray) -> Tensor:
         """Convert uint8 [B, H, W, C] to the encoder's input: scaled [B, C, H, W], or features [B, F]."""
         scaled = self.scaling(torch.from_numpy(pixels).to(self.device))
