@@ -14,9 +14,10 @@ import numpy as np
 import torch
 from matplotlib.figure import Figure
 from scipy.optimize import brentq
-from scipy.stats import entropy, norm
+from scipy.stats import entropy
 
 from semodem.phy.bsec import erasure_for_flip
+from semodem.phy.error_rates import paper_rates
 from semodem.reporting.experiment_results import read_experiment_results
 from semodem.reporting.quantities import QUANTITIES
 from semodem.support.files import check_output_file
@@ -32,14 +33,13 @@ def bsec_information(flip: float, erasure: float) -> float:
 
 def information(snr_db: float, margin: float | None) -> float:
     """The mutual information in bits between one bit of 4-QAM and the demodulator's output."""
+    if margin is not None:
+        rates = paper_rates(4, snr_db, margin)
+        return bsec_information(rates.flip, rates.erasure)
     amplitude = 10 ** (snr_db / 20)  # In units of the noise's standard deviation on one axis.
-    if margin is None:
-        noise, weights = np.polynomial.hermite_e.hermegauss(80)
-        return 1 - np.average(
-            np.logaddexp(0, -2 * amplitude * (amplitude + noise)), weights=weights
-        ) / np.log(2)
-    flip = norm.sf((1 + margin) * amplitude)
-    return bsec_information(flip, norm.sf((1 - margin) * amplitude) - flip)
+    noise, weights = np.polynomial.hermite_e.hermegauss(80)
+    llr = 2 * amplitude * (amplitude + noise)
+    return 1 - np.average(np.logaddexp(0, -llr), weights=weights) / np.log(2)
 
 
 def training_snr_db(robustness: float, margin: float) -> float:
