@@ -41,5 +41,9 @@ if __name__ == "__main__":
     runner = Runner(arguments.data, Store(arguments.models), Workers())
     runner.check(plan)
     results = runner.run(plan)
-    save_results(plan, results, arguments.out)
-    print(aligned(measured_table(results.parts[0])))
+    (part,) = results.parts
+    # A published curve is known only by the colour of ours, so those of the other curves are left out.
+    published = tuple(figures for figures in part.published if figures.curve in arguments.curves)
+    part = part.model_copy(update={"published": published})
+    save_results(plan, results.model_copy(update={"parts": (part,)}), arguments.out)
+    print(aligned(measured_table(part)))
