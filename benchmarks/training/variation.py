@@ -1,7 +1,9 @@
-"""Repeat some curves of an experiment with another training seed. The noise keeps its seed.
+"""Repeat some curves of an experiment with changed recipes, such as another training seed.
 
-python -m benchmarks.training.other_seed pictures-retrieval cifar10 bsec bsc --data PATH \
-    --out results/medium-budget/seed-1
+python -m benchmarks.training.variation pictures-retrieval cifar10 bsec bsc --set training.seed=1 \
+    --data PATH --out results/medium-budget/seed-1
+
+The noise keeps its seed.
 """
 
 import argparse
@@ -13,6 +15,7 @@ from semodem.experiments.plan import plan_experiments
 from semodem.experiments.running import Runner
 from semodem.experiments.saving import save_results
 from semodem.experiments.store import Store
+from semodem.recipes.reading import parse_assignments
 from semodem.reporting.experiment_results import Run
 from semodem.reporting.experiment_tables import measured_table
 from semodem.reporting.tables import aligned
@@ -22,18 +25,20 @@ from semodem.support.workers import Workers
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("experiment")
-    parser.add_argument("set", help="One of the experiment's data sets")
+    parser.add_argument("dataset", help="One of the experiment's data sets")
     parser.add_argument("curves", nargs="+")
     parser.add_argument("--budget", choices=BUDGETS, default="medium")
-    parser.add_argument("--training-seed", type=int, default=1)
+    parser.add_argument("--set", action="append", required=True, dest="changes", metavar="KEY=VALUE")
     parser.add_argument("--data", type=Path, required=True)
     parser.add_argument("--models", type=Path, default=cache_folder() / "models")
     parser.add_argument("--out", type=Path, required=True)
     arguments = parser.parse_args()
-    run = Run(budget=arguments.budget, seed=0, altered={"training.seed": arguments.training_seed})
-    (whole,) = plan_experiments([experiment_path(arguments.experiment)], run, [arguments.set])
+    run = Run(budget=arguments.budget, seed=0, altered=parse_assignments(arguments.changes))
+    (whole,) = plan_experiments([experiment_path(arguments.experiment)], run, [arguments.dataset])
     if unknown := set(arguments.curves) - {sweep.curve for sweep in whole.measurements}:
-        parser.error(f"{arguments.experiment} has no curve {', '.join(sorted(unknown))} on {arguments.set}.")
+        parser.error(
+            f"{arguments.experiment} has no curve {', '.join(sorted(unknown))} on {arguments.dataset}."
+        )
     plan = replace(
         whole, measurements=tuple(each for each in whole.measurements if each.curve in arguments.curves)
     )
