@@ -19,8 +19,8 @@ WEIGHTS = torch.from_numpy(RANDOM.randn(108, 384)).float()
 
 
 class StandIn:
-    def features(self, scaled):
-        return functional.adaptive_avg_pool2d(scaled, 6).flatten(1) @ WEIGHTS
+    def features(self, scaled, patch_mean):
+        return functional.adaptive_avg_pool2d(scaled, 6).flatten(1) @ WEIGHTS + patch_mean
 
 
 @pytest.fixture

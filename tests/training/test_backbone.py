@@ -8,7 +8,12 @@ from sample_data import make_images, write_image_folder
 from tiny import as_flags
 
 import semodem
+from semodem.data import ArrayImages
+from semodem.link.examples import Examples
+from semodem.link.model import Model
+from semodem.link.storage import load_model
 from semodem.networks.backbone import Backbone, load_backbone
+from semodem.recipes import read_recipe
 
 
 @pytest.fixture(scope="module")
@@ -54,7 +59,9 @@ def test_a_folder_trains_on_cached_features_and_the_receiver_needs_no_backbone(
     symbols = semodem.load(out).transmit(images, 10, symbols=12).symbols
 
     batch_sizes, features = [], Backbone.features
-    monkeypatch.setattr(Backbone, "features", lambda self, x: batch_sizes.append(len(x)) or features(self, x))
+    monkeypatch.setattr(
+        Backbone, "features", lambda self, x, *rest: batch_sizes.append(len(x)) or features(self, x, *rest)
+    )
     assert cli(*command, "--epochs=1").status == 0
     assert batch_sizes == [1], "only the probe for the feature size may run the backbone again"
     assert cli(*command).status == 0
@@ -82,6 +89,35 @@ def test_the_recipe_features_learns_to_find_classes_that_it_never_saw(backbone, 
     assert link.classes == ()
     nearest = (received @ link.embed(images[12:]).T).argmax(dim=1)
     assert np.mean(labels[12:][nearest] == labels[:12]) > 0.8
+
+
+@pytest.mark.parametrize("patch_mean", [False, True])
+def test_the_pooling_is_that_of_the_backbones_own_classifier(backbone, patch_mean):
+    """That classifier reads the class token and the mean patch token, side by side."""
+    from transformers import Dinov2ForImageClassification
+
+    theirs = Dinov2ForImageClassification.from_pretrained(backbone, num_labels=48).requires_grad_(False)
+    theirs.classifier.weight.copy_(torch.cat([torch.eye(48), patch_mean * torch.eye(48)], dim=1))
+    theirs.classifier.bias.zero_()
+    scaled = torch.randn(20, 3, 48, 32, generator=torch.Generator().manual_seed(0))
+    ours = load_backbone(str(backbone)).features(scaled, patch_mean)
+    torch.testing.assert_close(ours, theirs(scaled).logits, atol=1e-4, rtol=0)
+
+
+def test_each_pooling_has_its_own_cached_features(backbone):
+    images = ArrayImages(make_images(5, (32, 32, 3), classes=2, seed=0)[0])
+    shipped, seen = load_model("features").description, []
+    for patch_mean in (False, True):
+        data = {"backbone": str(backbone), "patch_mean": patch_mean}
+        model = Model(shipped.model_copy(update={"recipe": shipped.recipe | {"data": data}, "features": 48}))
+        seen.append(Examples(model, images).batch(torch.arange(5)).inputs)
+        torch.testing.assert_close(seen[-1], model.prepare(images.read(np.arange(5))))
+    assert not torch.allclose(*seen)
+
+
+def test_pooling_without_a_backbone_is_refused():
+    with pytest.raises(semodem.SemodemError, match=r"patch_mean.*Set data\.backbone"):
+        read_recipe("mnist-paper", {"data.patch_mean": True})
 
 
 def test_a_folder_without_a_backbone_is_named(tmp_path):

@@ -71,8 +71,9 @@ class FeatureCache:
         self.files: list[Path] = []
         self._fingerprint = link.fingerprint
         self._writable = True
-        # The fingerprint covers the weights, but neither the backbone nor the size that pictures are given.
-        setting = json.dumps([str(gallery.resolve()), link._model.recipe.data.backbone, link.image_shape])
+        # The fingerprint covers the weights, but not the backbone, its pooling or the size of the pictures.
+        data = link._model.recipe.data
+        setting = json.dumps([str(gallery.resolve()), data.backbone, data.patch_mean, link.image_shape])
         name = f"{link.fingerprint:08x}-{hashlib.sha256(setting.encode()).hexdigest()[:16]}"
         self.folder = cache_folder() / "galleries" / name
 

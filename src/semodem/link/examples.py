@@ -53,7 +53,8 @@ def _cached_features(model: Model, images: ImageSet, show_progress: bool) -> Ten
 
 
 def _chunk_features(model: Model, pixels: np.ndarray) -> Tensor:
-    key = hashlib.sha256(f"{model.recipe.data.backbone} {pixels.shape}".encode() + pixels.tobytes())
+    data = model.recipe.data
+    key = hashlib.sha256(f"{data.backbone} {data.patch_mean} {pixels.shape}".encode() + pixels.tobytes())
     path = cache_folder() / "features" / f"{key.hexdigest()[:32]}.npy"
     try:
         return torch.from_numpy(np.load(path))

@@ -52,7 +52,8 @@ def export_model(model: Model, folder: Path, source: Path) -> list[Path]:
 
 
 def _description(model: Model) -> dict[str, Any]:
-    description, backbone = model.description, model.recipe.data.backbone
+    description, data = model.description, model.recipe.data
+    preparation = {"mean": description.mean, "std": description.std, "patch_mean": data.patch_mean}
     return {
         "format": FORMAT_VERSION,
         "model": model.name,
@@ -60,6 +61,6 @@ def _description(model: Model) -> dict[str, Any]:
         "classes": description.classes,
         "image_shape": description.shape,
         "cell_pixels": cell_pixels(model),
-        "backbone": backbone and {"name": backbone, "mean": description.mean, "std": description.std},
+        "backbone": data.backbone and {"name": data.backbone, **preparation},
         "scrambler": {"first_bits": sequence(max(_SCRAMBLER_LAGS)).tolist(), "lags": _SCRAMBLER_LAGS},
     }

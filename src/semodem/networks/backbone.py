@@ -21,10 +21,15 @@ class Backbone:
     std: tuple[float, ...]
 
     @torch.no_grad()
-    def features(self, scaled: Tensor) -> Tensor:
-        """The pooled features [B, F] of scaled images [B, 3, H, W]."""
+    def features(self, scaled: Tensor, patch_mean: bool = False) -> Tensor:
+        """The pooled features [B, F] of scaled images [B, 3, H, W].
+
+        A convolutional network gives the mean of its last feature map. A transformer gives its class token,
+        to which `patch_mean` adds the mean of its other tokens.
+        """
         network = self.network.to(scaled.device)
-        return torch.cat([_pooled(network(pixel_values=part)) for part in scaled.split(_IMAGES_AT_ONCE)])
+        outputs = (network(pixel_values=part) for part in scaled.split(_IMAGES_AT_ONCE))
+        return torch.cat([_pooled(output.last_hidden_state, patch_mean) for output in outputs])
 
     def size(self, shape: tuple[int, int, int]) -> int:
         """The number of features F, for images of (height, width, channels)."""
@@ -33,10 +38,11 @@ class Backbone:
         return self.features(torch.zeros(1, shape[2], *shape[:2])).shape[1]
 
 
-def _pooled(output: Any) -> Tensor:
-    # A transformer's class token is taken as it is, since its pooling layer may be untrained.
-    hidden = output.last_hidden_state
-    return hidden[:, 0] if hidden.dim() == 3 else hidden.mean((2, 3))
+def _pooled(hidden: Tensor, patch_mean: bool) -> Tensor:
+    if hidden.dim() == 4:
+        return hidden.mean((2, 3))
+    # A transformer's own pooling layer is passed over, since it may be untrained.
+    return hidden[:, 0] + hidden[:, 1:].mean(dim=1) if patch_mean else hidden[:, 0]
 
 
 @cache

@@ -24,6 +24,7 @@ class DataSettings(Settings):
     shape: ImageShape | None = None
     scaling: Literal["standardise", "unit"] = "standardise"
     backbone: str | None = None
+    patch_mean: bool = False
     validation: int = Field(5000, ge=1)
     limit: int | None = Field(None, ge=2)
     crops: bool = False
@@ -115,6 +116,10 @@ class Recipe:
         if recipe.data.backbone and recipe.augment != AugmentSettings():
             raise SemodemError(
                 "A backbone's features are computed once, so they cannot vary. Remove [augment]."
+            )
+        if recipe.data.patch_mean and not recipe.data.backbone:
+            raise SemodemError(
+                "data.patch_mean pools a backbone's tokens. Set data.backbone, or remove the key."
             )
         if recipe.data.crops and (
             not recipe.data.shape or any(TASKS.get(t).needs_labels for t in tables.tasks)
