@@ -12,8 +12,8 @@ from semodem.support.catalogue import shipped_models
 
 FIXTURES = Path(__file__).parent / "fixtures"
 # What `photo` sends depends on the AV1 encoder's version, so a stored recording pins its receiver instead.
-# `features` needs a download, so tests/link/test_features.py pins it without its backbone.
-GOLDEN_MODELS = [name for name in shipped_models() if name not in ("photo", "features")]
+# The search models need a download, so tests/link/test_features.py pins them without their backbone.
+GOLDEN_MODELS = [name for name in shipped_models() if name not in ("photo", "features", "features-224")]
 
 
 def outputs(model):

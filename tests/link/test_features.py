@@ -1,4 +1,4 @@
-"""The shipped model `features`. A random linear map stands in for its backbone, so nothing is downloaded."""
+"""The shipped search models. A random linear map stands in for their backbone, so nothing is downloaded."""
 
 import sys
 
@@ -29,13 +29,20 @@ def link(monkeypatch):
     return semodem.load("features")
 
 
-def test_the_weights_and_what_they_send_never_change(link):
-    symbols = link.transmit(IMAGES[:1], 0, symbols=200).symbols
-    assert link.fingerprint == 0x75E13AE1
+@pytest.mark.usefixtures("link")
+@pytest.mark.parametrize(
+    ("name", "fingerprint", "sent"),
+    [
+        ("features", 0x75E13AE1, [0.96 + 0.71j, 0.21 + 0.83j, 0.48 + 0.31j]),
+        ("features-224", 0x2B009A2A, [-1.06 - 0.12j, 0.12 - 0.39j, -0.41 + 0.06j]),
+    ],
+)
+def test_the_weights_and_what_they_send_never_change(name, fingerprint, sent):
+    link = semodem.load(name)
+    assert link.fingerprint == fingerprint
     assert [link.symbol_count(snr_db) for snr_db in (-10, 0, 10, 20)] == [448, 448, 256, 192]
-    np.testing.assert_allclose(
-        symbols[0, [0, 70, 199]], [0.96 + 0.71j, 0.21 + 0.83j, 0.48 + 0.31j], atol=0.02
-    )
+    symbols = link.transmit(IMAGES[:1], 0, symbols=200).symbols
+    np.testing.assert_allclose(symbols[0, [0, 70, 199]], sent, atol=0.02)
 
 
 def test_any_prefix_decodes_and_a_longer_one_is_better(link):
