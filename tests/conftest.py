@@ -1,13 +1,16 @@
+import warnings
+
 import pytest
 import torch
 from sample_data import write_idx_set
 from tiny import SMALL_PROGRESSIVE, run_command
 from toy_scheme import AnalogPixels, analog_model
 
-from semodem.data import open_dataset
-from semodem.recipes import read_recipe
-from semodem.schemes import SCHEMES
-from semodem.training import train
+from semodem.research.data import open_dataset
+from semodem.research.recipes import read_recipe
+from semodem.research.schemes import SCHEMES
+from semodem.research.training import train
+from semodem.support.errors import SemodemNotice
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -45,3 +48,11 @@ def progressive_file(digits, tmp_path_factory):
     path = tmp_path_factory.mktemp("progressive") / "model.safetensors"
     train(read_recipe("mnist-progressive", SMALL_PROGRESSIVE), open_dataset(digits, "mnist"), path)
     return path
+
+
+@pytest.fixture
+def notices():
+    """A function that lists the notices which Python's default filter has shown so far."""
+    with warnings.catch_warnings(record=True) as shown:
+        warnings.simplefilter("default")
+        yield lambda: [str(one.message) for one in shown if one.category is SemodemNotice]

@@ -7,7 +7,7 @@ import numpy as np
 from sample_data import make_images
 
 import semodem
-from semodem.data import fashion_sample
+from semodem.research.data import fashion_sample
 from semodem.support.catalogue import shipped_models
 
 FIXTURES = Path(__file__).parent / "fixtures"

@@ -12,11 +12,11 @@ import typer
 import semodem
 import semodem.phy
 from semodem.cli.main import app
-from semodem.networks import NETWORKS
-from semodem.recipes.schema import AugmentSettings, DataSettings, TrainingSettings
-from semodem.schemes import SCHEMES
+from semodem.research.networks import NETWORKS
+from semodem.research.recipes.schema import AugmentSettings, DataSettings, TrainingSettings
+from semodem.research.schemes import SCHEMES
+from semodem.research.tasks import TASKS
 from semodem.support.catalogue import shipped_models, shipped_recipes
-from semodem.tasks import TASKS
 
 NAMES = [*semodem.__all__, *(f"phy.{name}" for name in semodem.phy.__all__)]
 # Fields are pinned in order, up to the first of these.

@@ -7,8 +7,8 @@ import zlib
 import imagecodecs
 import numpy as np
 
-from semodem.data.image_files import read_image, read_shape
-from semodem.data.image_files.pillow_images import pillow_formats
+from semodem.io.pictures.formats import read_image, read_shape
+from semodem.io.pictures.formats.pillow_images import pillow_formats
 
 pillow_formats()  # Registers the HEIC writer.
 

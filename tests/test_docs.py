@@ -11,7 +11,7 @@ import typer
 from sample_data import make_images, write_idx_set, write_image, write_image_folder
 
 from semodem.cli.main import app
-from semodem.data import fashion_sample
+from semodem.research.data import fashion_sample
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -7,10 +7,10 @@ import typer
 
 import semodem
 from semodem.cli.main import app
-from semodem.networks import NETWORKS
-from semodem.recipes.schema import AugmentSettings, DataSettings, TrainingSettings
-from semodem.schemes import SCHEMES
-from semodem.tasks import TASKS
+from semodem.research.networks import NETWORKS
+from semodem.research.recipes.schema import AugmentSettings, DataSettings, TrainingSettings
+from semodem.research.schemes import SCHEMES
+from semodem.research.tasks import TASKS
 
 REFERENCE = (Path(__file__).parents[1] / "docs" / "reference.md").read_text(encoding="utf-8")
 

@@ -15,11 +15,11 @@ from golden import FIXTURES
 import semodem
 import semodem.phy
 from semodem.cli.main import app
-from semodem.networks import NETWORKS
-from semodem.recipes.schema import AugmentSettings, DataSettings, TrainingSettings
-from semodem.schemes import SCHEMES
+from semodem.research.networks import NETWORKS
+from semodem.research.recipes.schema import AugmentSettings, DataSettings, TrainingSettings
+from semodem.research.schemes import SCHEMES
+from semodem.research.tasks import TASKS
 from semodem.support.catalogue import shipped_models, shipped_recipes
-from semodem.tasks import TASKS
 
 RELEASES = [json.loads(path.read_text()) for path in sorted(FIXTURES.glob("released-*/interface.json"))]
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from golden import FIXTURES, GOLDEN_MODELS, outputs
 
-from semodem.evaluation.results import read_results
-from semodem.reporting.experiment_results import read_experiment_results
+from semodem.research.evaluation.results import read_results
+from semodem.research.reporting.experiment_results import read_experiment_results
 
 
 def assert_same_outputs(model, expected):

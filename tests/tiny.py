@@ -8,7 +8,7 @@ import torch
 from semodem.cli.main import main
 from semodem.link.description import Description
 from semodem.link.model import Model
-from semodem.recipes import read_recipe
+from semodem.research.recipes import read_recipe
 
 SMALL_PAPER = {
     "network.hidden": [32],

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from semodem.radio.frames import Burst, DecodedFrame
-from semodem.radio.waveforms import Waveform
+from semodem.waveforms import Waveform
+from semodem.waveforms.frames import Burst, DecodedFrame
 
 MARKER = 0.5j
 

@@ -14,11 +14,11 @@ import statistics
 from pathlib import Path
 
 from benchmarks.timing import save
-from semodem.data import open_dataset
-from semodem.evaluation.conditions import Condition
-from semodem.evaluation.sweep import evaluate
 from semodem.link.storage import load_model
-from semodem.phy.channels import make_channel
+from semodem.research.channels import make_channel
+from semodem.research.data import open_dataset
+from semodem.research.evaluation.conditions import Condition
+from semodem.research.evaluation.sweep import evaluate
 from semodem.support.files import check_output_file
 
 QUANTITIES = (

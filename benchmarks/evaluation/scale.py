@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.timing import run_semodem, save
-from semodem.data import Dataset, open_dataset
+from semodem.research.data import Dataset, open_dataset
 from semodem.support.files import check_output_file
 
 

@@ -17,14 +17,15 @@ from torch import Tensor
 from torch.nn import functional
 
 from benchmarks.timing import save
-from semodem.data import ArrayImages, conform, open_dataset
-from semodem.evaluation.intervals import calibration_error, mean_interval
 from semodem.gallery.labelling import GalleryLink
 from semodem.gallery.prototypes import Prototypes
+from semodem.io.pictures import ArrayImages, conform
 from semodem.link.examples import Examples
 from semodem.link.link import Link
 from semodem.link.storage import load_model
-from semodem.phy.channels import add_noise
+from semodem.research.channels import add_noise
+from semodem.research.data import open_dataset
+from semodem.research.evaluation.intervals import calibration_error, mean_interval
 from semodem.support.files import check_output_file
 
 

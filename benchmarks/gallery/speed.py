@@ -21,11 +21,12 @@ from torch.nn import functional
 
 import semodem
 from benchmarks.timing import run_semodem, save, seconds_per_call
-from semodem.data import ImageSet, open_dataset
 from semodem.gallery.gallery import nearest, nearest_through
 from semodem.gallery.prefix import prefix_features
+from semodem.io.pictures import ImageSet
+from semodem.io.pictures.png import small_png
 from semodem.link.storage import load_model
-from semodem.reporting.png import small_png
+from semodem.research.data import open_dataset
 from semodem.support.files import check_output_file
 
 MODEL = "fashion-mnist-progressive"

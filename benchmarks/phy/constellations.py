@@ -2,7 +2,7 @@
 
     python -m benchmarks.phy.constellations --out results/ldpc/constellations.json
 
-The shipped file, src/semodem/phy/nr_modes/constellations.json, was made so. It is part of the format on the
+The shipped file, src/semodem/fec/nr_modes/constellations.json, was made so. It is part of the format on the
 air: another machine rounds differently, so never replace it. L-BFGS moves the points of one quadrant, from a
 Gray-labelled square QAM and from a Gray-labelled APSK, and the better result is kept.
 """

@@ -1,6 +1,6 @@
 """Measure the table from which the scheme codec-ldpc chooses its order and rate.
 
-    python -m benchmarks.phy.ldpc_thresholds --out src/semodem/phy/ldpc_thresholds.json
+    python -m benchmarks.phy.ldpc_thresholds --out src/semodem/research/coding/ldpc_thresholds.json
 
 Each frame keeps its noise while bisection finds the SNR at which it starts to decode. For every order,
 length and rate, the table holds the mean and deviation of that SNR, in hundredths of a dB.
@@ -14,7 +14,7 @@ from pathlib import Path
 import torch
 
 from semodem.phy.qam import ORDERS, Qam
-from semodem.phy.rate_matching import CodedQam
+from semodem.research.coding.rate_matching import CodedQam
 from semodem.support.files import check_output_file, write_atomically
 
 LENGTHS = (120, 240, 480, 960, 1920)

@@ -8,7 +8,7 @@ from sionna.phy.fec.ldpc import LDPC5GDecoder, LDPC5GEncoder, LDPCBPDecoder
 from torch import Tensor
 
 from semodem.phy import Ldpc, Qam
-from semodem.phy.channels import add_noise, noise_variance
+from semodem.research.channels import add_noise, noise_variance
 
 ITERATIONS = 20
 

@@ -15,8 +15,8 @@ import numpy as np
 from scipy.stats import binomtest
 
 from benchmarks.timing import save
-from semodem.phy.mode_selection import best_mode
-from semodem.phy.nr_modes import NrMode, most_message_bits
+from semodem.fec.nr_modes import NrMode, most_message_bits
+from semodem.research.coding.mode_selection import best_mode
 from semodem.support.files import check_output_file
 
 SNRS_DB = (-5, -2, 1, 4, 7, 10, 13)

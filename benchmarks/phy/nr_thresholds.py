@@ -1,6 +1,6 @@
 """Measure the table behind `required_snr_db`, the SNR that each `NrMode` needs.
 
-    python -m benchmarks.phy.nr_thresholds --out src/semodem/phy/nr_modes/thresholds.json
+    python -m benchmarks.phy.nr_thresholds --out src/semodem/fec/nr_modes/thresholds.json
 
 Each block keeps its noise while bisection finds its critical SNR, at which it starts to decode. The table
 holds the 99.5th percentile of that SNR, as a gap to the Shannon limit, on a grid of rates and block lengths.
@@ -17,9 +17,9 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from semodem.phy.nr_modes.block import HIGHEST_RATES, CodedBlock
-from semodem.phy.nr_modes.segmentation import Segmentation
-from semodem.phy.nr_modes.thresholds import FAILURE_RATE, shannon_limit_db
+from semodem.fec.nr_modes.block import HIGHEST_RATES, CodedBlock
+from semodem.fec.nr_modes.segmentation import Segmentation
+from semodem.fec.nr_modes.thresholds import FAILURE_RATE, shannon_limit_db
 from semodem.support.files import check_output_file, write_atomically
 
 LENGTHS = (17, 64, 256, 1024, 8192, 64_800)

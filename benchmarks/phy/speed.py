@@ -32,9 +32,9 @@ from benchmarks.phy.ldpc_trial import (
 )
 from benchmarks.timing import Rate, machine, rates, seconds_per_call
 from semodem.phy import Ldpc, Qam
-from semodem.phy.channels import add_noise, noise_variance
-from semodem.phy.llr_quantisation import llr_threshold, ternary
 from semodem.phy.qam import ORDERS
+from semodem.research.channels import add_noise, noise_variance
+from semodem.research.coding.llr_quantisation import llr_threshold, ternary
 from semodem.support.files import check_output_file, write_atomically
 
 SNR_DB = 10.0

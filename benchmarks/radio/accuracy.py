@@ -16,11 +16,11 @@ from matplotlib.figure import Figure
 import semodem
 from benchmarks.radio.trial import heard
 from benchmarks.timing import save
-from semodem.data import open_dataset
-from semodem.evaluation.intervals import mean_interval
 from semodem.modem.sender import SendOptions
-from semodem.radio.frames import Airtime
+from semodem.research.data import open_dataset
+from semodem.research.evaluation.intervals import mean_interval
 from semodem.support.files import atomic_path, check_output_folder
+from semodem.waveforms.frames import Airtime
 
 SNRS_DB = (-8, -5, -2, 0, 2, 5, 10)
 BATCH = 400

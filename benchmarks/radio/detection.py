@@ -12,10 +12,10 @@ from scipy.stats import binomtest
 
 from benchmarks.radio.trial import WAVEFORM, heard
 from benchmarks.timing import save
-from semodem.radio.frames import DecodedFrame
-from semodem.radio.waveforms.detection import frames_in
-from semodem.radio.waveforms.single_carrier.layout import HEADER_SYMBOLS, choose_layout
 from semodem.support.files import check_output_folder
+from semodem.waveforms.detection import frames_in
+from semodem.waveforms.frames import DecodedFrame
+from semodem.waveforms.single_carrier.layout import HEADER_SYMBOLS, choose_layout
 
 METADATA = bytes(range(14))
 TRIALS = 100

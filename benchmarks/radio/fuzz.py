@@ -24,18 +24,18 @@ import soundfile
 from benchmarks.radio import fuzz_station
 from benchmarks.radio.fuzz_station import mutated
 from benchmarks.radio.pictures import through
+from semodem.io.devices.piped_samples import PipedSamples
+from semodem.io.recordings import Annotation, Metadata, open_recording
+from semodem.io.recordings.audio import WRITABLE
 from semodem.modem.manifest import Entry, Manifest, TransmissionHeader
-from semodem.radio.devices.piped_samples import PipedSamples
-from semodem.radio.frames import DecodedFrame
-from semodem.radio.recordings import Annotation, Metadata, open_recording
-from semodem.radio.recordings.audio import WRITABLE
-from semodem.radio.waveforms import candidate_waveforms
-from semodem.radio.waveforms.detection import frames_in
-from semodem.radio.waveforms.header_coding import UnreadableFrameError
-from semodem.radio.waveforms.ofdm.frame import Header
-from semodem.radio.waveforms.ofdm.layout import FORMATS, HeaderFormat
 from semodem.support.errors import SemodemError, SemodemNotice
 from semodem.support.signals import StopRequest
+from semodem.waveforms import candidate_waveforms
+from semodem.waveforms.detection import frames_in
+from semodem.waveforms.frames import DecodedFrame
+from semodem.waveforms.header_coding import UnreadableFrameError
+from semodem.waveforms.ofdm.frame import Header
+from semodem.waveforms.ofdm.layout import FORMATS, HeaderFormat
 
 WAVEFORMS = [*candidate_waveforms(False, None, None), *candidate_waveforms(True, 16_000, None)]
 SHARED = TransmissionHeader(1, 200, "adaptive", 3, 400)

@@ -11,19 +11,19 @@ from types import SimpleNamespace
 import numpy as np
 
 import semodem
+from semodem.fec.nr_modes import NrMode
+from semodem.io.devices.rigctld import Rigctld
 from semodem.link.storage import load_model
 from semodem.modem.manifest import MODULATIONS, Entry, Manifest, TransmissionHeader
-from semodem.phy.nr_modes import NrMode
-from semodem.radio.devices.rigctld import Rigctld
-from semodem.radio.waveforms import WAVEFORMS, candidate_waveforms
-from semodem.schemes.hybrid import header
-from semodem.schemes.hybrid.base_layer import Source
-from semodem.schemes.hybrid.layout import Layout
-from semodem.schemes.hybrid.receiver import receive
-from semodem.schemes.hybrid.superposition import BodyFormat, group_of_each, message_bytes, rate_word
+from semodem.research.schemes.hybrid import header
+from semodem.research.schemes.hybrid.base_layer import Source
+from semodem.research.schemes.hybrid.layout import Layout
+from semodem.research.schemes.hybrid.receiver import receive
+from semodem.research.schemes.hybrid.superposition import BodyFormat, group_of_each, message_bytes, rate_word
 from semodem.station.album import Album
 from semodem.station.listener import Listener
 from semodem.support.errors import SemodemError
+from semodem.waveforms import WAVEFORMS, candidate_waveforms
 
 MODELS = ("photo", "photo", "photo-progressive", "mnist-progressive", "mnist-paper")
 SIDES = (1, 2, 7, 28, 100, 480, 1000, 3000, 8000, 16_384)

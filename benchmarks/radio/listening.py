@@ -20,11 +20,11 @@ from scipy import signal
 
 from benchmarks.radio.pictures import through
 from benchmarks.timing import save
-from semodem.radio.frames import DecodedFrame
-from semodem.radio.waveforms import candidate_waveforms
-from semodem.radio.waveforms.detection import detect_frames
-from semodem.radio.waveforms.ofdm import Room, Ssb
 from semodem.support.files import check_output_folder
+from semodem.waveforms import candidate_waveforms
+from semodem.waveforms.detection import detect_frames
+from semodem.waveforms.frames import DecodedFrame
+from semodem.waveforms.ofdm import Room, Ssb
 
 RATE = 48_000
 MINUTE = 60 * RATE

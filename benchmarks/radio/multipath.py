@@ -26,8 +26,8 @@ from benchmarks.radio.pictures import (
     through,
 )
 from benchmarks.timing import save
-from semodem.radio.channels.multipath import TDL
-from semodem.radio.waveforms.ofdm import Ofdm, Room
+from semodem.channels.multipath import TDL
+from semodem.waveforms.ofdm import Ofdm, Room
 
 ROOM_RATE, ROOM_SNR_DB = 32_000, 15
 OFDM_SNR_DB, OFDM_SYMBOLS = 10, 49_152

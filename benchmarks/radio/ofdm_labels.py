@@ -15,11 +15,11 @@ import numpy as np
 import semodem
 from benchmarks.radio.pictures import through
 from benchmarks.timing import save
-from semodem.data import open_dataset
-from semodem.evaluation.intervals import mean_interval
-from semodem.radio.channels.multipath import TDL, apply_multipath
-from semodem.radio.waveforms.ofdm import Ofdm
+from semodem.channels.multipath import TDL, apply_multipath
+from semodem.research.data import open_dataset
+from semodem.research.evaluation.intervals import mean_interval
 from semodem.support.files import check_output_folder
+from semodem.waveforms.ofdm import Ofdm
 
 SNRS_DB = (-5, 0, 10)
 BATCH = 800

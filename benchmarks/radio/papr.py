@@ -23,7 +23,7 @@ from benchmarks.radio.pictures import (
 from benchmarks.radio.voice import RATE, papr_db
 from benchmarks.timing import save
 from semodem.modem.sender import Sender, SendOptions
-from semodem.radio.waveforms.ofdm import Ssb
+from semodem.waveforms.ofdm import Ssb
 
 LIMITS_DB = (4.0, 5.0, Ssb.papr_db, 30.0)
 SNRS_DB = (("mean", 15), ("peak", 7.3), ("peak", 16.3))

@@ -18,7 +18,7 @@ import semodem
 from benchmarks.radio.pictures import psnr
 from benchmarks.radio.trial import heard
 from benchmarks.timing import run_semodem, save
-from semodem.data import conform_colours, read_image
+from semodem.io.pictures import conform_colours, read_image
 from semodem.support.files import check_output_folder
 
 OFFSETS = ("--cfo", 0.01, "--ppm", 50, "--delay", 1000.5, "--phase", 70, "--gain", -10, "--seed", 0)

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from semodem.data import conform_colours, find_images, read_image
-from semodem.evaluation.intervals import mean_interval
-from semodem.radio.channels.impairments import Impairments, impair
+from semodem.channels.impairments import Impairments, impair
+from semodem.io.pictures import conform_colours, find_images, read_image
+from semodem.research.evaluation.intervals import mean_interval
 from semodem.support.files import check_output_folder
 
 

@@ -17,7 +17,7 @@ from PIL import Image
 import semodem
 from benchmarks.radio.trial import heard
 from benchmarks.timing import run_semodem, save
-from semodem.data import fashion_sample
+from semodem.research.data import fashion_sample
 from semodem.support.files import check_output_folder
 
 SNR_DB = 2

@@ -24,9 +24,9 @@ from PIL import Image
 import semodem
 from benchmarks.timing import save
 from semodem.cli.main import main
-from semodem.data import fashion_sample
-from semodem.radio.waveforms.single_carrier.pulse import AMPLITUDE
+from semodem.research.data import fashion_sample
 from semodem.support.files import check_output_folder
+from semodem.waveforms.single_carrier.pulse import AMPLITUDE
 
 SMALL_MODEL, PHOTO_MODELS = "fashion-mnist-paper", ("photo-progressive", "photo")
 SECOND = 2_400_000

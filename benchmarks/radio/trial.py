@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from semodem.radio.channels.impairments import Impairments, impair
-from semodem.radio.waveforms.single_carrier import SingleCarrier
-from semodem.radio.waveforms.single_carrier.pulse import AMPLITUDE
+from semodem.channels.impairments import Impairments, impair
+from semodem.waveforms.single_carrier import SingleCarrier
+from semodem.waveforms.single_carrier.pulse import AMPLITUDE
 
 WAVEFORM = SingleCarrier()
 

@@ -30,8 +30,8 @@ from benchmarks.radio.pictures import (
 )
 from benchmarks.timing import save
 from semodem.link.storage import load_model
-from semodem.radio.waveforms.ofdm import Ssb
 from semodem.support.files import atomic_path
+from semodem.waveforms.ofdm import Ssb
 
 RATE, SSTV_RATE = 8000, 24_000
 POOR = "watterson-poor"

@@ -16,10 +16,10 @@ from matplotlib.figure import Figure
 from scipy.optimize import brentq
 from scipy.stats import entropy
 
-from semodem.phy.bsec import erasure_for_flip
-from semodem.phy.error_rates import paper_rates
-from semodem.reporting.experiment_results import read_experiment_results
-from semodem.reporting.quantities import QUANTITIES
+from semodem.modulation.error_rates import paper_rates
+from semodem.research.erasure_channel import erasure_for_flip
+from semodem.research.reporting.experiment_results import read_experiment_results
+from semodem.research.reporting.quantities import QUANTITIES
 from semodem.support.files import check_output_file
 
 MARGINS = {"bsec": 0.5, "bsc": 0.0, "necst-mixing": 0.0, "deepjscc-q": None}

@@ -15,11 +15,11 @@ import semodem
 from benchmarks.timing import save
 from semodem.codecs.bare import Avif
 from semodem.codecs.fitting import Versions, restore
-from semodem.data import conform_colours, read_image
-from semodem.phy.channels import add_noise
-from semodem.phy.mode_selection import best_mode
+from semodem.io.pictures import conform_colours, read_image
+from semodem.research.channels import add_noise
+from semodem.research.coding.mode_selection import best_mode
+from semodem.research.tasks.reconstruction import psnr_db
 from semodem.support.files import check_output_file
-from semodem.tasks.reconstruction import psnr_db
 
 SNRS_DB = (1, 7, 13)
 

@@ -18,15 +18,16 @@ from torch import Tensor
 from benchmarks.search.rivals import Pca, ProductQuantiser, TinyAvif, awgn, leading_values
 from benchmarks.timing import save
 from semodem import SemodemNotice
-from semodem.data import ArrayImages, ImageSet, conform, hold_out, open_dataset
-from semodem.evaluation.intervals import mean_interval
 from semodem.gallery.prefix import prefix_features
 from semodem.gallery.prototypes import Prototypes, View
+from semodem.io.pictures import ArrayImages, ImageSet, conform
 from semodem.link.examples import Examples
 from semodem.link.link import Link
 from semodem.link.model import Model
 from semodem.link.storage import load_model
-from semodem.training.preparation import split_for_training
+from semodem.research.data import hold_out, open_dataset
+from semodem.research.evaluation.intervals import mean_interval
+from semodem.research.training.preparation import split_for_training
 
 POINTS = [(64, -5), (256, -5), (16, 0), (32, 0), (64, 0), (128, 0), (256, 0), (16, 10), (64, 10)]
 

@@ -13,13 +13,13 @@ from torch.nn import functional
 
 from semodem.codecs.bare import Avif
 from semodem.codecs.fitting import SHRINKS, Versions, restore
-from semodem.data import ImageSet
-from semodem.evaluation.simulation import simulate_channel
+from semodem.fec.nr_modes import NrMode, most_message_bits
+from semodem.io.pictures import ImageSet
 from semodem.phy import Ldpc, Qam
-from semodem.phy.channels import make_channel
-from semodem.phy.nr_modes import NrMode, most_message_bits
-from semodem.phy.short_codes import log_likelihoods, short_code
-from semodem.schemes import Transmission
+from semodem.research.channels import make_channel
+from semodem.research.coding.short_codes import log_likelihoods, short_code
+from semodem.research.evaluation.simulation import simulate_channel
+from semodem.research.schemes import Transmission
 
 CENTROIDS = 256
 INDEX_COUNTS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48)

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from semodem.reporting.experiment_results import Part, read_experiment_results
-from semodem.reporting.quantities import QUANTITIES
+from semodem.research.reporting.experiment_results import Part, read_experiment_results
+from semodem.research.reporting.quantities import QUANTITIES
 from semodem.support.files import check_output_file
 
 

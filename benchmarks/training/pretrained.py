@@ -15,7 +15,7 @@ import numpy as np
 from PIL import Image
 
 from benchmarks.timing import run_semodem, save
-from semodem.data import open_dataset
+from semodem.research.data import open_dataset
 from semodem.support.files import check_output_file
 
 CLASSES, TRAINING_IMAGES, TEST_IMAGES = 5, 40, 200

@@ -18,17 +18,17 @@ from pathlib import Path
 import torch
 
 from benchmarks.timing import save
-from semodem.data import open_dataset
 from semodem.link.examples import Examples
 from semodem.link.model import Model
-from semodem.recipes import read_recipe
+from semodem.research.data import open_dataset
+from semodem.research.recipes import read_recipe
+from semodem.research.tasks import Batch
+from semodem.research.training.loop import Trainer
+from semodem.research.training.preparation import describe, split_for_training
+from semodem.research.training.processor import pick_precision, tuned_for_training
+from semodem.research.training.validation import validation_quality
 from semodem.support.files import check_output_file
 from semodem.support.workers import Workers
-from semodem.tasks import Batch
-from semodem.training.loop import Trainer
-from semodem.training.preparation import describe, split_for_training
-from semodem.training.processor import pick_precision, tuned_for_training
-from semodem.training.validation import validation_quality
 
 # Shortened, so that the whole benchmark takes minutes.
 RECIPES = {

@@ -10,15 +10,15 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
-from semodem.experiments import BUDGETS, experiment_path
-from semodem.experiments.plan import plan_experiments
-from semodem.experiments.running import Runner
-from semodem.experiments.saving import save_results
-from semodem.experiments.store import Store
-from semodem.recipes.reading import parse_assignments
-from semodem.reporting.experiment_results import Run
-from semodem.reporting.experiment_tables import measured_table
-from semodem.reporting.tables import aligned
+from semodem.research.experiments import BUDGETS, experiment_path
+from semodem.research.experiments.plan import plan_experiments
+from semodem.research.experiments.running import Runner
+from semodem.research.experiments.saving import save_results
+from semodem.research.experiments.store import Store
+from semodem.research.recipes.reading import parse_assignments
+from semodem.research.reporting.experiment_results import Run
+from semodem.research.reporting.experiment_tables import measured_table
+from semodem.research.reporting.tables import aligned
 from semodem.support.files import cache_folder, check_output_folder
 from semodem.support.workers import Workers
 

@@ -12,8 +12,16 @@ if TYPE_CHECKING:
     from semodem.link.link import Link, Received, Sent, load
     from semodem.modem.decoding import ReceivedImage
     from semodem.modem.modem import Modem
-    from semodem.networks import Decoded, OutputSpec
-    from semodem.schemes import Plan, Reception, Request, Scheme, Setup, Transmission, register_scheme
+    from semodem.research.networks import Decoded, OutputSpec
+    from semodem.research.schemes import (
+        Plan,
+        Reception,
+        Request,
+        Scheme,
+        Setup,
+        Transmission,
+        register_scheme,
+    )
     from semodem.support.errors import SemodemError, SemodemNotice
     from semodem.support.settings import Settings
 
@@ -45,8 +53,8 @@ __all__ = [
 _HOMES = (
     "support.errors",
     "support.settings",
-    "networks",
-    "schemes",
+    "research.networks",
+    "research.schemes",
     "link.link",
     "modem.modem",
     "gallery.gallery",

@@ -13,7 +13,7 @@ from PIL import Image
 
 import semodem
 from semodem.cli.main import main
-from semodem.radio.recordings import open_recording
+from semodem.io.recordings import open_recording
 
 MODEL = "photo-progressive"
 CALLSIGN = "<b>../N0CALL"

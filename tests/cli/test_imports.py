@@ -19,9 +19,9 @@ RESEARCH_ONLY = [
     *(
         "torch._dynamo",
         "semodem.demo",
-        "semodem.evaluation",
-        "semodem.experiments.running",
-        "semodem.training",
+        "semodem.research.evaluation",
+        "semodem.research.experiments.running",
+        "semodem.research.training",
     ),
 ]
 SCRIPT = """

@@ -10,12 +10,12 @@ import pytest
 from live import PATIENCE_SECONDS, running, semodem_process, wait_until
 
 import semodem
-from semodem.data import fashion_sample
+from semodem.io.devices.pipe import DrainedPipe
+from semodem.io.recordings.sample_types import SampleType
 from semodem.modem.receiver import Receiver
-from semodem.radio.devices.pipe import DrainedPipe
-from semodem.radio.recordings.sample_types import SampleType
-from semodem.radio.waveforms import WAVEFORMS
+from semodem.research.data import fashion_sample
 from semodem.support.signals import StopRequest
+from semodem.waveforms import WAVEFORMS
 
 MODEL = "fashion-mnist-progressive"
 

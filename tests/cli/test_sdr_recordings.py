@@ -11,7 +11,7 @@ import soxr
 from PIL import Image
 
 import semodem
-from semodem.data import fashion_sample
+from semodem.research.data import fashion_sample
 
 MODEL = "fashion-mnist-paper"
 IMAGES = fashion_sample().test.read(np.arange(20))

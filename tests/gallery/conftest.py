@@ -5,7 +5,7 @@ import pytest
 from sample_data import write_image
 
 import semodem
-from semodem.data import fashion_sample
+from semodem.research.data import fashion_sample
 
 
 @pytest.fixture(scope="session")

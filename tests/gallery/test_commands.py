@@ -16,7 +16,7 @@ from sample_data import write_image
 
 import semodem
 from semodem.gallery import embedding
-from semodem.radio.devices.transmitter import Transmitter
+from semodem.io.devices.transmitter import Transmitter
 from semodem.station.access import Access
 from semodem.station.album import Album
 from semodem.station.messages import Messages

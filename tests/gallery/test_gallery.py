@@ -11,7 +11,7 @@ from tiny import untrained_model
 import semodem
 from semodem.gallery.labelling import effective_snr_db
 from semodem.gallery.listing import list_gallery
-from semodem.phy.channels import add_noise
+from semodem.research.channels import add_noise
 
 
 def heard(link, images, snr_db, symbols):

@@ -9,7 +9,7 @@ from tiny import SMALL_PROGRESSIVE, as_flags, untrained_model
 
 from semodem import Link
 from semodem.link.storage import load_model
-from semodem.tasks import Batch
+from semodem.research.tasks import Batch
 
 NARROW = {"network.width": 8}
 

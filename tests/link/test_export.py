@@ -13,8 +13,8 @@ import semodem
 from semodem.link.export import export_model
 from semodem.link.model import Model
 from semodem.link.storage import save_model
-from semodem.phy.channels import add_noise
-from semodem.phy.scrambling import sequence
+from semodem.modulation.scrambling import sequence
+from semodem.research.channels import add_noise
 
 GUIDE = Path(__file__).parents[2] / "docs" / "small-devices.md"
 

@@ -9,7 +9,7 @@ from sample_data import write_image
 from torch.nn import functional
 
 import semodem
-from semodem.networks.backbone import load_backbone
+from semodem.research.networks.backbone import load_backbone
 
 RANDOM = np.random.RandomState(0)
 IMAGES = [

@@ -4,7 +4,7 @@ import torch
 from PIL import Image
 
 import semodem
-from semodem.data import fashion_sample
+from semodem.research.data import fashion_sample
 
 IMAGES = fashion_sample().test.read(np.arange(6))[..., 0]
 

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
+from semodem.io.recordings import open_recording
 from semodem.modem.manifest import Entry, Manifest, TransmissionHeader
-from semodem.radio.recordings import open_recording
-from semodem.radio.waveforms.detection import frames_in
-from semodem.radio.waveforms.single_carrier import SingleCarrier
+from semodem.waveforms.detection import frames_in
+from semodem.waveforms.single_carrier import SingleCarrier
 
 RECORDING = Path(__file__).parents[1] / "fixtures" / "recording-1.sigmf-meta"
 SIZES = (Entry(28, 28, 16), Entry(333, 517, 16), Entry(28, 28, 16))

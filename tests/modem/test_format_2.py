@@ -7,10 +7,10 @@ import pytest
 from PIL import Image
 
 import semodem
+from semodem.io.recordings import open_recording
 from semodem.modem.manifest import Manifest
-from semodem.radio.recordings import open_recording
-from semodem.radio.waveforms.detection import frames_in
-from semodem.radio.waveforms.single_carrier import SingleCarrier
+from semodem.waveforms.detection import frames_in
+from semodem.waveforms.single_carrier import SingleCarrier
 
 # Holds `picture(192, 256)`, sent by photo-progressive for 20 dB in 10,241 symbols.
 RECORDING = Path(__file__).parents[1] / "fixtures" / "recording-2.sigmf-meta"

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 from semodem.modem.manifest import MAX_IMAGES, MODULATIONS, Entry, Manifest, TransmissionHeader
 from semodem.modem.packing import pack
-from semodem.radio.frames import MAX_METADATA_BYTES
-from semodem.radio.waveforms.single_carrier.layout import FIELD_BYTES, HEADER_BYTES, MAX_PAYLOAD_SYMBOLS
 from semodem.support.errors import SemodemError
 from semodem.support.limits import MAX_PIXELS
+from semodem.waveforms.frames import MAX_METADATA_BYTES
+from semodem.waveforms.single_carrier.layout import FIELD_BYTES, HEADER_BYTES, MAX_PAYLOAD_SYMBOLS
 
 SHARED = TransmissionHeader(0xDEADBEEF, -512, "adaptive", 5, 400)
 SEEDED = settings(derandomize=True, deadline=None, database=None)

@@ -6,8 +6,8 @@ from PIL import Image
 from toy_waveform import Toy
 
 import semodem
-from semodem.data import fashion_sample
-from semodem.radio.waveforms import WAVEFORMS
+from semodem.research.data import fashion_sample
+from semodem.waveforms import WAVEFORMS
 
 MODEL = "fashion-mnist-progressive"
 IMAGES = fashion_sample().test.read(np.arange(6))

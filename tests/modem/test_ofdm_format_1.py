@@ -8,8 +8,8 @@ import pytest
 from golden import FIXTURES
 
 import semodem
-from semodem.data import fashion_sample
-from semodem.radio.recordings import open_recording
+from semodem.io.recordings import open_recording
+from semodem.research.data import fashion_sample
 
 MODEL = "fashion-mnist-progressive"
 

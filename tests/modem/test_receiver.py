@@ -9,9 +9,9 @@ from semodem.link.link import Link
 from semodem.modem.manifest import Entry, Manifest
 from semodem.modem.receiver import Receiver
 from semodem.modem.sender import Sender, SendOptions
-from semodem.radio.frames import ERASED_DB, Burst, DecodedFrame
-from semodem.radio.waveforms.single_carrier import SingleCarrier
 from semodem.support.errors import SemodemError
+from semodem.waveforms.frames import ERASED_DB, Burst, DecodedFrame
+from semodem.waveforms.single_carrier import SingleCarrier
 
 RANDOM = np.random.default_rng(0)
 SMALL = RANDOM.integers(256, size=(480, 28, 28, 1), dtype=np.uint8)

@@ -11,9 +11,9 @@ import pytest
 import torch
 
 from semodem import SemodemError
+from semodem.fec.kernels import belief_propagation as fast_propagation
 from semodem.phy import Ldpc, Qam, belief_propagation
 from semodem.phy import qam as qam_module
-from semodem.phy.kernels import belief_propagation as fast_propagation
 from semodem.phy.qam import ORDERS
 from semodem.support.compiling import compile_kernel, run_in_spans
 

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from semodem.phy import Ldpc, Qam
 from semodem.phy.belief_propagation import channel_odds, propagate, split_into_layers
-from semodem.phy.channels import add_noise, noise_variance
+from semodem.research.channels import add_noise, noise_variance
 from semodem.support.errors import SemodemError
 
 HAMMING = np.array([[1, 1, 0, 1, 1, 0, 0], [1, 0, 1, 1, 0, 1, 0], [0, 1, 1, 1, 0, 0, 1]])

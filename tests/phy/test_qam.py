@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from semodem.phy import Qam
-from semodem.phy.channels import add_noise
 from semodem.phy.qam import ORDERS
+from semodem.research.channels import add_noise
 from semodem.support.errors import SemodemError
 
 every_order = pytest.mark.parametrize("order", ORDERS)

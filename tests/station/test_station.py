@@ -16,8 +16,7 @@ from PIL import Image
 from scipy.signal import hilbert
 
 import semodem
-from semodem.radio.devices.transmitter import Transmitter
-from semodem.radio.waveforms import WAVEFORMS
+from semodem.io.devices.transmitter import Transmitter
 from semodem.station.access import Access
 from semodem.station.album import Album
 from semodem.station.listener import Listener
@@ -25,6 +24,7 @@ from semodem.station.messages import Messages
 from semodem.station.monitor import COLUMNS, Monitor
 from semodem.station.outbox import Outbox
 from semodem.station.web import MAX_UPLOAD_BYTES, create_app
+from semodem.waveforms import WAVEFORMS
 
 MODEL = "photo-progressive"
 RATE = 8000

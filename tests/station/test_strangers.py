@@ -9,9 +9,9 @@ from PIL import Image
 import semodem
 from semodem.modem.manifest import Entry, Manifest, TransmissionHeader
 from semodem.modem.receiver import Receiver
-from semodem.radio.waveforms import WAVEFORMS
 from semodem.station.album import Album
 from semodem.station.listener import Listener
+from semodem.waveforms import WAVEFORMS
 
 SSB = WAVEFORMS.get("ssb")(8000)
 

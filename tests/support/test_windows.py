@@ -19,9 +19,9 @@ from PIL import Image
 from tiny import SMALL_PAPER, as_flags
 
 from semodem import SemodemError
-from semodem.data.archives import unpack
+from semodem.io.recordings import STANDARD_STREAM, choose_destination, open_recording
 from semodem.link.storage import read_stored
-from semodem.radio.recordings import STANDARD_STREAM, choose_destination, open_recording
+from semodem.research.data.archives import unpack
 from semodem.station.web import create_app
 from semodem.support.catalogue import model_path
 from semodem.support.files import check_output_folder, write_atomically

@@ -55,10 +55,10 @@ def channel(
     """Impair a recording with noise, offsets, fading and multipath."""
     import numpy as np
 
-    from semodem.radio.channels.impairments import Impairments, impair
-    from semodem.radio.channels.level import measure_signal
-    from semodem.radio.recordings import STANDARD_STREAM, choose_destination, open_recording
-    from semodem.radio.waveforms import is_iq
+    from semodem.channels.impairments import Impairments, impair
+    from semodem.channels.level import measure_signal
+    from semodem.io.recordings import STANDARD_STREAM, choose_destination, open_recording
+    from semodem.waveforms import is_iq
 
     if (cfo and cfo_hz) or (doppler and doppler_hz):
         raise SemodemError("An offset is given both in hertz and as a fraction. Give one of the two.")

@@ -10,7 +10,7 @@ from semodem.support.text import printable
 
 def devices(as_json: Json = False) -> None:
     """List the sound cards, by the names that --input and --output take."""
-    from semodem.radio.devices.sound_cards import list_cards
+    from semodem.io.devices.sound_cards import list_cards
 
     cards = list_cards()
     if as_json:

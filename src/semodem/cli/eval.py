@@ -79,15 +79,15 @@ def evaluate(
     if out:
         check_output_folder(out)
 
-    from semodem.data import open_dataset
-    from semodem.evaluation import sweep
-    from semodem.evaluation.conditions import Condition, check_condition
-    from semodem.evaluation.simulation import Outage
     from semodem.link.arguments import parse_modulation
     from semodem.link.storage import load_model
-    from semodem.phy.channels import make_channel
-    from semodem.recipes.reading import parse_assignments
-    from semodem.reporting.tables import print_results
+    from semodem.research.channels import make_channel
+    from semodem.research.data import open_dataset
+    from semodem.research.evaluation import sweep
+    from semodem.research.evaluation.conditions import Condition, check_condition
+    from semodem.research.evaluation.simulation import Outage
+    from semodem.research.recipes.reading import parse_assignments
+    from semodem.research.reporting.tables import print_results
     from semodem.support.workers import Workers
 
     workers = Workers.join(device)
@@ -121,6 +121,6 @@ def evaluate(
     else:
         print_results(results)
     if out:
-        from semodem.reporting.sweep_files import write_sweep
+        from semodem.research.reporting.sweep_files import write_sweep
 
         write_sweep(results, out)

@@ -23,16 +23,16 @@ from semodem.cli.radio_options import (
     snr_option,
 )
 from semodem.cli.records import describe
-from semodem.radio.devices.pipe import DrainedPipe, standard_input
-from semodem.radio.symbol_rate import check_symbol_rate
+from semodem.io.devices.pipe import DrainedPipe, standard_input
 from semodem.support.catalogue import model_path
 from semodem.support.errors import SemodemError
 from semodem.support.limits import PTT_LEAD_SECONDS, PTT_TIME_LIMIT_SECONDS
 from semodem.support.signals import stop_on_signals
+from semodem.support.symbol_rate import check_symbol_rate
 from semodem.support.text import printable
 
 if TYPE_CHECKING:
-    from semodem.radio.devices.base import LiveInput
+    from semodem.io.devices.base import LiveInput
     from semodem.reporting.inbox import Record
 
 
@@ -86,14 +86,14 @@ def listen(
         # The pipe is drained before anything slow is imported, because a radio does not wait.
         stdin = stack.enter_context(standard_input(stop)) if device_in == "-" else None
 
-        from semodem.radio.devices.capture import Capture
-        from semodem.radio.devices.piped_samples import PipedSamples
-        from semodem.radio.devices.transmitter import Transmitter
-        from semodem.radio.waveforms import WAVEFORMS, candidate_waveforms, default_waveform
-        from semodem.radio.waveforms.base import DEFAULT_IQ_RATE
+        from semodem.io.devices.capture import Capture
+        from semodem.io.devices.piped_samples import PipedSamples
+        from semodem.io.devices.transmitter import Transmitter
         from semodem.station.access import Access
         from semodem.station.messages import Messages
         from semodem.station.server import listening_socket, serving
+        from semodem.waveforms import WAVEFORMS, candidate_waveforms, default_waveform
+        from semodem.waveforms.base import DEFAULT_IQ_RATE
 
         messages = Messages(lambda text: print(f"{_now()}  {text}", file=sys.stderr, flush=True))
         transmitter = Transmitter(output, ptt, lead_time, time_limit)

@@ -11,7 +11,7 @@ from semodem.cli.gallery_option import GalleryFolder, open_gallery
 from semodem.cli.options import Device, Json, ModelName
 from semodem.cli.radio_options import Format, Offset, SampleRate, SamplesPerSymbol, SymbolRate, WaveformName
 from semodem.cli.records import printed_records
-from semodem.radio.devices.pipe import DrainedPipe, standard_input
+from semodem.io.devices.pipe import DrainedPipe, standard_input
 from semodem.support.catalogue import model_path
 from semodem.support.errors import notice
 from semodem.support.signals import stop_on_signals
@@ -45,14 +45,14 @@ def receive(
         stdin = stack.enter_context(standard_input(stop)) if str(source) == "-" else None
         pipe = stdin if isinstance(stdin, DrainedPipe) else None
 
+        from semodem.dsp.spectrum import SpectrumMeter
+        from semodem.io.recordings import open_recording
         from semodem.link.link import load
         from semodem.modem.receiver import Receiver
-        from semodem.radio.conversion import tune
-        from semodem.radio.recordings import open_recording
-        from semodem.radio.spectrum import SpectrumMeter
-        from semodem.radio.waveforms import is_iq
         from semodem.reporting.inbox import PAGE, Inbox
         from semodem.reporting.receiver_page import render_page
+        from semodem.waveforms import is_iq
+        from semodem.waveforms.conversion import tune
 
         link, meter = load(model, device=device), SpectrumMeter()
         iq = is_iq(waveform, symbol_rate, samples_per_symbol)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from semodem.cli.options import Device, Seed, one_of
-from semodem.experiments import BUDGETS, experiment_path, shipped_experiments
+from semodem.research.experiments import BUDGETS, experiment_path, shipped_experiments
 from semodem.support.errors import notice
 from semodem.support.files import cache_folder, check_output_folder
 from semodem.support.text import printable
@@ -59,16 +59,16 @@ def reproduce(
         check_output_folder(out)
         check_output_folder(models)
 
-    from semodem.experiments.estimates import Estimator, measure_speed
-    from semodem.experiments.listing import listing, time_summary
-    from semodem.experiments.plan import ExperimentPlan, plan_experiments
-    from semodem.experiments.running import Runner
-    from semodem.experiments.saving import earlier_results, save_results
-    from semodem.experiments.store import Store
-    from semodem.recipes.reading import parse_assignments
-    from semodem.reporting.experiment_results import Run
-    from semodem.reporting.experiment_tables import measured_table
-    from semodem.reporting.tables import aligned
+    from semodem.research.experiments.estimates import Estimator, measure_speed
+    from semodem.research.experiments.listing import listing, time_summary
+    from semodem.research.experiments.plan import ExperimentPlan, plan_experiments
+    from semodem.research.experiments.running import Runner
+    from semodem.research.experiments.saving import earlier_results, save_results
+    from semodem.research.experiments.store import Store
+    from semodem.research.recipes.reading import parse_assignments
+    from semodem.research.reporting.experiment_results import Run
+    from semodem.research.reporting.experiment_tables import measured_table
+    from semodem.research.reporting.tables import aligned
     from semodem.support.progress import say
     from semodem.support.workers import Workers
 

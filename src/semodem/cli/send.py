@@ -17,9 +17,9 @@ from semodem.support.signals import stop_on_signals
 from semodem.support.text import printable
 
 if TYPE_CHECKING:
-    from semodem.radio.devices.transmitter import Transmitter
-    from semodem.radio.frames import Burst
-    from semodem.schemes import Effort
+    from semodem.io.devices.transmitter import Transmitter
+    from semodem.research.schemes import Effort
+    from semodem.waveforms.frames import Burst
 
 
 def send(
@@ -92,16 +92,16 @@ def send(
             "Give --out to write a recording, or --play to use a sound card. --output and --ptt need --play."
         )
 
-    from semodem.radio.devices.transmitter import Transmitter
+    from semodem.io.devices.transmitter import Transmitter
 
     transmitter = Transmitter(output, ptt, lead_time, time_limit)
     card = transmitter.check() if play else None
 
-    from semodem.data import find_images
+    from semodem.io.pictures import find_images
+    from semodem.io.recordings import choose_destination, write_bursts
     from semodem.modem.modem import Modem
-    from semodem.radio.frames import Airtime
-    from semodem.radio.recordings import choose_destination, write_bursts
-    from semodem.radio.waveforms import WAVEFORMS, default_waveform
+    from semodem.waveforms import WAVEFORMS, default_waveform
+    from semodem.waveforms.frames import Airtime
 
     paths = find_images(images)
     destination = choose_destination(out, sample_format, [model_file, *paths]) if out else None

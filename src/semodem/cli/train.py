@@ -34,9 +34,9 @@ def train(
     ):
         raise SemodemError(f"{out} is part of the data and would be overwritten. Choose another output.")
 
-    from semodem import training
-    from semodem.data import open_dataset
-    from semodem.recipes.reading import parse_assignments, read_recipe
+    from semodem.research import training
+    from semodem.research.data import open_dataset
+    from semodem.research.recipes.reading import parse_assignments, read_recipe
     from semodem.support.workers import Workers
 
     flags = {"training.epochs": epochs, "training.seed": seed}

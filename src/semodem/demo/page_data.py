@@ -13,7 +13,7 @@ from torch import Tensor
 from semodem.codecs.files import to_image, write_file
 from semodem.demo import photograph
 from semodem.demo.measuring import LENGTHS, MODULATIONS, SNRS_DB, Measurements, Trial
-from semodem.phy.packing import BitPlan
+from semodem.modulation.packing import BitPlan
 from semodem.phy.qam import Qam
 
 

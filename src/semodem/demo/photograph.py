@@ -5,13 +5,13 @@ from pathlib import Path
 
 import torch
 
-from semodem.data import read_image
-from semodem.data.image_set import Pixels
+from semodem.io.pictures import read_image
+from semodem.io.pictures.image_set import Pixels
 from semodem.link.link import Link
 from semodem.link.storage import load_model
-from semodem.phy.channels import add_noise
+from semodem.research.channels import add_noise
+from semodem.research.tasks.reconstruction import psnr_db
 from semodem.support.progress import progress_bar
-from semodem.tasks.reconstruction import psnr_db
 
 PHOTOGRAPH = Path(__file__).with_name("assets") / "coffee.png"
 SYMBOLS = 15_000

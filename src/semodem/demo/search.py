@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from torch import Tensor
 
-from semodem.data.image_set import ImageSet, Labels, Pixels
 from semodem.gallery.gallery import nearest
+from semodem.io.pictures.image_set import ImageSet, Labels, Pixels
 from semodem.link.link import Link
 
 PICTURES = 200

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from semodem.demo import photograph
 from semodem.demo.measuring import PAPER, PROGRESSIVE, SEED, SNRS_DB, Measurements
-from semodem.evaluation.results import Point
-from semodem.reporting.tables import aligned, estimate
+from semodem.research.evaluation.results import Point
+from semodem.research.reporting.tables import aligned, estimate
 
 
 def _link_columns(title: str, points: Sequence[Point]) -> list[str]:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from semodem.data.file_errors import reading, shown
+from semodem.io.pictures.file_errors import reading, shown
 from semodem.link.link import Link
 from semodem.support.errors import SemodemError, notice
 from semodem.support.files import atomic_path, cache_folder

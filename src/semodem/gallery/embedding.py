@@ -15,11 +15,11 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from semodem.data import as_batch, read_image
-from semodem.data.file_errors import shown
-from semodem.data.image_set import Pixels
 from semodem.gallery.cache import ROWS_A_FILE, FeatureCache, Row, digest_of, stamp_of
 from semodem.gallery.listing import Listing
+from semodem.io.pictures import as_batch, read_image
+from semodem.io.pictures.file_errors import shown
+from semodem.io.pictures.image_set import Pixels
 from semodem.link.link import Link
 from semodem.support.errors import SemodemError, notice
 from semodem.support.limits import MAX_GALLERY_VALUES

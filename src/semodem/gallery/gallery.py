@@ -12,12 +12,12 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from semodem.data.file_errors import shown
 from semodem.gallery.embedding import Embedded, Embedder
 from semodem.gallery.labelling import GalleryLink
 from semodem.gallery.listing import list_gallery
 from semodem.gallery.prefix import prefix_features
 from semodem.gallery.prototypes import Prototypes, View
+from semodem.io.pictures.file_errors import shown
 from semodem.link.link import Link, load
 from semodem.support.errors import SemodemError, notice
 

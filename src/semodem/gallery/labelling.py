@@ -11,14 +11,14 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from semodem.evaluation.simulation import simulate_channel
 from semodem.gallery.prefix import prefix_features
 from semodem.gallery.prototypes import Calibration, Prototypes
 from semodem.link.arguments import as_equalised, as_snr_grid
 from semodem.link.link import Link, Received
-from semodem.networks.base import Size
-from semodem.phy.channels import make_channel
-from semodem.schemes import Plan
+from semodem.research.channels import make_channel
+from semodem.research.evaluation.simulation import simulate_channel
+from semodem.research.networks.base import Size
+from semodem.research.schemes import Plan
 from semodem.support.workers import seeded
 
 NOTHING_NEAR = ""

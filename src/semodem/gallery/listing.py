@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-from semodem.data.directory_scan import images_below, no_images
-from semodem.data.file_errors import reading, shown
-from semodem.data.folders import split_folders
+from semodem.io.pictures.directory_scan import images_below, no_images
+from semodem.io.pictures.file_errors import reading, shown
+from semodem.research.data.folders import split_folders
 from semodem.support.errors import SemodemError
 from semodem.support.limits import MAX_CLASSES, MAX_GALLERY_PICTURES
 

@@ -4,10 +4,10 @@ import torch
 from torch import Tensor
 
 from semodem.link.model import Model
-from semodem.networks.projection import Projection
-from semodem.schemes.analog import Analog
+from semodem.research.networks.projection import Projection
+from semodem.research.schemes.analog import Analog
+from semodem.research.tasks.search import Search
 from semodem.support.limits import MAX_SNR_DB
-from semodem.tasks.search import Search
 
 
 @torch.no_grad()

@@ -5,7 +5,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from semodem.codecs.files import to_image
-from semodem.data import read_image
+from semodem.io.pictures import read_image
 from semodem.support.errors import SemodemError
 
 _SIDE = 160

@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from semodem.networks.base import Size
-from semodem.phy.channels import check_snr
 from semodem.phy.qam import ORDERS
+from semodem.research.channels import check_snr
+from semodem.research.networks.base import Size
 from semodem.support.errors import SemodemError, unknown_name
 from semodem.support.limits import MAX_PIXELS, MAX_SIDE, MAX_SNR_DB
 

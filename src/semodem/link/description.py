@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from semodem.recipes.schema import ImageShape
+from semodem.research.recipes.schema import ImageShape
 from semodem.support.limits import MAX_CLASSES
 from semodem.support.settings import Settings
 

@@ -7,11 +7,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from semodem.data import ImageSet
+from semodem.io.pictures import ImageSet
 from semodem.link.model import Model
+from semodem.research.tasks import Batch
 from semodem.support.files import atomic_path, cache_folder
 from semodem.support.progress import progress_bar
-from semodem.tasks import Batch
 
 _FEATURE_CHUNK = 64
 

@@ -8,7 +8,7 @@ from typing import Any
 from semodem.link.link import Link
 from semodem.link.model import Model
 from semodem.link.onnx_graphs import cell_pixels, decoder_graph, encoder_graph
-from semodem.phy.scrambling import sequence
+from semodem.modulation.scrambling import sequence
 from semodem.support.errors import SemodemError, missing_extra, notice
 from semodem.support.files import check_output_file, write_atomically
 

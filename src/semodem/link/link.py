@@ -11,13 +11,13 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from semodem.data import as_batch
+from semodem.io.pictures import as_batch
 from semodem.link.arguments import as_equalised, as_size, as_snr_grid, parse_modulation
 from semodem.link.model import Model
 from semodem.link.storage import load_model
-from semodem.networks.base import Size
-from semodem.phy.channels import check_snr
-from semodem.schemes import Effort, Plan
+from semodem.research.channels import check_snr
+from semodem.research.networks.base import Size
+from semodem.research.schemes import Effort, Plan
 from semodem.support.errors import SemodemError, notice
 from semodem.support.workers import pick_device
 

@@ -9,16 +9,16 @@ import torch
 from torch import Tensor, nn
 
 from semodem.link.description import Description
-from semodem.networks import NETWORKS, Autoencoder, Decoded, Layout, OutputSpec, Scaling
-from semodem.networks.backbone import load_backbone
-from semodem.networks.base import Size
-from semodem.phy.channels import check_snr
 from semodem.phy.qam import Qam
-from semodem.recipes import Recipe
-from semodem.schemes import EFFORTS, SCHEMES, Effort, Plan, Request, Scheme, Setup
+from semodem.research.channels import check_snr
+from semodem.research.networks import NETWORKS, Autoencoder, Decoded, Layout, OutputSpec, Scaling
+from semodem.research.networks.backbone import load_backbone
+from semodem.research.networks.base import Size
+from semodem.research.recipes import Recipe
+from semodem.research.schemes import EFFORTS, SCHEMES, Effort, Plan, Request, Scheme, Setup
+from semodem.research.tasks import TASKS, Batch, Task, TaskSetup
 from semodem.support.errors import SemodemError, unknown_name
 from semodem.support.limits import MAX_PARAMETERS
-from semodem.tasks import TASKS, Batch, Task, TaskSetup
 
 
 @contextmanager

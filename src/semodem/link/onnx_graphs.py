@@ -10,7 +10,7 @@ import torch
 from torch import Tensor, nn
 
 from semodem.link.model import Model
-from semodem.networks.base import Size
+from semodem.research.networks.base import Size
 
 OPSET = 18
 # The exporter would treat an example axis of length 0 or 1 as constant.

@@ -13,7 +13,7 @@ from torch import Tensor
 
 from semodem.link.description import FORMAT_VERSION, Description
 from semodem.link.model import Model
-from semodem.recipes.reading import with_overrides
+from semodem.research.recipes.reading import with_overrides
 from semodem.support.catalogue import model_path
 from semodem.support.errors import SemodemError
 from semodem.support.files import write_atomically

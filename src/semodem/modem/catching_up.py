@@ -9,10 +9,10 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 
-from semodem.radio.arrays import Samples
-from semodem.radio.frames import ERASED_DB, DecodedFrame, FrameError
-from semodem.radio.waveforms import Waveform
-from semodem.radio.waveforms.detection import detect_frames
+from semodem.dsp.arrays import Samples
+from semodem.waveforms import Waveform
+from semodem.waveforms.detection import detect_frames
+from semodem.waveforms.frames import ERASED_DB, DecodedFrame, FrameError
 
 _KEPT_SAMPLES = 1 << 22
 # Two receivers agree on a frame's start within this many symbols, and every frame is longer.

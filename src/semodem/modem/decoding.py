@@ -9,12 +9,12 @@ import numpy as np
 import torch
 from PIL import Image
 
-from semodem.data.image_set import Pixels
+from semodem.dsp.arrays import Complex, Real
+from semodem.dsp.interleaving import golden_order
+from semodem.io.pictures.image_set import Pixels
 from semodem.link.link import Link
 from semodem.modem.manifest import Entry, TransmissionHeader
-from semodem.radio.arrays import Complex, Real
-from semodem.radio.frames import ERASED_DB
-from semodem.radio.interleaving import golden_order
+from semodem.waveforms.frames import ERASED_DB
 
 # A small image is lost unless most of it arrived. A large one is worth seeing even in part.
 _LEAST_PROPORTION = 0.75

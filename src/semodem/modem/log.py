@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from semodem.dsp.arrays import Complex
 from semodem.modem.decoding import ReceivedImage
-from semodem.radio.arrays import Complex
-from semodem.radio.frames import ERASED_DB, DecodedFrame, FrameError
-from semodem.radio.waveforms import Waveform
-from semodem.radio.waveforms.header_coding import DAMAGED_HEADER
 from semodem.support.errors import SemodemError
+from semodem.waveforms import Waveform
+from semodem.waveforms.frames import ERASED_DB, DecodedFrame, FrameError
+from semodem.waveforms.header_coding import DAMAGED_HEADER
 
 _MAX_ROWS = 200
 _MAX_REASONS = 20

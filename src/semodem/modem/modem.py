@@ -10,20 +10,20 @@ from typing import Any
 
 import numpy as np
 
-from semodem.data import as_batch, find_images, read_image
-from semodem.data.image_set import Pixels
+from semodem.dsp.arrays import Samples
+from semodem.io.pictures import as_batch, find_images, read_image
+from semodem.io.pictures.image_set import Pixels
 from semodem.link.arguments import parse_modulation
 from semodem.link.link import Link, load
 from semodem.modem.decoding import ReceivedImage
 from semodem.modem.manifest import MAX_CALLSIGN_BYTES, Modulation
 from semodem.modem.receiver import Receiver
 from semodem.modem.sender import Sender, SendOptions
-from semodem.phy.channels import check_snr
-from semodem.radio.arrays import Samples
-from semodem.radio.frames import Burst
-from semodem.radio.waveforms import WAVEFORMS
-from semodem.schemes import Effort
+from semodem.research.channels import check_snr
+from semodem.research.schemes import Effort
 from semodem.support.errors import SemodemError
+from semodem.waveforms import WAVEFORMS
+from semodem.waveforms.frames import Burst
 
 
 class Modem:

@@ -6,9 +6,9 @@ from itertools import accumulate
 
 import numpy as np
 
+from semodem.dsp.arrays import Complex
 from semodem.modem.manifest import Entry, Manifest, TransmissionHeader
-from semodem.radio.arrays import Complex
-from semodem.radio.frames import MAX_METADATA_BYTES
+from semodem.waveforms.frames import MAX_METADATA_BYTES
 
 Encoded = tuple[Entry, Complex]
 

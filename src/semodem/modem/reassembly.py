@@ -8,8 +8,8 @@ from semodem.link.link import Link
 from semodem.modem.decoding import ReceivedImage, decode_images, lost_images
 from semodem.modem.manifest import Entry, Manifest, TransmissionHeader
 from semodem.modem.work_limit import limited
-from semodem.radio.frames import ERASED_DB, DecodedFrame
 from semodem.support.errors import SemodemError
+from semodem.waveforms.frames import ERASED_DB, DecodedFrame
 
 # The most that a carrier moves from one frame to the next, as a fraction of the symbol rate.
 _CARRIER_STEP = 0.015

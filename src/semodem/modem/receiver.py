@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from semodem.dsp.arrays import Samples
 from semodem.link.link import Link
 from semodem.modem.catching_up import Frame, RecentSamples
 from semodem.modem.decoding import ReceivedImage
 from semodem.modem.log import FrameLog
 from semodem.modem.reassembly import Reassembler, read_manifest
-from semodem.radio.arrays import Samples
-from semodem.radio.frames import DecodedFrame, FrameError, FrameProgress, LockLost
-from semodem.radio.waveforms import Waveform
-from semodem.radio.waveforms.base import Event
-from semodem.radio.waveforms.detection import FrameDetector
 from semodem.support.errors import SemodemError
+from semodem.waveforms import Waveform
+from semodem.waveforms.base import Event
+from semodem.waveforms.detection import FrameDetector
+from semodem.waveforms.frames import DecodedFrame, FrameError, FrameProgress, LockLost
 
 
 class Receiver:

@@ -10,8 +10,9 @@ from itertools import chain, groupby, islice
 import numpy as np
 from PIL import Image
 
-from semodem.data import conform, conform_colours
-from semodem.data.image_set import Pixels
+from semodem.dsp.interleaving import golden_order
+from semodem.io.pictures import conform, conform_colours
+from semodem.io.pictures.image_set import Pixels
 from semodem.link.link import Link
 from semodem.modem.manifest import (
     MAX_IMAGE_SYMBOLS,
@@ -24,12 +25,11 @@ from semodem.modem.manifest import (
     TransmissionHeader,
 )
 from semodem.modem.packing import Encoded, pack
-from semodem.radio.frames import Burst
-from semodem.radio.interleaving import golden_order
-from semodem.radio.waveforms import Waveform
-from semodem.schemes import Effort
+from semodem.research.schemes import Effort
 from semodem.support.errors import SemodemError, notice
 from semodem.support.text import printable
+from semodem.waveforms import Waveform
+from semodem.waveforms.frames import Burst
 
 PIXELS_PER_SYMBOL = 16
 """Under a limit in seconds, a picture with more pixels than this for each symbol is shrunk."""

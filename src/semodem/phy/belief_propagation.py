@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from semodem.phy.parity_check import Matrix
+from semodem.fec.parity_check import Matrix
 
 MAX_CHANNEL_LLR = 20.0
 """Inputs are clipped here, so that the checks can overrule any one bit."""

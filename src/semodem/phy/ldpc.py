@@ -6,9 +6,9 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from semodem.phy.matrix_code import MatrixCode
-from semodem.phy.nr.code import NrCode
-from semodem.phy.parity_check import as_matrix, ieee80211n_matrix
+from semodem.fec.matrix_code import MatrixCode
+from semodem.fec.nr.code import NrCode
+from semodem.fec.parity_check import as_matrix, ieee80211n_matrix
 from semodem.phy.validation import as_bits, as_tensor, check_last_axis
 from semodem.support.errors import SemodemError
 

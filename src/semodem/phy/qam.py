@@ -9,7 +9,8 @@ from typing import Literal
 import torch
 from torch import Tensor
 
-from semodem.phy import pam, small_calls
+from semodem.modulation import small_calls
+from semodem.phy import pam
 from semodem.phy.validation import (
     as_bits,
     as_bounded,
@@ -94,7 +95,7 @@ class Qam:
         if _suits_numpy(bits):
             if bits.numel() < _MIN_KERNEL_BITS:
                 return small_calls.modulate(bits, _points(self), width)
-            from semodem.phy.kernels.mapping import modulate
+            from semodem.modulation.kernels.mapping import modulate
 
             return modulate(bits, self.spacing, width)
         weights = 2 ** torch.arange(width - 1, -1, -1, device=bits.device)
@@ -128,7 +129,7 @@ class Qam:
         variance = variance.to(y.device, y.dtype.to_real()).clamp(pam.MIN_NOISE_VAR)
         precision = (self.spacing / 2) ** 2 / variance
         if _suits_kernel(y, y.numel() * width) and not precision.requires_grad:
-            from semodem.phy.kernels.pam import llr
+            from semodem.modulation.kernels.pam import llr
 
             return llr(y, 2 / self.spacing, precision, width // 2, exact=method == "exact")
         return _LLR_METHODS[method](self._positions(y), precision[..., None], width // 2).flatten(-3)
@@ -151,7 +152,7 @@ class Qam:
             margin = margin.repeat(y.shape[-1])
         check_broadcast(margin, "margin", (*y.shape[:-1], y.shape[-1] * width))
         if _suits_kernel(y, y.numel() * width):
-            from semodem.phy.kernels.pam import ternary
+            from semodem.modulation.kernels.pam import ternary
 
             return ternary(y, 2 / self.spacing, margin, width // 2)
         return pam.ternary(self._positions(y), margin, width // 2)

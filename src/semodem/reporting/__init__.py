@@ -1,1 +1,1 @@
-"""Tables, plots and pages."""
+"""What a receiver shows and stores, and the description of a model."""

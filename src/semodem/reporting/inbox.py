@@ -7,8 +7,8 @@ from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from semodem.io.pictures.png import small_png
 from semodem.modem.decoding import ReceivedImage
-from semodem.reporting.png import small_png
 from semodem.reporting.receiver_page import Cards
 from semodem.support.errors import notice
 from semodem.support.files import check_output_file, write_atomically, write_one_of_many

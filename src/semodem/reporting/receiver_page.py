@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from semodem.dsp.spectrum import BINS, SpectrumMeter
 from semodem.modem.decoding import ReceivedImage
 from semodem.modem.log import FrameLog
-from semodem.radio.spectrum import BINS, SpectrumMeter
-from semodem.radio.waveforms import Waveform
 from semodem.support.text import printable
+from semodem.waveforms import Waveform
 
 if TYPE_CHECKING:
     from semodem.gallery.gallery import Gallery, Match

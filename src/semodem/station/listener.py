@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
+from semodem.dsp.arrays import Samples
+from semodem.io.devices.base import LiveInput, Report
 from semodem.link.link import Link
 from semodem.modem.decoding import ReceivedImage
 from semodem.modem.receiver import Receiver
-from semodem.radio.arrays import Samples
-from semodem.radio.conversion import tune
-from semodem.radio.devices.base import LiveInput, Report
-from semodem.radio.waveforms import Waveform
 from semodem.reporting.inbox import Record
 from semodem.station.album import Album, as_jpeg
 from semodem.station.monitor import Monitor
 from semodem.support.errors import SemodemError
+from semodem.waveforms import Waveform
+from semodem.waveforms.conversion import tune
 
 _BACKLOG_CHUNKS = 256
 _PAUSE_SECONDS = 0.5

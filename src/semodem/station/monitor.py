@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from semodem.radio.arrays import Samples
-from semodem.radio.waveforms import Waveform
+from semodem.dsp.arrays import Samples
+from semodem.waveforms import Waveform
 
 ROWS = 200
 COLUMNS = 256

@@ -13,18 +13,18 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from semodem.data import read_image
-from semodem.data.file_errors import shown
-from semodem.data.image_set import Pixels
+from semodem.channels.impairments import Impairments, impair
+from semodem.dsp.arrays import Samples
+from semodem.io.devices.base import Report
+from semodem.io.devices.transmitter import Transmitter
+from semodem.io.pictures import read_image
+from semodem.io.pictures.file_errors import shown
+from semodem.io.pictures.image_set import Pixels
 from semodem.link.link import Link
 from semodem.modem.decoding import ReceivedImage
 from semodem.modem.modem import Modem
-from semodem.radio.arrays import Samples
-from semodem.radio.channels.impairments import Impairments, impair
-from semodem.radio.devices.base import Report
-from semodem.radio.devices.transmitter import Transmitter
-from semodem.radio.waveforms import WAVEFORMS
 from semodem.support.errors import SemodemError
+from semodem.waveforms import WAVEFORMS
 
 MAX_SECONDS = 120
 # The input lags behind the air, so the station's own signal still comes in after the radio is released.

@@ -45,7 +45,7 @@ def create_app(
     # Python takes these from the Windows registry, where .js is often text/plain, which browsers refuse.
     for suffix, kind in {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}.items():
         mimetypes.add_type(kind, suffix)
-    page = files("semodem.reporting") / "station_page"
+    page = files("semodem.station") / "page"
     app = Flask(__name__, static_folder=str(page), static_url_path="/static")
     app.config["MAX_CONTENT_LENGTH"] = MAX_UPLOAD_BYTES
     _add_guards(app, access)

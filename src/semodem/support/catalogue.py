@@ -15,7 +15,7 @@ def shipped_models() -> dict[str, Path]:
 
 def shipped_recipes() -> dict[str, Path]:
     """The file of each recipe in the package, by name."""
-    return {path.stem: path for path in sorted((_PACKAGE / "recipes").glob("*.toml"))}
+    return {path.stem: path for path in sorted((_PACKAGE / "research" / "recipes").glob("*.toml"))}
 
 
 def locate(source: str | Path, kind: str, shipped: Mapping[str, Path]) -> Path:

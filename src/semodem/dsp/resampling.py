@@ -1,0 +1,88 @@
+"""Filtering at arbitrary instants, for pulse shaping, matched filtering and fractional resampling."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
+
+import numpy as np
+from scipy import fft
+
+from semodem.dsp.arrays import Complex, Real, Samples
+
+_SINC_REACH = 12
+
+
+class FractionalFilter:
+    """A polyphase FIR filter whose output can be taken between samples.
+
+    Args:
+        response: The real, even impulse response, as a function of the lag in samples.
+        reach: The lag at which it ends.
+        phases: The instants between two samples at which it is tabulated.
+    """
+
+    def __init__(self, response: Callable[[Real], Real], reach: float, phases: int) -> None:
+        self.reach = math.ceil(reach)
+        lags = np.arange(-self.reach, self.reach + 1) - np.arange(phases + 1)[:, None] / phases
+        self._table = np.where(np.abs(lags) <= reach, response(lags.clip(-reach, reach)), 0.0)
+
+    def at(self, samples: Complex, instants: Real) -> Complex:
+        """The output [M] at `instants` [M], counted in samples. The input is zero outside `samples` [N]."""
+        from semodem.support.compiling import compile_kernel
+
+        kernel = compile_kernel(_filter_at, "void(c16[::1], f8[::1], f8[:, ::1], c16[::1])", fast_math=True)
+        output = np.zeros(len(instants), np.complex128)
+        samples = np.require(samples, np.complex128, ["C", "W"])
+        kernel(samples, np.require(instants, np.float64, ["C", "W"]), self._table, output)
+        return output
+
+
+@cache
+def interpolator() -> FractionalFilter:
+    """A Kaiser-windowed sinc. It is flat up to 0.39 of the sample rate on either side."""
+
+    def response(lags: Real) -> Real:
+        return np.sinc(lags) * np.i0(8 * np.sqrt(1 - (lags / _SINC_REACH) ** 2)) / np.i0(8)
+
+    return FractionalFilter(response, _SINC_REACH, phases=1024)
+
+
+def filter_stream(chunks: Iterable[Samples], response: Samples) -> Iterator[Complex]:
+    """The full convolution of a stream with an FIR filter, by overlap-add."""
+    tail = np.zeros(len(response) - 1, complex)
+    for chunk in filter(len, chunks):
+        size = fft.next_fast_len(len(chunk) + len(tail))
+        output = fft.ifft(fft.fft(chunk.astype(complex), size) * fft.fft(response, size))[
+            : len(chunk) + len(tail)
+        ]
+        output[: len(tail)] += tail
+        tail = output[len(chunk) :]
+        yield output[: len(chunk)]
+    yield tail
+
+
+def oscillator(frequency: float, count: int) -> Complex:
+    """`count` samples of exp(2 pi j frequency n), with `frequency` in cycles a sample.
+
+    An outer product of two short tables is much faster than one exponential a sample.
+    """
+    side = math.isqrt(count) + 1
+    phases = 2j * np.pi * frequency * np.arange(side)
+    return np.outer(np.exp(phases * side), np.exp(phases)).ravel()[:count]
+
+
+def _filter_at(samples: Complex, instants: Real, table: Real, output: Complex) -> None:
+    phases, taps = table.shape[0] - 1, table.shape[1]
+    for index in range(len(instants)):
+        whole = math.floor(instants[index])
+        row = table[int((instants[index] - whole) * phases + 0.5)]
+        first = whole - taps // 2
+        skipped, stop = max(0, -first), min(taps, len(samples) - first)
+        if skipped >= stop:
+            continue
+        window, weights = samples[first + skipped : first + stop], row[skipped:stop]
+        real = imag = 0.0
+        for tap in range(len(window)):
+            real += weights[tap] * window[tap].real
+            imag += weights[tap] * window[tap].imag
+        output[index] = complex(real, imag)

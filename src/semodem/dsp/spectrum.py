@@ -1,0 +1,57 @@
+"""The power spectrum and the level of a stream of samples, measured as it passes."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from scipy import fft
+
+from semodem.dsp.arrays import Real, Samples
+
+BINS = 256
+_WINDOW = (np.hanning(BINS + 1)[:-1] / (BINS / 2)).astype(np.float32)
+
+
+class SpectrumMeter:
+    """An averaged periodogram of `BINS` bins, with a Hann window.
+
+    Attributes:
+        samples: How many have passed.
+        peak: The largest I or Q so far, where 1 is full scale.
+    """
+
+    def __init__(self) -> None:
+        self.samples = 0
+        self.peak = 0.0
+        self._segments = 0
+        self._total = np.zeros(BINS)
+        self._loudest = np.zeros(BINS)
+
+    def watch(self, chunks: Iterable[Samples]) -> Iterator[Samples]:
+        """Measure each chunk, and pass it on unchanged."""
+        for chunk in chunks:
+            self.samples += len(chunk)
+            self.peak = max(self.peak, float(np.abs(_components(chunk)).max()))
+            if count := len(chunk) // BINS:
+                spectra = _components(fft.fft(chunk[: count * BINS].reshape(count, BINS) * _WINDOW))
+                total = np.einsum("ij,ij->j", spectra, spectra, dtype=float).reshape(BINS, 2).sum(axis=1)
+                self._segments += count
+                self._total += total
+                self._loudest = max(self._loudest, total / count, key=np.sum)
+            yield chunk
+
+    def mean_db(self) -> Real:
+        """The mean spectrum [BINS], from minus to plus half the sample rate. A full-scale tone reads 0 dB."""
+        return _in_db(self._total / max(1, self._segments))
+
+    def loudest_db(self) -> Real:
+        """The same for the strongest chunk, which shows a short burst in a long recording."""
+        return _in_db(self._loudest)
+
+
+def _components(values: Samples) -> Real:
+    """I and Q in turn, along the last axis."""
+    return np.ascontiguousarray(values).view(values.real.dtype)
+
+
+def _in_db(powers: Real) -> Real:
+    return 10 * np.log10(np.maximum(fft.fftshift(powers), 1e-30))

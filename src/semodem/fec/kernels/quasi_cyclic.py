@@ -1,0 +1,203 @@
+"""Layered sum-product decoding of a quasi-cyclic LDPC code, in 16-bit fixed point.
+
+A layer is one block row, and its z checks fill the SIMD lanes. A check node combines magnitudes by the
+forward-backward recursion over the box-plus operation (Hagenauer, Offer and Papke, 1996):
+
+    a [+] b = min(a, b) - f(|a - b|) + f(a + b),    f(x) = ln(1 + exp(-x)).
+
+Here f(x) is max(c - x, 0)^3 / (6 c^2) with c = 4.3, which has the true slope at 0 and is within 0.03 of f.
+All arithmetic is on integers, so every machine decodes the same LLRs to the same bits.
+"""
+
+from typing import Any
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from semodem.fec.kernels.int16x32 import (
+    LANES,
+    any_negative,
+    load,
+    minimum,
+    multiply_high,
+    splat,
+    store,
+    subtract_to_zero,
+    times_sign,
+)
+from semodem.fec.nr.graph import LiftedGraph
+from semodem.phy.belief_propagation import MAX_CHANNEL_LLR
+from semodem.support.compiling import compile_kernel, run_in_spans
+
+KNOWN_ZERO = 4000
+"""The fixed-point LLR of a filler bit."""
+
+# From 23 to 25 steps, thresholds are within 0.02 dB of exact sum-product decoding.
+_STEPS_PER_LLR = 24
+# c in steps. With 6 c^2 just under 2^16, the high half of a product does the division.
+_CUTOFF = 104
+# No bit of an NR code is in more than 30 checks, so no posterior LLR overflows: 30 * 900 + 4000 < 2^15.
+_MAX_MESSAGE = 900
+_EDGES_PER_SPAN = 400_000
+_SIGNATURE = "void(i2[:, ::1], i8, i8[::1], i8[:, ::1], i8[::1], i8, b1, i2[::1], i2[::1], i2[::1])"
+
+_helper = numba.njit(error_model="numpy", forceinline=True)
+
+
+def quantise(llr: NDArray[np.float32]) -> NDArray[np.int16]:
+    """LLRs without NaN -> the decoder's fixed point, in the same shape."""
+    steps = llr.clip(-MAX_CHANNEL_LLR, MAX_CHANNEL_LLR)
+    steps *= _STEPS_PER_LLR
+    return np.rint(steps, out=steps).astype(np.int16)
+
+
+def propagate(words: NDArray[np.int16], graph: LiftedGraph, iterations: int, early_stopping: bool) -> None:
+    """Replace the channel LLRs of each frame's message columns by their posterior LLRs.
+
+    Args:
+        words: Fixed-point LLRs [frames, columns * z], contiguous. They are positive for a 0.
+        graph: The code.
+        iterations: The most passes over all layers.
+        early_stopping: Whether a frame stops once its hard decisions satisfy every check.
+    """
+    kernel = compile_kernel(_decode, _SIGNATURE)
+    (rows, columns), z = graph.shape, graph.z
+    width = -(-z // LANES) * LANES
+    starts = np.searchsorted(graph.rows, np.arange(rows + 1))
+    addresses, rotations = _addresses(graph, 2 * width)
+    sizes = [2 * columns, len(graph.rows), np.diff(starts).max() + 2]
+
+    def work(start: int, stop: int) -> None:
+        buffers = [_aligned(size * width) for size in sizes]
+        kernel(words[start:stop], z, starts, addresses, rotations, iterations, early_stopping, *buffers)
+
+    run_in_spans(work, len(words), smallest=1 + _EDGES_PER_SPAN // (len(graph.rows) * z))
+
+
+def _addresses(graph: LiftedGraph, stride: int) -> tuple[Any, Any]:
+    """Where each block finds its column of posterior LLRs.
+
+    A column stays in the cyclic order of the layer that last wrote it, and is stored twice in a row. So any
+    cyclic shift of it is one contiguous read.
+
+    Returns:
+        [blocks, 3]: where a block writes, where its update reads, and where the syndrome check reads between
+        iterations. And [columns]: the rotation of each column between iterations.
+    """
+    order = np.argsort(graph.columns, kind="stable")
+    firsts = np.searchsorted(graph.columns[order], np.arange(graph.shape[1] + 1))
+    rotations = graph.shifts[order[firsts[1:] - 1]]
+    previous = np.empty_like(graph.shifts)
+    previous[order[1:]] = graph.shifts[order[:-1]]
+    previous[order[firsts[:-1]]] = rotations
+    stored = np.stack([graph.shifts, previous, rotations[graph.columns]], axis=1)
+    return graph.columns[:, None] * stride + (graph.shifts[:, None] - stored) % graph.z, rotations
+
+
+def _aligned(count: int) -> NDArray[np.int16]:
+    """A vector that straddles two cache lines costs two accesses."""
+    spare = np.zeros(count + LANES, dtype=np.int16)
+    return spare[-spare.ctypes.data // 2 % LANES :][:count]
+
+
+def _decode(
+    words: Any,
+    z: int,
+    starts: Any,
+    addresses: Any,
+    rotations: Any,
+    iterations: int,
+    early_stopping: bool,
+    posteriors: Any,
+    messages: Any,
+    scratch: Any,
+) -> None:
+    width = len(messages) // len(addresses)
+    for word in words:
+        for column in range(len(rotations)):
+            source, target = word[column * z :], posteriors[2 * width * column :]
+            done, rotation = 0, rotations[column]
+            while done < z + width:
+                count = min(z - rotation, z + width - done)
+                _copy(source[rotation:], target[done:], count)
+                done, rotation = done + count, 0
+        for lane in range(0, len(messages), LANES):
+            store(messages, lane, splat(0))
+        for _ in range(iterations):
+            for row in range(len(starts) - 1):
+                _update_layer(
+                    posteriors, messages, scratch, addresses, starts[row], starts[row + 1], z, width
+                )
+            if early_stopping and _satisfies_checks(posteriors, addresses, starts, width):
+                break
+        for column in range(len(rotations) - len(starts) + 1):
+            _copy(posteriors[2 * width * column + z - rotations[column] :], word[column * z :], z)
+
+
+@_helper
+def _copy(source: Any, target: Any, count: int) -> None:
+    for index in range(count):
+        target[index] = source[index]
+
+
+@_helper
+def _box_plus(a: Any, b: Any) -> Any:
+    least, total = minimum(a, b), a + b
+    near = subtract_to_zero(splat(_CUTOFF), total - least - least)
+    far = subtract_to_zero(splat(_CUTOFF), total)
+    return least - multiply_high(near * near, near) + multiply_high(far * far, far)
+
+
+@_helper
+def _update_layer(
+    posteriors: Any, messages: Any, scratch: Any, addresses: Any, first: int, stop: int, z: int, width: int
+) -> None:
+    """Update the checks of blocks `first` to `stop` - 1.
+
+    The rows of `scratch` are the product of all signs, the backward recursion, and then each step of the
+    forward recursion. Between the two passes, `messages` holds the bit-to-check messages.
+    """
+    last = stop - 1
+    for block in range(first, stop):
+        source, own, forward = addresses[block, 1], block * width, (block - first + 2) * width
+        for lane in range(0, width, LANES):
+            incoming = load(posteriors, source + lane) - load(messages, own + lane)
+            store(messages, own + lane, incoming)
+            size = times_sign(incoming, incoming)
+            if block == first:
+                store(scratch, lane, incoming)
+                store(scratch, forward + lane, minimum(size, splat(_MAX_MESSAGE)))
+                continue
+            store(scratch, lane, load(scratch, lane) ^ incoming)
+            if block < last:
+                store(scratch, forward + lane, _box_plus(load(scratch, forward - width + lane), size))
+    for block in range(last, first - 1, -1):
+        target, own, forward = addresses[block, 0], block * width, (block - first + 1) * width
+        for lane in range(0, width, LANES):
+            incoming = load(messages, own + lane)
+            size, backward = times_sign(incoming, incoming), load(scratch, width + lane)
+            if block == last:
+                others = load(scratch, forward + lane)
+                store(scratch, width + lane, minimum(size, splat(_MAX_MESSAGE)))
+            elif block == first:
+                others = backward
+            else:
+                others = _box_plus(load(scratch, forward + lane), backward)
+                store(scratch, width + lane, _box_plus(backward, size))
+            outgoing = times_sign(others, load(scratch, lane) ^ incoming)
+            store(messages, own + lane, outgoing)
+            store(posteriors, target + lane, incoming + outgoing)
+            store(posteriors, target + z + lane, incoming + outgoing)
+
+
+@_helper
+def _satisfies_checks(posteriors: Any, addresses: Any, starts: Any, width: int) -> bool:
+    for row in range(len(starts) - 1):
+        for lane in range(0, width, LANES):
+            parity = splat(0)
+            for block in range(starts[row], starts[row + 1]):
+                parity = parity ^ load(posteriors, addresses[block, 2] + lane)
+            if any_negative(parity):
+                return False
+    return True

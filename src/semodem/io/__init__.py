@@ -1,0 +1,1 @@
+"""Pictures, recordings and devices: what semodem reads and writes."""

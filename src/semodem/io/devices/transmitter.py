@@ -1,0 +1,147 @@
+"""Plays a transmission on a sound card, with the radio keyed around it."""
+
+import math
+import time
+from collections.abc import Callable
+from contextlib import nullcontext
+from typing import Any
+
+import numpy as np
+
+from semodem.dsp.arrays import Samples
+from semodem.io.devices.base import Report
+from semodem.io.devices.rigctld import Rigctld
+from semodem.io.devices.sound_cards import STALL_SECONDS, find_card, running_stream
+from semodem.support.errors import SemodemError, notice
+from semodem.support.limits import PTT_LEAD_SECONDS, PTT_TIME_LIMIT_SECONDS
+
+# Left between the end of the audio and the time limit, for the card's buffer to empty.
+_MARGIN_SECONDS = 2.0
+_TAIL_SECONDS = 0.1
+_POLL_SECONDS = 0.02
+
+
+class _Playback:
+    """Feeds a card with silence until `playing` is set, then with the samples, and then silence again."""
+
+    def __init__(self, samples: Samples) -> None:
+        self.samples = samples
+        self.playing = self.underrun = False
+        self.position = 0
+
+    def fill(self, block: np.ndarray, count: int, _: Any, status: Any) -> None:
+        block.fill(0)
+        if self.playing:
+            part = self.samples[self.position : self.position + count]
+            block[: len(part), 0] = part
+            self.underrun |= bool(status.output_underflow and self.position and len(part))
+            self.position += count
+
+
+class Transmitter:
+    """A sound card, and optionally the push-to-talk (PTT) of the radio that it feeds.
+
+    Args:
+        device: See `find_card`.
+        ptt: The HOST:PORT of rigctld, or None for a loudspeaker or a radio with VOX.
+        lead_seconds: The least silence between keying and the signal, while the radio switches over.
+        time_limit: The longest that the radio may stay keyed, in seconds. It applies only with `ptt`.
+    """
+
+    def __init__(
+        self,
+        device: str | None = None,
+        ptt: str | None = None,
+        lead_seconds: float = PTT_LEAD_SECONDS,
+        time_limit: float = PTT_TIME_LIMIT_SECONDS,
+    ) -> None:
+        if not 0 <= lead_seconds <= 10:
+            raise SemodemError(f"The lead time cannot be {lead_seconds}. Give 0 to 10 seconds.")
+        if not 0 < time_limit < math.inf:
+            raise SemodemError(f"The time limit cannot be {time_limit}. Give a number of seconds above 0.")
+        self._device = device
+        self._rig = None if ptt is None else Rigctld(ptt)
+        self._lead_seconds = lead_seconds
+        self._time_limit = time_limit if self._rig else math.inf
+
+    @property
+    def max_seconds(self) -> float:
+        """The longest signal that fits in the time limit."""
+        return self._time_limit - self._lead_seconds - _MARGIN_SECONDS
+
+    def check(self) -> str:
+        """Prove that the card and rigctld are there, before any long work. Returns the card's name."""
+        if self._rig:
+            self._rig.check()
+        name = find_card(self._device, "output").name
+        if self._device and self._device.isdecimal():  # After replugging, it may be another card's number.
+            self._device = name
+        return name
+
+    def send(
+        self,
+        samples: Samples,
+        sample_rate: float,
+        cancelled: Callable[[], bool],
+        progress: Callable[[float], None] = lambda _: None,
+        report: Report = notice,
+    ) -> bool:
+        """Key the radio, play the samples, and release the radio on every path out.
+
+        The card is started before the radio is keyed, and closed after it is released. So no call that a
+        faulty driver could block is made on the air.
+
+        Args:
+            samples: Audio [N], where full scale is 1.
+            sample_rate: In hertz.
+            cancelled: Polled; ends the transmission early.
+            progress: Is told the proportion that has been played.
+            report: Is told of an underrun.
+
+        Returns:
+            Whether all of it was played.
+        """
+        if (seconds := len(samples) / sample_rate) > self.max_seconds:
+            raise SemodemError(
+                f"A transmission of {seconds:.1f} s, with its lead time, does not fit in the time limit of "
+                f"{self._time_limit:g} s. Send less at once, or raise --time-limit if the radio can take it."
+            )
+        lead = np.zeros(round(self._lead_seconds * sample_rate), np.float32)
+        playback = _Playback(np.concatenate([lead, samples]))
+        with running_stream(self._device, "output", sample_rate, playback.fill) as stream:
+            # The card takes samples ahead of time, so the last is out only after its latency.
+            end = len(playback.samples) + (stream.latency + _TAIL_SECONDS) * sample_rate
+            if cancelled():
+                return False
+            with self._rig.keyed() if self._rig else nullcontext():
+                playback.playing = True
+                try:
+                    self._wait(playback, end, cancelled, progress)
+                finally:
+                    playback.playing = False
+        if playback.underrun:
+            report("Underrun: the transmission has a gap, because the computer was too busy.")
+        return playback.position >= end
+
+    def _wait(
+        self,
+        playback: _Playback,
+        end: float,
+        cancelled: Callable[[], bool],
+        progress: Callable[[float], None],
+    ) -> None:
+        started = moved = time.monotonic()
+        position = 0
+        while position < end and not cancelled():
+            progress(position / end)
+            time.sleep(_POLL_SECONDS)
+            now = time.monotonic()
+            if playback.position > position:
+                position, moved = playback.position, now
+            if now - started > self._time_limit:
+                raise SemodemError(
+                    f"The transmission was cut at the time limit of {self._time_limit:g} s, because the "
+                    "output device played too slowly. Check its cable, and close other programs."
+                )
+            if now - moved > STALL_SECONDS:
+                raise SemodemError("The output device has stopped. Plug it in again, and send again.")

@@ -1,0 +1,176 @@
+"""Multiplexing bits of different QAM orders into one sequence of symbols."""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from semodem.modulation.scrambling import sequence
+from semodem.phy.qam import LlrMethod, Qam
+from semodem.phy.validation import as_bits, as_margin, as_symbols, as_tensor, check_broadcast, check_last_axis
+from semodem.support.errors import SemodemError
+
+
+@dataclass(frozen=True)
+class _Group:
+    """The bits of one QAM order: where they lie among the sorted bits, and where their symbols lie."""
+
+    qam: Qam
+    bits: slice
+    symbols: slice
+    scrambler: Tensor
+
+    def padded(self, per_bit: Tensor) -> Tensor:
+        """This group's part of sorted values [..., N], with zeros up to whole symbols."""
+        part = per_bit[..., self.bits]
+        return pad(part, (0, len(self.scrambler) - part.shape[-1]))
+
+    def unpadded(self, values: Tensor) -> Tensor:
+        return values[..., : self.bits.stop - self.bits.start]
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """The groups, the permutation that sorts bits by order, and its inverse: None if already sorted."""
+
+    groups: tuple[_Group, ...]
+    sort: Tensor | None
+    unsort: Tensor | None
+    scrambler: Tensor
+
+
+@dataclass(frozen=True)
+class BitPlan:
+    """The mapping of N bits to S symbols, given the QAM order of each bit.
+
+    The bits of one order keep their sequence and form a group, which zeros pad to whole symbols. Groups are
+    sent from the lowest order up. All bits are scrambled, the padding included.
+
+    Attributes:
+        orders: The QAM order of each bit.
+
+    >>> plan = BitPlan((16, 4, 16, 4, 4))
+    >>> plan.symbol_orders
+    (4, 4, 16)
+    >>> plan.demodulate(plan.modulate(torch.tensor([1, 0, 0, 1, 1]))).tolist()
+    [1.0, 0.0, 0.0, 1.0, 1.0]
+    """
+
+    orders: tuple[int, ...]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "orders", tuple(self.orders))
+        if not self.orders:
+            raise SemodemError("A plan with no bits sends nothing. Give the order of at least one bit.")
+        for order in set(self.orders):
+            Qam(order)
+
+    @property
+    def bits(self) -> int:
+        """N, without padding."""
+        return len(self.orders)
+
+    @property
+    def symbols(self) -> int:
+        """S, with padding."""
+        return self._layout.groups[-1].symbols.stop
+
+    @property
+    def symbol_orders(self) -> tuple[int, ...]:
+        """The QAM order of each of the S symbols."""
+        groups = self._layout.groups
+        return tuple(
+            group.qam.order for group in groups for _ in range(group.symbols.start, group.symbols.stop)
+        )
+
+    def modulate(self, bits: Tensor) -> Tensor:
+        """Bits [..., N], 0 or 1 in any dtype -> complex64 [..., S]."""
+        bits = as_bits(bits)
+        check_last_axis(bits, "bits", self.bits)
+        bits = _permuted(bits, self._layout.sort)
+        parts = [
+            group.qam.modulate(group.padded(bits) ^ group.scrambler.to(bits.device))
+            for group in self._layout.groups
+        ]
+        return torch.cat(parts, -1)
+
+    def demodulate(self, y: Tensor, margin: float | Tensor = 0.5) -> Tensor:
+        """Ternary demodulation, as by `Qam.demodulate`, then descrambling.
+
+        Args:
+            y: Equalised symbols [..., S].
+            margin: The half-width of the erasure zone, from 0 to 1: one number, or [N].
+
+        Returns:
+            0, 1, or 0.5 for an erasure [..., N], in the bits' original sequence.
+        """
+        y, margin = self._received(y), as_margin(margin)
+        check_broadcast(margin, "margin", (self.bits,))
+        shared = margin.numel() == 1
+        margin = margin if shared else _permuted(margin, self._layout.sort)
+        parts = [
+            group.qam.demodulate(y[..., group.symbols], margin if shared else group.padded(margin))
+            for group in self._layout.groups
+        ]
+        return self._joined(parts).sub_(self._layout.scrambler.to(y.device)).abs_()
+
+    def llr(self, y: Tensor, noise_var: float | Tensor, method: LlrMethod = "exact") -> Tensor:
+        """Soft demodulation, as by `Qam.llr`, then descrambling.
+
+        Args:
+            y: Equalised symbols [..., S].
+            noise_var: N0, which broadcasts to `y`.
+            method: "exact" or "maxlog".
+
+        Returns:
+            ln P(0)/P(1) [..., N], in the bits' original sequence.
+        """
+        y, noise_var = self._received(y), as_tensor(noise_var, "noise variance")
+        check_broadcast(noise_var, "noise variance", y.shape)
+        shared = noise_var.shape[-1:] in ((), (1,))
+        parts = [
+            group.qam.llr(
+                y[..., group.symbols], noise_var if shared else noise_var[..., group.symbols], method
+            )
+            for group in self._layout.groups
+        ]
+        return self._joined(parts).mul_(1 - 2 * self._layout.scrambler.to(y.device))
+
+    @cached_property
+    def _layout(self) -> _Layout:
+        return _lay_out(self.orders)
+
+    def _received(self, y: Tensor) -> Tensor:
+        y = as_symbols(y)
+        check_last_axis(y, "symbols", self.symbols)
+        return y
+
+    def _joined(self, parts: list[Tensor]) -> Tensor:
+        """The groups' values, without padding and in the bits' own sequence."""
+        values = [group.unpadded(part) for group, part in zip(self._layout.groups, parts, strict=True)]
+        return _permuted(torch.cat(values, -1), self._layout.unsort)
+
+
+def _permuted(values: Tensor, index: Tensor | None) -> Tensor:
+    return values if index is None else values.gather(-1, index.to(values.device).expand(values.shape))
+
+
+# A tensor cached under inference mode could not be used later where gradients are recorded.
+@lru_cache(maxsize=256)
+@torch.inference_mode(False)
+def _lay_out(orders: tuple[int, ...]) -> _Layout:
+    groups, bit, symbol, slot = [], 0, 0, 0
+    for order, bits in sorted(Counter(orders).items()):
+        qam = Qam(order)
+        symbols = -(-bits // qam.bits_per_symbol)
+        slots = symbols * qam.bits_per_symbol
+        scrambler = sequence(slot + slots)[slot:]
+        groups.append(_Group(qam, slice(bit, bit + bits), slice(symbol, symbol + symbols), scrambler))
+        bit, symbol, slot = bit + bits, symbol + symbols, slot + slots
+    sort = None if list(orders) == sorted(orders) else torch.tensor(orders).argsort(stable=True)
+    unsort = None if sort is None else sort.argsort()
+    scrambler = _permuted(torch.cat([group.unpadded(group.scrambler) for group in groups]), unsort)
+    return _Layout(tuple(groups), sort, unsort, scrambler.float())

@@ -1,6 +1,0 @@
-"""Coded modulation near capacity for long messages: CRC, LDPC codes on the 5G NR graphs, and shaped QAM."""
-
-from semodem.phy.nr_modes.mode import NrMode
-from semodem.phy.nr_modes.thresholds import most_message_bits, required_snr_db
-
-__all__ = ["NrMode", "most_message_bits", "required_snr_db"]

@@ -1,6 +1,0 @@
-"""Recipes: what to build and how to train it. The shipped ones lie beside this file."""
-
-from semodem.recipes.reading import read_recipe
-from semodem.recipes.schema import Recipe
-
-__all__ = ["Recipe", "read_recipe"]

@@ -1,0 +1,1 @@
+"""The channel codes of the rival schemes."""

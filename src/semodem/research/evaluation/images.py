@@ -1,0 +1,90 @@
+"""The test images of a sweep, in batches: resized to the model's training size, or each at its own size."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from semodem.io.pictures import ImageSet, conform_colours
+from semodem.link.examples import Examples
+from semodem.link.model import Model
+from semodem.research.channels import Channel
+from semodem.research.data import Dataset, hold_out
+from semodem.research.networks.base import Size
+from semodem.research.tasks import Batch
+from semodem.support.errors import SemodemError
+
+_PIXELS_AT_ONCE = 800_000
+_OWN_SIZE_PIXELS_AT_ONCE = 1 << 18
+_MOST_IMAGES_AT_ONCE = 1000
+
+
+@dataclass(frozen=True)
+class Batches:
+    """A test set that is read one batch at a time, so that memory does not grow with its length."""
+
+    sizes: list[Size]
+    """The height and width at which each image is sent."""
+    labels: Tensor
+    """Class indices in the model's numbering, int64 [images]; zeros for a model without classes."""
+    indices: list[Tensor]
+    """The consecutive images of each batch. They have one size, and fill whole fading blocks."""
+    read: Callable[[Tensor], Batch]
+    """Loads the batch with these indices."""
+
+
+def at_training_size(model: Model, images: ImageSet, labels: Tensor, show_progress: bool) -> Batches:
+    """Batches of `images`, which the data set has already converted to the model's training size."""
+    examples, block = Examples(model, images, show_progress), Channel.block_images
+    examples.labels = labels
+    fitting = min(_MOST_IMAGES_AT_ONCE, _PIXELS_AT_ONCE // (model.size[0] * model.size[1]))
+    indices = torch.arange(len(images)).split(max(1, fitting // block) * block)
+    return Batches([model.size] * len(images), labels, list(indices), examples.batch)
+
+
+def at_own_size(model: Model, images: ImageSet, labels: Tensor) -> Batches:
+    """Batches of `images` as they are stored. A photograph is a batch of its own."""
+    sizes = [images.original_shape(index)[:2] for index in range(len(images))]
+    indices: list[Tensor] = []
+    for (height, width), run in groupby(range(len(sizes)), key=sizes.__getitem__):
+        indices += torch.tensor(list(run)).split(max(1, _OWN_SIZE_PIXELS_AT_ONCE // (height * width)))
+
+    def read(chosen: Tensor) -> Batch:
+        colours = model.description.shape[2]
+        pixels = np.stack([conform_colours(images.original(index), colours) for index in chosen.tolist()])
+        return Batch(model.prepare(pixels), labels[chosen].to(model.device))
+
+    return Batches(sizes, labels, indices, read)
+
+
+def choose_images(model: Model, dataset: Dataset, limit: int | None) -> tuple[ImageSet, Tensor]:
+    """The images to evaluate on, and their labels in the model's numbering, int64 [images].
+
+    They are the test split. A folder without a split is used whole, unless the model was trained on it.
+    `limit` picks a fixed subset.
+    """
+    if dataset.has_split or dataset.name == model.description.training.data:
+        images = dataset.test
+    else:
+        images = dataset.everything
+    if limit is not None and limit < len(images) // 2:
+        images = hold_out(images, limit)[1]
+    elif limit is not None and limit < len(images):
+        images = images.subset([index * len(images) // limit for index in range(limit)])
+    if not any(task.needs_labels for task in model.tasks):
+        return images, torch.zeros(len(images), dtype=torch.int64)
+    if images.labels is None:
+        raise SemodemError(
+            f"The test images in {dataset.folder} have no classes. Put them in one folder a class."
+        )
+    numbers = {name: number for number, name in enumerate(model.description.classes)}
+    present = (dataset.classes[label] for label in sorted(set(images.labels)))
+    if unknown := [name for name in present if name not in numbers]:
+        raise SemodemError(
+            f"{model.name} was trained on {model.description.training.data} and does not know the class "
+            f"{unknown[0]!r} of {dataset.name}. Give data with its classes, which `semodem info` lists."
+        )
+    return images, torch.tensor([numbers.get(name, -1) for name in dataset.classes])[images.labels]

@@ -1,0 +1,98 @@
+"""The search for the base layer's size and quantiser."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+
+from semodem.codecs.av1 import QUANTISERS
+from semodem.codecs.files import Pixels
+from semodem.research.schemes.base import Effort
+from semodem.research.schemes.hybrid.base_layer import BaseLayer, Source
+from semodem.research.schemes.hybrid.resampling import SHRINK_STEPS, shrunk
+
+PROBE_SPEED = 6
+_FINAL_SPEEDS = {"fast": PROBE_SPEED, "normal": 3, "best": 1}
+# Above this size the normal effort would take minutes, so it uses the fast preset.
+_LARGE_PIXELS = 3_000_000
+# No picture is best coded with fewer bits a pixel; and at finer quantisers than this, shrinking never pays.
+_FEWEST_BITS_A_PIXEL, _COARSE_QUANTISER = 0.04, 54
+# A frame's length falls by about this factor from one quantiser level to the next.
+_LENGTH_RATIO = 0.925
+
+Score = Callable[[Source, BaseLayer], float]
+"""The PSNR to expect from a base layer, or minus infinity if it does not fit."""
+
+
+def final_speed(source: Source, effort: Effort) -> int:
+    """The libaom preset for the encode that is sent."""
+    large = source.pixels.size > 3 * _LARGE_PIXELS
+    return _FINAL_SPEEDS["fast" if large and effort == "normal" else effort]
+
+
+def search(pixels: Pixels, mixes_luma: bool, length: float, score: Score, stride: int) -> tuple[Source, int]:
+    """Find the best coded size and quantiser by quick encodes.
+
+    Args:
+        pixels: uint8 RGB [H, W, 3].
+        mixes_luma: See `Source`.
+        length: The bytes of the message to try first.
+        score: Judges each encode. Some base layer must fit.
+        stride: The distance between the quantisers tried. It is 1 next to one that does not fit.
+    """
+    size = pixels.shape[0], pixels.shape[1]
+    steps = 0
+    while math.prod(shrunk(size, steps)) > max(8 * length / _FEWEST_BITS_A_PIXEL, 1):
+        steps += 1
+    best: tuple[float, Source, int] | None = None
+    for shrink_steps in range(steps, SHRINK_STEPS):
+        source = Source(pixels, shrink_steps, mixes_luma)
+        value, quantiser = _best_quantiser(source, length, score, stride)
+        if value == -math.inf:
+            continue
+        if best and value <= best[0]:
+            break
+        best = value, source, quantiser
+        if quantiser < _COARSE_QUANTISER:
+            break
+    assert best is not None
+    return best[1], best[2]
+
+
+def _best_quantiser(source: Source, length: float, score: Score, stride: int) -> tuple[float, int]:
+    def clipped(quantiser: float) -> int:
+        return min(max(round(quantiser), QUANTISERS[0]), QUANTISERS[-1])
+
+    @cache
+    def value(quantiser: int) -> float:
+        return score(source, source.encode(quantiser, PROBE_SPEED))
+
+    # The first guess is right for a typical photograph, and two secant steps correct it for this one.
+    quantiser = clipped(39 + math.log(24 * length / source.pixels.size / 0.4, _LENGTH_RATIO))
+    for _ in range(2):
+        found = source.encode(quantiser, PROBE_SPEED).message.length
+        if abs(levels := math.log(length / found, _LENGTH_RATIO)) < stride:
+            break
+        quantiser = clipped(quantiser + levels)
+    while value(quantiser) == -math.inf and quantiser < QUANTISERS[-1]:
+        quantiser = clipped(quantiser + 2 * stride)
+    if value(quantiser) == -math.inf:
+        return -math.inf, quantiser
+    for step in (-stride, stride):
+        start = quantiser
+        while value(clipped(quantiser + step)) > value(quantiser):
+            quantiser = clipped(quantiser + step)
+        if quantiser != start:
+            break
+    if value(clipped(quantiser - stride)) == -math.inf:
+        while value(clipped(quantiser - 1)) > value(quantiser):
+            quantiser -= 1
+    return value(quantiser), quantiser
+
+
+def final_encode(source: Source, quantiser: int, effort: Effort, fits: Callable[[int], bool]) -> BaseLayer:
+    """Encode with the slow preset at `quantiser`, or one level coarser, or else with the quick preset."""
+    for level in range(quantiser, min(quantiser + 2, QUANTISERS.stop)):
+        base = source.encode(level, final_speed(source, effort))
+        if fits(base.message.length):
+            return base
+    return source.encode(quantiser, PROBE_SPEED)

@@ -1,0 +1,231 @@
+"""The progressive scheme: rateless JSCC, with latent values in order of importance on QAM levels."""
+
+import math
+from collections.abc import Iterable
+from typing import Any, Self
+
+import torch
+from pydantic import Field, model_validator
+from torch import Tensor, nn
+from torch.nn import functional
+
+from semodem.modulation.quantisation import GAIN_RANGE, nearest_level, unit_power_gain
+from semodem.modulation.scrambling import sequence
+from semodem.phy.qam import ORDERS, Qam
+from semodem.research.networks import Decoded
+from semodem.research.networks.base import Size
+from semodem.research.schemes.base import Plan, Reception, Request, Setup, Transmission
+from semodem.research.schemes.rateless import Order, RatelessScheme, RatelessSettings
+from semodem.support.settings import Decibels, Proportion
+
+_GAIN_TRACKING = 0.1
+_FOCUS_SPREAD_DB = 5.0
+_CALIBRATION_SAMPLES = 50_000
+
+
+class ProgressiveSettings(RatelessSettings):
+    """The keys of `[scheme]` for `progressive`. Most set the distribution of training channels."""
+
+    shortest: int = Field(1, ge=1)
+    """The shortest prefix in training. If it equals `symbols`, the latent learns no order of importance."""
+    focus: Proportion = 0.5
+    """The proportion of channel draws near the typical length and SNR. The rest are uniform in SNR (dB) and
+    in the logarithm of the length."""
+    typical_symbols: int = Field(16, ge=1)
+    typical_snr_db: Decibels = 0
+    length_spread: float = Field(0.3, ge=0)
+    """The standard deviation of the logarithm of the length, near the typical one."""
+    length_slope: Proportion = 0
+    """Makes the typical length proportional to SNR^-length_slope, as rate allocation does under fading."""
+    picture_bits: float = Field(0, ge=0)
+    """If a draw's capacity C is below this many bits, its picture loss is weighted by (C / picture_bits)^2,
+    so that the first symbols serve the label."""
+    training_order: Order = 64
+    """The QAM order to which training quantises."""
+    draws: int = Field(4, ge=1, le=64)
+    """Channel draws for each encoded training image. More of them reduce the gradient's variance."""
+    clipping_penalty: float = Field(0, ge=0)
+    """The weight of a loss on values beyond the outermost level. Those get no other gradient, and a few can
+    grow until they dominate the batch norm's variance."""
+    power_penalty: float = Field(0, ge=0)
+    """The weight of a loss that holds each image's power near 1. Otherwise only the overall mean is 1."""
+
+    @model_validator(mode="after")
+    def _shortest_fits(self) -> Self:
+        if self.shortest > self.symbols:
+            raise ValueError("shortest must not exceed symbols")
+        return self
+
+
+class Progressive(RatelessScheme):
+    """Each latent value is quantised to a PAM level on the I or the Q axis of a symbol.
+
+    Training cuts the stream at random lengths (nested dropout), which orders the values by importance. The
+    decoder reads each value's linear MMSE estimate and its reliability, SNR / (1 + SNR). Both are 0 for a
+    value that was not received, so the receiver needs to know neither the QAM order nor the full length.
+
+    The latent is [B, C, cells]. Channels 2k and 2k + 1 are the I and Q of layer k, and the stream sends all
+    cells of one layer before the next. A network for a fixed size has one cell.
+    """
+
+    settings_type = ProgressiveSettings
+    # The encoder's outputs are larger on its training images, so gains set on them leave the power too low.
+    calibrates_on_unseen = True
+    exportable = True
+    gains: Tensor
+    """The gain before quantisation that gives a mean power of 1, [len(ORDERS), C]."""
+
+    def __init__(self, settings: ProgressiveSettings, setup: Setup) -> None:
+        super().__init__(settings, setup)
+        self.network = setup.network(2 * settings.symbols, reads_reliability=True)
+        # Without this batch norm, every value drifts to one side and the code collapses.
+        self.norm = nn.BatchNorm1d(self.network.channels, affine=False)
+        self.register_buffer("gains", torch.full((len(ORDERS), self.network.channels), 0.75))
+
+    @property
+    def any_size(self) -> bool:
+        return self.network.any_size
+
+    def forward(self, inputs: Tensor, epoch: float) -> Decoded:
+        latent, shortcut = self.network.encode_with_shortcut(inputs)
+        values = self._normalised(latent)
+        overshoot, levels = self._overshoot(values), self._training_levels(values)
+        size, draws = (inputs.shape[-2], inputs.shape[-1]), self.settings.draws
+        sent = levels.repeat(draws, 1, 1)
+        snr_db, fraction = self._draw_conditions(len(sent), sent.device)
+        # Symbol k of a stream is layer k // cells at cell k % cells, and a layer is two channels.
+        place = torch.arange(sent[0].numel() // 2, device=sent.device).view(-1, sent.shape[2])
+        arrived = place.repeat_interleave(2, dim=0) < (fraction * place.numel()).round()
+        noise_var = 10 ** (-snr_db / 10)
+        noisy = sent + torch.randn_like(sent) * (noise_var / 2).sqrt()
+        decoded = self.decode(_soft_input(noisy, arrived / (1 + noise_var)), size)
+        if shortcut is not None and decoded.embedding is not None and self.training:
+            decoded = decoded._replace(embedding=torch.cat([decoded.embedding, shortcut.repeat(draws, 1)]))
+        if self.settings.picture_bits:
+            capacity = (fraction * place.numel() * (1 + 1 / noise_var).log2()).flatten()
+            decoded = decoded._replace(
+                picture_weights=(capacity / self.settings.picture_bits).clamp(max=1) ** 2
+            )
+        penalty = self.settings.clipping_penalty * overshoot
+        if self.settings.power_penalty:
+            penalty = penalty + self.settings.power_penalty * _power_error(levels)
+        return decoded._replace(penalty=penalty)
+
+    def _normalised(self, latent: Tensor) -> Tensor:
+        """Give each channel mean 0 and variance 1, as [B, C, cells]."""
+        return self.norm(latent.float().reshape(len(latent), latent.shape[1], -1))
+
+    def _training_levels(self, values: Tensor) -> Tensor:
+        """Quantise [B, C, cells]. In training, a slow automatic gain control holds each channel's power."""
+        order = self.settings.training_order
+        gain = self.gains[ORDERS.index(order)]
+        levels = nearest_level(values * gain.clone()[:, None], Qam(order))
+        if not self.training:
+            return levels
+        power = 2 * levels.square().mean(dim=(0, 2))
+        gain.mul_(power.detach() ** -_GAIN_TRACKING).clamp_(*GAIN_RANGE)
+        return levels * power.rsqrt()[:, None]
+
+    def _draw_conditions(self, count: int, device: torch.device) -> tuple[Tensor, Tensor]:
+        """An Es/N0 in dB and the fraction of the stream that is sent, each [count, 1, 1]."""
+        settings = self.settings
+        focused = torch.rand(count, 1, 1, device=device) < settings.focus
+
+        def draw(low: float, high: float, typical: float | Tensor, spread: float) -> Tensor:
+            near = typical + spread * torch.randn(count, 1, 1, device=device)
+            return near.where(focused, low + (high - low) * torch.rand_like(near)).clamp(low, high)
+
+        snr_db = draw(settings.snr_db[0], settings.snr_db[1], settings.typical_snr_db, _FOCUS_SPREAD_DB)
+        log_snr_excess = (snr_db - settings.typical_snr_db) * (math.log(10) / 10)
+        typical = math.log(settings.typical_symbols) - settings.length_slope * log_snr_excess
+        shortest, longest = math.log(settings.shortest), math.log(settings.symbols)
+        log_length = draw(shortest, longest, typical, settings.length_spread)
+        return snr_db, log_length.exp() / settings.symbols
+
+    def _overshoot(self, values: Tensor) -> Tensor:
+        """The mean squared distance by which values exceed the quantiser's range."""
+        qam = Qam(self.settings.training_order)
+        gained = values * self.gains[ORDERS.index(qam.order), :, None].clone()
+        return (gained.abs() - math.sqrt(qam.order) / 2 * qam.spacing).relu().square().mean()
+
+    def encode(self, inputs: Tensor) -> Tensor:
+        return self._normalised(self.network.encode(inputs))
+
+    def calibrate(self, batches: Iterable[tuple[Tensor, Tensor]]) -> None:
+        """Set the gains so that every channel of the latent has mean power 1 at every QAM order."""
+        samples: list[Tensor] = []
+        for inputs, _ in batches:
+            samples.append(self.encode(inputs).transpose(1, 2).flatten(0, 1))
+            if sum(map(len, samples)) >= _CALIBRATION_SAMPLES:
+                break
+        values = torch.cat(samples)
+        self.gains.copy_(torch.stack([unit_power_gain(values, Qam(order)) for order in ORDERS]))
+
+    def longest(self, size: Size) -> int:
+        return self.network.channels // 2 * math.prod(self.network.cells(size))
+
+    def sender_tables(self) -> dict[str, Any]:
+        """The plans as a step function of the SNR in hundredths of a dB, so that no device interpolates."""
+        low, high = self.settings.snr_db
+        steps: dict[int, Plan] = {}
+        last = None
+        for snr in range(math.floor(100 * low), math.ceil(100 * high) + 1):
+            if (plan := self.plan(Request(snr, self.setup.shape[:2]))) != last:
+                steps[snr] = last = plan
+        return {
+            "mapping": "levels",
+            "longest": self.table.longest,
+            "steps": [
+                {"from_centi_db": snr, "order": plan.orders[0], "symbols": plan.symbols}
+                for snr, plan in steps.items()
+            ],
+            "gains": dict(zip(map(str, ORDERS), self.gains.tolist(), strict=True)),
+        }
+
+    def modulate(self, latent: Tensor, plan: Plan) -> Transmission:
+        (order,), count = plan.orders, plan.symbols or 0
+        qam, channels = Qam(order), 2 * math.ceil(count / latent.shape[2])
+        levels = nearest_level(latent[:, :channels] * self.gains[ORDERS.index(order), :channels, None], qam)
+        pairs = levels.unflatten(1, (-1, 2)).transpose(2, 3).flatten(1, 2)[:, :count]
+        symbols = torch.view_as_complex(_scrambled(pairs))
+        return Transmission(symbols, qam.demodulate(symbols, margin=0))
+
+    def demodulate(self, equalised: Tensor, snr_db: Tensor, plan: Plan) -> Reception:
+        assert plan.size is not None
+        unsent = self.longest(plan.size) - equalised.shape[1]
+
+        def to_channels(pairs: Tensor) -> Tensor:
+            padded = functional.pad(pairs, (0, 0, 0, unsent))
+            return padded.unflatten(1, (self.network.channels // 2, -1)).transpose(2, 3).flatten(1, 2)
+
+        pairs = _scrambled(torch.view_as_real(equalised))
+        # SNR / (1 + SNR), in a form that cannot overflow.
+        reliability = (snr_db * (math.log(10) / 10)).sigmoid()[..., None].expand_as(pairs)
+        values = _soft_input(to_channels(pairs), to_channels(reliability))
+        return Reception(values, Qam(plan.orders[0]).demodulate(equalised, margin=0))
+
+    def decode(self, values: Tensor, size: Size) -> Decoded:
+        shape = (len(values), self.network.channels, *self.network.cells(size))
+        return self.network.decode(values[:, 0].reshape(shape), values[:, 1].reshape(shape), size)
+
+
+def _power_error(levels: Tensor) -> Tensor:
+    """The mean squared logarithm of the power, over each image's prefixes of whole layers."""
+    layer_power = 2 * levels.reshape(len(levels), levels.shape[1] // 2, -1).square().mean(dim=2)
+    return (layer_power.cumsum(dim=1) / torch.ones_like(layer_power).cumsum(dim=1)).log().square().mean()
+
+
+def _soft_input(noisy: Tensor, reliability: Tensor) -> Tensor:
+    """The decoder's input [B, 2, C, cells]: the linear MMSE estimate at unit variance, and the reliability.
+
+    Args:
+        noisy: The received I or Q amplitudes y [B, C, cells], whose signal part has variance 1/2.
+        reliability: The Wiener gain SNR / (1 + SNR), of the same shape. The estimate is this times y.
+    """
+    return torch.stack([math.sqrt(2) * noisy * reliability, reliability], dim=1)
+
+
+def _scrambled(pairs: Tensor) -> Tensor:
+    """Scramble or descramble the signs of [B, S, 2], so that a flat picture does not become a pure tone."""
+    signs = 1.0 - 2.0 * sequence(2 * pairs.shape[1]).to(pairs.device).view(-1, 2)
+    return (pairs * signs).contiguous()

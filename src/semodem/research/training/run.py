@@ -1,0 +1,106 @@
+"""One whole training run: prepare, fit, calibrate, save."""
+
+from pathlib import Path
+
+from semodem.link.description import Description
+from semodem.link.examples import Examples
+from semodem.link.model import Model
+from semodem.link.storage import read_stored, round_to_half, save_model
+from semodem.research.data import Dataset
+from semodem.research.recipes import Recipe
+from semodem.research.training.calibration import calibrate
+from semodem.research.training.loop import Trainer
+from semodem.research.training.preparation import describe, split_for_training, start_from
+from semodem.research.training.processor import pick_precision, tuned_for_training
+from semodem.research.training.validation import BATCH_SIZE
+from semodem.support.errors import SemodemError, notice
+from semodem.support.files import check_output_file
+from semodem.support.progress import say
+from semodem.support.workers import Workers, seeded
+
+
+def checkpoint_path(out: Path) -> Path:
+    """Where a run that writes `out` keeps its checkpoint: a model file with the optimiser's state added."""
+    return out.with_name(f"{out.name}.checkpoint")
+
+
+def _difference(saved: Description, wanted: Description) -> str | None:
+    """Name the first difference between two runs, or give None if one can continue the other."""
+    # Parsing fills in the keys that an older release did not write.
+    saved_recipe = Recipe.parse(saved.recipe).to_table()
+    for section, table in wanted.recipe.items():
+        if saved_recipe.get(section) != table:
+            return f"recipe ({section})"
+    same_images = (saved.training.images, saved.mean) == (wanted.training.images, wanted.mean)
+    return (
+        None if same_images and (saved.classes, saved.shape) == (wanted.classes, wanted.shape) else "data set"
+    )
+
+
+def train(
+    recipe: Recipe,
+    dataset: Dataset,
+    out: Path,
+    resume: bool = False,
+    workers: Workers | None = None,
+    show_progress: bool = False,
+) -> Description:
+    """Train and calibrate a model, and write it to a file.
+
+    Args:
+        recipe: What to train, and how.
+        dataset: Only its training split is read. Validation images are held out from that.
+        out: The model file. It is written only when the run is finished.
+        resume: Continue from the checkpoint beside `out`, or do nothing if `out` already holds this run.
+        workers: The device, and the processes that share each batch. By default one process on the CPU.
+        show_progress: Whether to print each epoch's result and draw a progress bar.
+
+    Returns:
+        The model's description, with its training record.
+    """
+    workers, checkpoint = workers or Workers(), checkpoint_path(out)
+    show_progress = show_progress and workers.leads
+    check_output_file(out)
+    check_output_file(checkpoint)
+    training_images, validation_images = split_for_training(recipe, dataset)
+    description = describe(recipe, dataset, training_images, validation_images)
+    stored = read_stored(checkpoint) if resume and checkpoint.exists() else None
+    if stored and (cause := _difference(stored.description, description)):
+        raise SemodemError(
+            f"{checkpoint} is from a run with another {cause}. Repeat that run's arguments, or start anew "
+            "without --resume."
+        )
+    if resume and not stored and out.exists():
+        finished = read_stored(out, with_tensors=False).description
+        if finished.training.finished and not _difference(finished, description):
+            return finished
+    if not resume and checkpoint.exists() and workers.leads:
+        notice(f"Starting anew; {checkpoint} of an unfinished run is replaced. --resume would continue it.")
+
+    with seeded(Workers().device, recipe.training.seed):
+        model = Model(description)
+    if recipe.training.start_from and not stored:
+        start_from(model, recipe.training.start_from)
+    model.to(workers.device)
+    trainer = Trainer(model, workers, checkpoint, show_progress)
+    trainer.note(
+        device=workers.device.type, precision=pick_precision(recipe.training.precision, workers.device)
+    )
+    if stored:
+        trainer.restore(stored)
+    training = Examples(model, training_images, show_progress)
+    validation = Examples(model, validation_images, show_progress)
+    if not stored and not recipe.training.start_from:
+        model.scheme.initialise(training.batches(BATCH_SIZE))
+    with tuned_for_training():
+        trainer.fit(training, validation)
+        if workers.leads:
+            if show_progress:
+                say("Calibrating on the validation split")
+            round_to_half(model)
+            calibrate(model, training, validation)
+            trainer.note(finished=True)
+            save_model(model, out)
+            checkpoint.unlink(missing_ok=True)
+    workers.wait()
+    return model.description

@@ -1,0 +1,53 @@
+"""The header's FEC: a convolutional code of rate 1/4 and constraint length 9, with soft Viterbi decoding."""
+
+import numpy as np
+
+from semodem.dsp.arrays import Bits, Real
+
+GENERATORS = (0o765, 0o671, 0o513, 0o473)
+MEMORY = 8
+_STATES = 1 << MEMORY
+# Row g, column d: whether generator g taps the bit that entered d steps ago.
+_TAPS = np.array([[generator >> (MEMORY - age) & 1 for age in range(MEMORY + 1)] for generator in GENERATORS])
+# The four bits sent, as one number, for each content of the register, whose lowest bit is the newest.
+_OUTPUTS = ((np.arange(2 * _STATES)[:, None] >> np.arange(MEMORY + 1) & 1) @ _TAPS.T % 2) @ (
+    1 << np.arange(4)
+)
+_SIGNS = 1.0 - 2 * (np.arange(16)[:, None] >> np.arange(4) & 1)
+
+
+def coded_length(message_bits: int) -> int:
+    """The bits of a codeword, the tail included."""
+    return len(GENERATORS) * (message_bits + MEMORY)
+
+
+def encode(message: Bits) -> Bits:
+    """Encode bits [K] and a tail of zeros. All outputs of the first generator come first, then the next's."""
+    return (np.concatenate([np.convolve(message, taps) for taps in _TAPS]) % 2).astype(np.uint8)
+
+
+def decode(llr: Real) -> Bits:
+    """ML decoding: ln P(0)/P(1) of each coded bit, on any common scale, to message bits [K]."""
+    from semodem.support.compiling import compile_kernel
+
+    scores = np.ascontiguousarray(llr.reshape(len(GENERATORS), -1).T @ _SIGNS.T, np.float64)
+    message = np.zeros(len(scores), np.uint8)
+    compile_kernel(_viterbi, "void(f8[:, ::1], u1[::1])")(scores, message)
+    return message[:-MEMORY]
+
+
+def _viterbi(output_scores: Real, message: Bits) -> None:
+    oldest_bits = np.zeros((len(message), _STATES), np.uint8)
+    scores, following = np.full(_STATES, -np.inf), np.zeros(_STATES)
+    scores[0] = 0.0
+    for step in range(len(message)):
+        for state in range(_STATES):
+            from_zero = scores[state >> 1] + output_scores[step, _OUTPUTS[state]]
+            from_one = scores[(state + _STATES) >> 1] + output_scores[step, _OUTPUTS[state + _STATES]]
+            oldest_bits[step, state] = from_one > from_zero
+            following[state] = max(from_zero, from_one)
+        scores, following = following, scores
+    state = 0
+    for step in range(len(message) - 1, -1, -1):
+        message[step] = state & 1
+        state = (state + _STATES * int(oldest_bits[step, state])) >> 1

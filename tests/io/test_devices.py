@@ -1,0 +1,245 @@
+"""Push-to-talk against Hamlib's dummy radio, and the faults of sound cards on a card that is simulated."""
+
+import io
+import os
+import signal
+import socketserver
+import sys
+import threading
+import time
+from contextlib import suppress
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import soundfile
+from live import dummy_radio, free_port
+from PIL import Image
+
+from semodem import SemodemError
+from semodem.io.devices.capture import Capture
+from semodem.io.devices.piped_samples import PipedSamples
+from semodem.io.devices.rigctld import Rigctld
+from semodem.io.devices.sound_cards import find_card
+from semodem.io.devices.transmitter import Transmitter
+from semodem.support.signals import StopRequest
+
+RATE = 8000
+FINE = SimpleNamespace(input_overflow=False, output_underflow=False)
+NAMES = [("USB Audio", 1), ("Speakers", 0), ("USB Audio", 0), ("USB Headset", 0)]
+
+
+class PortAudioError(Exception):
+    pass
+
+
+@pytest.fixture
+def card(monkeypatch):
+    """Stands in for sounddevice. An output takes a block whenever `card.on_block` returns true."""
+    card = SimpleNamespace(busy=False, played=[], on_block=lambda: True)
+
+    class Stream:
+        latency = 0.25
+
+        def __init__(self, callback, blocksize, **_):
+            if card.busy:
+                raise PortAudioError("Device unavailable")
+            card.callback, self.blocksize, self.active = callback, blocksize, True
+
+        def start(self):
+            pass
+
+        def close(self):
+            self.active = False
+
+    class Output(Stream):
+        def start(self):
+            self.thread = threading.Thread(target=self.run)
+            self.thread.start()
+
+        def run(self):
+            while self.active:
+                time.sleep(0.002)
+                if card.on_block():
+                    block = np.ones((self.blocksize, 1), np.float32)
+                    card.callback(block, len(block), None, FINE)
+                    card.played.append(block[:, 0])
+
+        def close(self):
+            super().close()
+            self.thread.join()
+
+    channels = {"max_input_channels": 1, "max_output_channels": 2}
+    devices = [{"index": n, "name": name, "hostapi": api, **channels} for n, (name, api) in enumerate(NAMES)]
+    library = SimpleNamespace(
+        PortAudioError=PortAudioError,
+        InputStream=Stream,
+        OutputStream=Output,
+        default=SimpleNamespace(device=(2, 1), hostapi=0),
+        query_devices=lambda: devices,
+        query_hostapis=lambda api: {"name": ("MME", "WASAPI")[api]},
+        _terminate=lambda: None,
+        _initialize=lambda: None,
+    )
+    monkeypatch.setitem(sys.modules, "sounddevice", library)
+    return card
+
+
+@pytest.fixture
+def radio():
+    with dummy_radio() as radio:
+        yield radio
+
+
+@pytest.fixture
+def send(cli, tmp_path):
+    Image.new("L", (28, 28)).save(tmp_path / "a.png")
+    return lambda *flags: cli("send", "mnist-paper", tmp_path / "a.png", *flags)
+
+
+def test_cards_are_listed_and_found_by_name(card, cli):
+    assert "  1  Speakers  (MME: input, default output)" in cli("devices").out
+    assert len(cli("devices", "--json").json()["devices"]) == 4
+    wanted = [None, "USB Audio", "audio", "head", "0"]
+    assert [find_card(name, "output").index for name in wanted] == [1, 2, 2, 3, 0]
+    with pytest.raises(SemodemError, match="Give more of the name"):
+        find_card("usb", "input")
+
+
+def test_the_radio_is_keyed_from_the_lead_time_to_the_last_sample(card, radio):
+    keyed = []
+    card.on_block = lambda: not keyed.append(radio.keyed())
+    samples = np.full(RATE, 0.5, np.float32)
+    assert Transmitter(ptt=radio.address, lead_seconds=0.5).send(samples, RATE, lambda: False)
+    played, keyed = np.concatenate(card.played), np.repeat(keyed, RATE // 10)
+    first, *_, last = np.flatnonzero(played)
+    assert np.array_equal(played[first : last + 1], samples)
+    # Each reading is taken before its block, so the first may be a block late.
+    assert keyed[first - round(0.4 * RATE) : last + round(0.2 * RATE)].all()
+    assert not radio.keyed()
+
+
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP", "SIGTSTP"])
+def test_a_signal_releases_the_radio(card, radio, send, name):
+    number, sent = getattr(signal, name), []
+    if signal.getsignal(number) == signal.SIG_IGN and name == "SIGHUP":
+        pytest.skip("The tests run under nohup.")
+
+    def interrupt():
+        if not sent and radio.keyed():
+            sent.append(os.kill(os.getpid(), number))
+
+    card.on_block = interrupt
+    assert send("--play", "--ptt", radio.address).status == 128 + number
+    assert not radio.keyed()
+
+
+def test_an_error_and_the_time_limit_release_the_radio(card, radio):
+    card.on_block = lambda: False
+    transmitter, samples = Transmitter(ptt=radio.address, time_limit=2.5), np.zeros(800, np.float32)
+    with pytest.raises(ZeroDivisionError):
+        transmitter.send(samples, RATE, lambda: False, lambda _: 1 / (not radio.keyed()))
+    assert not radio.keyed()
+    with pytest.raises(SemodemError, match="cut at the time limit"):
+        transmitter.send(samples, RATE, lambda: False)
+    assert not radio.keyed()
+
+
+def test_a_rigctld_that_dies_on_the_air_is_an_alarm(card, radio):
+    def die(_):
+        radio.process.kill()
+        radio.process.wait()
+
+    with pytest.raises(SemodemError, match="MAY STILL BE TRANSMITTING"):
+        Transmitter(ptt=radio.address).send(np.zeros(800, np.float32), RATE, lambda: False, die)
+
+
+def test_the_data_input_can_be_keyed():
+    with dummy_radio() as radio, Rigctld(f"{radio.address}/data").keyed():
+        assert radio.keyed()
+    assert commands_sent("/data", [b"RPRT 0\n"] * 2) == [b"T 3\n", b"T 0\n"]
+
+
+def test_a_late_answer_to_keying_does_not_pass_for_the_release(monkeypatch):
+    monkeypatch.setattr("semodem.io.devices.rigctld._TIMEOUT_SECONDS", 1)
+    assert commands_sent("", [b"", b"RPRT 0\nRPRT -5\n", b"RPRT 0\n"]) == [b"T 1\n", b"T 0\n", b"T 0\n"]
+
+
+def commands_sent(suffix, answers):
+    """What a server that gives `answers` in turn is told during one transmission."""
+    commands = []
+
+    class Client(socketserver.StreamRequestHandler):
+        def handle(self):
+            for line in self.rfile:
+                commands.append(line)
+                self.wfile.write(answers.pop(0))
+
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Client) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        with suppress(SemodemError), Rigctld(f"127.0.0.1:{server.server_address[1]}{suffix}").keyed():
+            pass
+        server.shutdown()
+    return commands
+
+
+def test_a_sound_system_that_is_down_gets_its_cure(card, send, monkeypatch, tmp_path):
+    def fail():
+        raise PortAudioError("Error initializing PortAudio")
+
+    monkeypatch.setattr(sys.modules["sounddevice"], "_initialize", fail)
+    assert "Start the sound server" in send("--play").err
+    (tmp_path / "sounddevice.py").write_text("raise Exception('Error initializing PortAudio')")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "sounddevice")
+    assert "Start the sound server" in send("--play").err
+
+
+def test_each_fault_gets_its_cure_and_plays_nothing(card, send, monkeypatch):
+    def refused(cure, *flags):
+        outcome = send(*flags)
+        assert (outcome.status, cure in outcome.err) == (2, True), outcome.err
+
+    refused("Give --out")
+    refused("Available: 'Speakers'", "--play", "--output", "unplugged")
+    refused("cannot play", "--play", "--waveform", "ofdm")
+    refused("Give HOST:PORT", "--play", "--ptt", "4532")
+    refused("start it with: rigctld", "--play", "--ptt", f"127.0.0.1:{free_port()}")
+    with dummy_radio("NONE") as radio:
+        refused("-P RIG", "--play", "--ptt", radio.address)
+        refused("raise --time-limit", "--play", "--ptt", radio.address, "--time-limit", 1)
+    card.busy = True
+    refused("Close any program", "--play")
+    monkeypatch.setitem(sys.modules, "sounddevice", None)
+    refused(".[audio]", "--play")
+    assert not any(block.any() for block in card.played)
+
+
+def test_an_overrun_is_reported_and_costs_only_its_own_samples(card):
+    reports, heard = [], []
+    with Capture(None, RATE, lambda: False, buffer_seconds=0.2) as capture:
+        chunks = capture.chunks(reports.append)
+        for values, taken in (((1, 2, 3, 4, 5), 2), ((6,), 4)):
+            for value in values:
+                card.callback(np.full((800, 1), value, np.float32), 800, None, FINE)
+            heard += [next(chunks) for _ in range(taken)]
+    assert np.array_equal(np.concatenate(heard), np.repeat([1, 2, 0, 0, 0, 6], 800))
+    (report,) = reports
+    assert "0.3 s of audio was lost" in report
+
+
+@pytest.mark.parametrize("kind", ["WAV PCM_16", "WAV FLOAT", "WAVEX PCM_32", "RF64 PCM_16", "RAW PCM_16"])
+def test_piped_audio_is_read_as_libsndfile_wrote_it(kind):
+    container, subtype = kind.split()
+    samples, stream = np.random.default_rng(0).uniform(-1, 1, 50_000), io.BytesIO()
+    channels = np.stack([samples] * (1 if container == "RAW" else 2), 1)
+    soundfile.write(stream, channels, 11_025, subtype, format=container)
+    source = PipedSamples(io.BytesIO(stream.getvalue()), "s16", None, StopRequest())
+    assert (source.audio, source.sample_rate) == (True, None if container == "RAW" else 11_025)
+    assert np.allclose(np.concatenate(list(source.chunks(pytest.fail))), samples, atol=1e-4)
+
+
+def test_a_wav_header_without_end_is_refused():
+    endless = SimpleNamespace(read=lambda count: b"RIFF\0\0\0\0WAVE" if count == 12 else bytes(count))
+    with pytest.raises(SemodemError, match="over the limit"):
+        PipedSamples(endless, "s16", None, StopRequest())
