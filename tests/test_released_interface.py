@@ -1,6 +1,7 @@
 """A program written against a release keeps working: its interface may grow, but not change.
 
-Each fixtures/released-*/interface.json lists what one release offered, and is never to be edited.
+Each fixtures/released-*/interface.json lists what one release offered, and returns.json what that returned.
+They are never to be edited.
 """
 
 import dataclasses
@@ -11,6 +12,7 @@ from operator import attrgetter
 import pytest
 import typer
 from golden import FIXTURES
+from returned_types import returned_types
 
 import semodem
 import semodem.phy
@@ -51,6 +53,15 @@ def test_a_signature_gains_only_optional_keywords(name, signature):
     for added in (each for each in parameters if each.name not in released):
         assert added.kind is added.KEYWORD_ONLY
         assert added.default is not added.empty
+
+
+@pytest.mark.filterwarnings("ignore::semodem.SemodemNotice")
+@pytest.mark.parametrize(
+    "pin", sorted(FIXTURES.glob("released-*/returns.json")), ids=lambda pin: pin.parent.name
+)
+def test_results_keep_their_types(pin, tmp_path):
+    released, today = json.loads(pin.read_text()), returned_types(tmp_path)
+    assert {name: today[name] for name in released} == released
 
 
 @pytest.mark.parametrize(("name", "released"), pinned("fields"))

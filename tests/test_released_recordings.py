@@ -1,29 +1,69 @@
-"""Recordings that version 0.1.0 made with each shipped model, and what it received from them.
+"""Recordings that versions 0.1.0 and 0.2.0 made with the shipped models, and what they received from them.
 
 They came from `semodem send` and `semodem channel`, and are never to be rewritten.
 """
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
-from golden import FIXTURES
+import soundfile
 from PIL import Image
 
-FOLDER = FIXTURES / "released-1"
-RECEIVED = json.loads((FOLDER / "received.json").read_text())
+import semodem
+
+FIRST, SECOND = (Path(__file__).parent / "fixtures" / f"released-{number}" for number in (1, 2))
+RECEIVED_FIRST, RECEIVED_SECOND = (
+    json.loads((each / "received.json").read_text()) for each in (FIRST, SECOND)
+)
 
 
-@pytest.mark.parametrize("model", RECEIVED)
-def test_it_gives_what_it_gave(cli, tmp_path, model):
-    found = cli("receive", model, FOLDER / f"{model}.sigmf-meta", "--out", tmp_path, "--json").json()
+def assert_as_stored(images, stored):
+    """`stored` holds the pictures one below the other, and is missing if there were none."""
+    pictures = [np.array(Image.open(image["file"]), float) for image in images if "file" in image]
+    assert bool(pictures) == stored.exists()
+    if pictures:
+        error = np.concatenate(pictures) - np.array(Image.open(stored))
+        assert np.sqrt(np.mean(error**2)) < 1
+
+
+@pytest.mark.parametrize("model", RECEIVED_FIRST)
+def test_the_first_release(cli, tmp_path, model):
+    found = cli("receive", model, FIRST / f"{model}.sigmf-meta", "--out", tmp_path, "--json").json()
     assert found["format"] == 1
-    for image, expected in zip(found["images"], RECEIVED[model], strict=True):
+    for image, expected in zip(found["images"], RECEIVED_FIRST[model], strict=True):
         assert image.get("label") == expected.get("label")
         assert image.get("confidence") == pytest.approx(expected.get("confidence"), abs=0.02)
         assert image["snr_db"] == pytest.approx(expected["snr_db"], abs=0.1)
-    pictures = [np.array(Image.open(image["file"]), float) for image in found["images"] if "file" in image]
-    assert bool(pictures) == (FOLDER / f"{model}.png").exists()
-    if pictures:
-        error = np.concatenate(pictures) - np.array(Image.open(FOLDER / f"{model}.png"))
-        assert np.sqrt(np.mean(error**2)) < 1
+    assert_as_stored(found["images"], FIRST / f"{model}.png")
+
+
+@pytest.mark.parametrize("name", RECEIVED_SECOND)
+def test_the_second_release(cli, tmp_path, name):
+    expected = RECEIVED_SECOND[name]
+    images = cli("receive", expected["model"], SECOND / name, "--out", tmp_path, "--json").json()["images"]
+    for image, released in zip(images, expected["images"], strict=True):
+        assert image["callsign"] == released["callsign"]
+        assert image["snr_db"] == pytest.approx(released["snr_db"], abs=1.5)
+    assert_as_stored(images, (SECOND / name).with_suffix(".png"))
+
+
+def assert_the_stored_features(model, received):
+    similarities = np.stack([got.features for got in received]) @ np.load(SECOND / f"{model}.npy").T
+    assert similarities.diagonal() == pytest.approx([1, 1], abs=0.003)
+    assert similarities[0, 1] < 0.95
+
+
+def test_features_over_audio():
+    samples, rate = soundfile.read(SECOND / "features.flac")
+    assert_the_stored_features(
+        "features", semodem.Modem("features", "ssb", sample_rate=rate).demodulate(samples)
+    )
+
+
+def test_features_over_iq():
+    samples = np.fromfile(SECOND / "features-224.sigmf-data", np.complex64)
+    assert_the_stored_features(
+        "features-224", semodem.Modem("features-224", samples_per_symbol=2).demodulate(samples)
+    )
