@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import torch
 
 from semodem.cli.main import main
-from semodem.link.description import Description
-from semodem.link.model import Model
+from semodem.models.description import Description
+from semodem.research.model import Model
 from semodem.research.recipes import read_recipe
 
 SMALL_PAPER = {
@@ -33,7 +33,7 @@ def as_flags(overrides):
 
 
 def untrained_model(recipe, shape=(28, 28, 1), classes=10, overrides=None):
-    """A shipped recipe's model with random weights; semodem.link.storage.save_model writes it."""
+    """A shipped recipe's model with random weights; semodem.research.storage.save_model writes it."""
     description = Description(
         recipe=read_recipe(recipe, overrides).to_table(),
         classes=tuple(map(str, range(classes))),

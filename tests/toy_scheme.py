@@ -8,8 +8,8 @@ from torch.nn import functional
 
 import semodem
 from semodem import Decoded, Plan, Reception, Transmission
-from semodem.link.description import Description
-from semodem.link.model import Model
+from semodem.models.description import Description
+from semodem.research.model import Model
 
 RECIPE = {"name": "analog", "scheme": {"name": "analog-pixels"}, "tasks": {"reconstruction": {}}}
 

@@ -14,11 +14,11 @@ import statistics
 from pathlib import Path
 
 from benchmarks.timing import save
-from semodem.link.storage import load_model
 from semodem.research.channels import make_channel
 from semodem.research.data import open_dataset
 from semodem.research.evaluation.conditions import Condition
 from semodem.research.evaluation.sweep import evaluate
+from semodem.research.storage import load_model
 from semodem.support.files import check_output_file
 
 QUANTITIES = (

@@ -13,12 +13,12 @@ from pathlib import Path
 from unittest.mock import patch
 
 from benchmarks.timing import save
-from semodem.link.storage import load_model
 from semodem.research.channels import make_channel
 from semodem.research.data import open_dataset
 from semodem.research.evaluation import sweep
 from semodem.research.evaluation.conditions import Condition
 from semodem.research.evaluation.simulation import ChannelOutput
+from semodem.research.storage import load_model
 from semodem.support.files import check_output_file
 
 

@@ -20,12 +20,12 @@ from benchmarks.timing import save
 from semodem.gallery.labelling import GalleryLink
 from semodem.gallery.prototypes import Prototypes
 from semodem.io.pictures import ArrayImages, conform
-from semodem.link.examples import Examples
-from semodem.link.link import Link
-from semodem.link.storage import load_model
+from semodem.link import Link
 from semodem.research.channels import add_noise
 from semodem.research.data import open_dataset
 from semodem.research.evaluation.intervals import calibration_error, mean_interval
+from semodem.research.examples import Examples
+from semodem.research.storage import load_model
 from semodem.support.files import check_output_file
 
 

@@ -25,8 +25,8 @@ from semodem.gallery.gallery import nearest, nearest_through
 from semodem.gallery.prefix import prefix_features
 from semodem.io.pictures import ImageSet
 from semodem.io.pictures.png import small_png
-from semodem.link.storage import load_model
 from semodem.research.data import open_dataset
+from semodem.research.storage import load_model
 from semodem.support.files import check_output_file
 
 MODEL = "fashion-mnist-progressive"

@@ -13,13 +13,13 @@ import numpy as np
 import semodem
 from semodem.fec.nr_modes import NrMode
 from semodem.io.devices.rigctld import Rigctld
-from semodem.link.storage import load_model
 from semodem.modem.manifest import MODULATIONS, Entry, Manifest, TransmissionHeader
 from semodem.research.schemes.hybrid import header
 from semodem.research.schemes.hybrid.base_layer import Source
 from semodem.research.schemes.hybrid.layout import Layout
 from semodem.research.schemes.hybrid.receiver import receive
 from semodem.research.schemes.hybrid.superposition import BodyFormat, group_of_each, message_bytes, rate_word
+from semodem.research.storage import load_model
 from semodem.station.album import Album
 from semodem.station.listener import Listener
 from semodem.support.errors import SemodemError

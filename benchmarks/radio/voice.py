@@ -29,7 +29,7 @@ from benchmarks.radio.pictures import (
     through,
 )
 from benchmarks.timing import save
-from semodem.link.storage import load_model
+from semodem.research.storage import load_model
 from semodem.support.files import atomic_path
 from semodem.waveforms.ofdm import Ssb
 

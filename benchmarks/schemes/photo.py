@@ -17,13 +17,13 @@ import torch
 
 from benchmarks.timing import save
 from semodem.io.pictures import find_images, read_image
-from semodem.link.link import Link
-from semodem.link.storage import load_model
+from semodem.link import Link
 from semodem.research.channels import add_noise
 from semodem.research.coding.mode_selection import best_mode
 from semodem.research.coding.rate_matching import CodedQam
 from semodem.research.evaluation.intervals import mean_interval
 from semodem.research.schemes.hybrid.digital_only import DigitalOnly
+from semodem.research.storage import load_model
 from semodem.research.tasks.reconstruction import ms_ssim, psnr_db
 
 CONDITIONS = [(10, 48), (10, 24), (10, 12), (1, 24)]

@@ -20,10 +20,10 @@ from PIL import Image
 
 from benchmarks.timing import run_semodem, save
 from semodem.io.pictures import find_images, read_image
-from semodem.link.link import Link
-from semodem.link.storage import load_model
+from semodem.link import Link
 from semodem.research.channels import add_noise
 from semodem.research.schemes.hybrid import base_layer
+from semodem.research.storage import load_model
 from semodem.research.tasks.reconstruction import psnr_db
 
 SNR_DB = 10

@@ -21,12 +21,12 @@ from semodem import SemodemNotice
 from semodem.gallery.prefix import prefix_features
 from semodem.gallery.prototypes import Prototypes, View
 from semodem.io.pictures import ArrayImages, ImageSet, conform
-from semodem.link.examples import Examples
-from semodem.link.link import Link
-from semodem.link.model import Model
-from semodem.link.storage import load_model
+from semodem.link import Link
 from semodem.research.data import hold_out, open_dataset
 from semodem.research.evaluation.intervals import mean_interval
+from semodem.research.examples import Examples
+from semodem.research.model import Model
+from semodem.research.storage import load_model
 from semodem.research.training.preparation import split_for_training
 
 POINTS = [(64, -5), (256, -5), (16, 0), (32, 0), (64, 0), (128, 0), (256, 0), (16, 10), (64, 10)]

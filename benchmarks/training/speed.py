@@ -18,9 +18,9 @@ from pathlib import Path
 import torch
 
 from benchmarks.timing import save
-from semodem.link.examples import Examples
-from semodem.link.model import Model
 from semodem.research.data import open_dataset
+from semodem.research.examples import Examples
+from semodem.research.model import Model
 from semodem.research.recipes import read_recipe
 from semodem.research.tasks import Batch
 from semodem.research.training.loop import Trainer

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from semodem.gallery.gallery import Gallery, Match
-    from semodem.link.link import Link, Received, Sent, load
+    from semodem.link import Link, Received, Sent, load
     from semodem.modem.decoding import ReceivedImage
     from semodem.modem.modem import Modem
     from semodem.research.networks import Decoded, OutputSpec
@@ -53,9 +53,10 @@ __all__ = [
 _HOMES = (
     "support.errors",
     "support.settings",
+    "coders.request",
     "research.networks",
     "research.schemes",
-    "link.link",
+    "link",
     "modem.modem",
     "gallery.gallery",
 )

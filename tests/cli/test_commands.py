@@ -13,8 +13,8 @@ from tiny import SMALL_PAPER, as_flags, untrained_model
 from semodem import SemodemError
 from semodem.cli.main import main
 from semodem.cli.options import parse_snrs
-from semodem.link.storage import save_model
 from semodem.research.evaluation.results import read_results
+from semodem.research.storage import save_model
 from semodem.support.catalogue import shipped_recipes
 
 ALWAYS = {"snr_db", "images", "symbols_per_image", "bits_per_symbol", "power", "flip_rate", "erasure_rate"}

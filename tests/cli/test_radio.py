@@ -14,8 +14,8 @@ from tiny import untrained_model
 
 import semodem
 from semodem.cli.main import main
-from semodem.link.storage import save_model
 from semodem.research.data import fashion_sample
+from semodem.research.storage import save_model
 
 MODEL = "fashion-mnist-paper"
 COUNT = 400

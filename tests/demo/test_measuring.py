@@ -7,10 +7,10 @@ import torch
 from PIL import Image
 
 import semodem
-from semodem.link.storage import load_model
 from semodem.phy import Qam
 from semodem.research.channels import add_noise
 from semodem.research.data import fashion_sample
+from semodem.research.storage import load_model
 
 
 def pictures(address):

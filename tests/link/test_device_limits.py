@@ -8,7 +8,7 @@ from sample_data import make_images
 from tiny import SMALL_PROGRESSIVE, as_flags, untrained_model
 
 from semodem import Link
-from semodem.link.storage import load_model
+from semodem.research.storage import load_model
 from semodem.research.tasks import Batch
 
 NARROW = {"network.width": 8}

@@ -5,7 +5,7 @@ from sample_data import make_images
 from tiny import untrained_model
 
 import semodem
-from semodem.link.link import Link
+from semodem.link import Link
 from semodem.research.data import fashion_sample
 
 IMAGES = make_images(12, (32, 32, 3), classes=4, seed=1)[0]

@@ -10,11 +10,11 @@ import torch
 from tiny import untrained_model
 
 import semodem
-from semodem.link.export import export_model
-from semodem.link.model import Model
-from semodem.link.storage import save_model
 from semodem.modulation.scrambling import sequence
 from semodem.research.channels import add_noise
+from semodem.research.export.folder import export_model
+from semodem.research.model import Model
+from semodem.research.storage import save_model
 
 GUIDE = Path(__file__).parents[2] / "docs" / "small-devices.md"
 

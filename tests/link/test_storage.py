@@ -8,8 +8,8 @@ import torch
 from tiny import untrained_model
 
 import semodem
-from semodem.link.link import Link
-from semodem.link.storage import load_model, round_to_half, save_model
+from semodem.link import Link
+from semodem.research.storage import load_model, round_to_half, save_model
 
 
 def rewrite(source, target, change):

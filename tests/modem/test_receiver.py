@@ -5,7 +5,7 @@ import pytest
 import torch
 from tiny import untrained_model
 
-from semodem.link.link import Link
+from semodem.link import Link
 from semodem.modem.manifest import Entry, Manifest
 from semodem.modem.receiver import Receiver
 from semodem.modem.sender import Sender, SendOptions

@@ -20,8 +20,8 @@ from tiny import SMALL_PAPER, as_flags
 
 from semodem import SemodemError
 from semodem.io.recordings import STANDARD_STREAM, choose_destination, open_recording
-from semodem.link.storage import read_stored
 from semodem.research.data.archives import unpack
+from semodem.research.storage import read_stored
 from semodem.station.web import create_app
 from semodem.support.catalogue import model_path
 from semodem.support.files import check_output_folder, write_atomically

@@ -79,8 +79,7 @@ def evaluate(
     if out:
         check_output_folder(out)
 
-    from semodem.link.arguments import parse_modulation
-    from semodem.link.storage import load_model
+    from semodem.research.arguments import parse_modulation
     from semodem.research.channels import make_channel
     from semodem.research.data import open_dataset
     from semodem.research.evaluation import sweep
@@ -88,6 +87,7 @@ def evaluate(
     from semodem.research.evaluation.simulation import Outage
     from semodem.research.recipes.reading import parse_assignments
     from semodem.research.reporting.tables import print_results
+    from semodem.research.storage import load_model
     from semodem.support.workers import Workers
 
     workers = Workers.join(device)

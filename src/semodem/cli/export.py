@@ -19,8 +19,8 @@ def export(
     source = model_path(model)
     check_output_folder(out)
 
-    from semodem.link.export import export_model
-    from semodem.link.storage import load_model
+    from semodem.research.export.folder import export_model
+    from semodem.research.storage import load_model
 
     for path in export_model(load_model(model), out, source):
         print(f"Wrote {printable(str(path))} ({path.stat().st_size / 1000:,.0f} kB)")

@@ -10,7 +10,7 @@ from semodem.support.signals import StopRequest
 
 if TYPE_CHECKING:
     from semodem.gallery.gallery import Gallery
-    from semodem.link.link import Link
+    from semodem.link import Link
 
 GalleryFolder = Annotated[
     Path | None,

@@ -11,8 +11,8 @@ def info(model: ModelName, as_json: Json = False) -> None:
     """Describe a model: its tasks, the symbols that it needs, and how it was trained."""
     model_path(model)
 
-    from semodem.link.storage import load_model
     from semodem.reporting.model_card import model_card
+    from semodem.research.storage import load_model
 
     loaded = load_model(model)
     if as_json:

@@ -104,7 +104,7 @@ def listen(
         listening = stack.enter_context(listening_socket(host, port))
         access = Access.for_server(host, *listening.getsockname()[:2])
 
-        from semodem.link.link import load
+        from semodem.link import load
         from semodem.station.album import Album
         from semodem.station.listener import Listener
         from semodem.station.outbox import Outbox

@@ -47,7 +47,7 @@ def receive(
 
         from semodem.dsp.spectrum import SpectrumMeter
         from semodem.io.recordings import open_recording
-        from semodem.link.link import load
+        from semodem.link import load
         from semodem.modem.receiver import Receiver
         from semodem.reporting.inbox import PAGE, Inbox
         from semodem.reporting.receiver_page import render_page

@@ -10,15 +10,15 @@ from torch import Tensor
 
 from semodem.demo.photograph import Arrived, send_photograph
 from semodem.demo.search import Search, search
-from semodem.link.link import load
-from semodem.link.model import Model
-from semodem.link.storage import load_model
+from semodem.link import load
 from semodem.research.channels import add_noise, make_channel
 from semodem.research.data import Dataset, fashion_sample
 from semodem.research.evaluation.conditions import Condition
 from semodem.research.evaluation.results import Point
 from semodem.research.evaluation.sweep import evaluate
+from semodem.research.model import Model
 from semodem.research.schemes import Plan, Reception, Transmission
+from semodem.research.storage import load_model
 
 PAPER, PROGRESSIVE = "fashion-mnist-paper", "fashion-mnist-progressive"
 SNRS_DB = tuple(range(-10, 11, 2))

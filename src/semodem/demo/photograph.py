@@ -7,9 +7,9 @@ import torch
 
 from semodem.io.pictures import read_image
 from semodem.io.pictures.image_set import Pixels
-from semodem.link.link import Link
-from semodem.link.storage import load_model
+from semodem.link import Link
 from semodem.research.channels import add_noise
+from semodem.research.storage import load_model
 from semodem.research.tasks.reconstruction import psnr_db
 from semodem.support.progress import progress_bar
 

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from semodem.gallery.gallery import nearest
 from semodem.io.pictures.image_set import ImageSet, Labels, Pixels
-from semodem.link.link import Link
+from semodem.link import Link
 
 PICTURES = 200
 MATCHES = 3

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from semodem.io.pictures.file_errors import reading, shown
-from semodem.link.link import Link
+from semodem.link import Link
 from semodem.support.errors import SemodemError, notice
 from semodem.support.files import atomic_path, cache_folder
 

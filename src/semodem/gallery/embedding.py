@@ -20,7 +20,7 @@ from semodem.gallery.listing import Listing
 from semodem.io.pictures import as_batch, read_image
 from semodem.io.pictures.file_errors import shown
 from semodem.io.pictures.image_set import Pixels
-from semodem.link.link import Link
+from semodem.link import Link
 from semodem.support.errors import SemodemError, notice
 from semodem.support.limits import MAX_GALLERY_VALUES
 from semodem.support.progress import progress_bar, say

@@ -18,7 +18,7 @@ from semodem.gallery.listing import list_gallery
 from semodem.gallery.prefix import prefix_features
 from semodem.gallery.prototypes import Prototypes, View
 from semodem.io.pictures.file_errors import shown
-from semodem.link.link import Link, load
+from semodem.link import Link, load
 from semodem.support.errors import SemodemError, notice
 
 SHORTLIST = 1000

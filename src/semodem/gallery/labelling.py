@@ -13,8 +13,8 @@ from torch.nn import functional
 
 from semodem.gallery.prefix import prefix_features
 from semodem.gallery.prototypes import Calibration, Prototypes
-from semodem.link.arguments import as_equalised, as_snr_grid
-from semodem.link.link import Link, Received
+from semodem.link import Link, Received
+from semodem.research.arguments import as_equalised, as_snr_grid
 from semodem.research.channels import make_channel
 from semodem.research.evaluation.simulation import simulate_channel
 from semodem.research.networks.base import Size

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from semodem.link.model import Model
+from semodem.research.model import Model
 from semodem.research.networks.projection import Projection
 from semodem.research.schemes.analog import Analog
 from semodem.research.tasks.search import Search

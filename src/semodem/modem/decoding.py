@@ -12,7 +12,7 @@ from PIL import Image
 from semodem.dsp.arrays import Complex, Real
 from semodem.dsp.interleaving import golden_order
 from semodem.io.pictures.image_set import Pixels
-from semodem.link.link import Link
+from semodem.link import Link
 from semodem.modem.manifest import Entry, TransmissionHeader
 from semodem.waveforms.frames import ERASED_DB
 

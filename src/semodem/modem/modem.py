@@ -13,15 +13,15 @@ import numpy as np
 from semodem.dsp.arrays import Samples
 from semodem.io.pictures import as_batch, find_images, read_image
 from semodem.io.pictures.image_set import Pixels
-from semodem.link.arguments import parse_modulation
-from semodem.link.link import Link, load
+from semodem.link import Link, load
 from semodem.modem.decoding import ReceivedImage
 from semodem.modem.manifest import MAX_CALLSIGN_BYTES, Modulation
 from semodem.modem.receiver import Receiver
 from semodem.modem.sender import Sender, SendOptions
-from semodem.research.channels import check_snr
+from semodem.research.arguments import parse_modulation
 from semodem.research.schemes import Effort
 from semodem.support.errors import SemodemError
+from semodem.support.limits import check_snr
 from semodem.waveforms import WAVEFORMS
 from semodem.waveforms.frames import Burst
 

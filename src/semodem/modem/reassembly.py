@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from semodem.link.link import Link
+from semodem.link import Link
 from semodem.modem.decoding import ReceivedImage, decode_images, lost_images
 from semodem.modem.manifest import Entry, Manifest, TransmissionHeader
 from semodem.modem.work_limit import limited

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from semodem.dsp.arrays import Samples
-from semodem.link.link import Link
+from semodem.link import Link
 from semodem.modem.catching_up import Frame, RecentSamples
 from semodem.modem.decoding import ReceivedImage
 from semodem.modem.log import FrameLog

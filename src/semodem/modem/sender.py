@@ -13,7 +13,7 @@ from PIL import Image
 from semodem.dsp.interleaving import golden_order
 from semodem.io.pictures import conform, conform_colours
 from semodem.io.pictures.image_set import Pixels
-from semodem.link.link import Link
+from semodem.link import Link
 from semodem.modem.manifest import (
     MAX_IMAGE_SYMBOLS,
     MAX_IMAGES,

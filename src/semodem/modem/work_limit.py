@@ -6,7 +6,7 @@ picture to its airtime stays at a sixteenth of this limit.
 
 from dataclasses import replace
 
-from semodem.link.link import Link
+from semodem.link import Link
 from semodem.modem.manifest import Entry
 from semodem.support.errors import SemodemError
 

@@ -1,7 +1,7 @@
 """The description of a model that `semodem info` prints."""
 
-from semodem.link.link import Link
-from semodem.link.model import Model
+from semodem.link import Link
+from semodem.research.model import Model
 
 _SHOWN_SNRS_DB = (-10, -5, 0, 5, 10, 20)
 _SHOWN_CLASSES = 30

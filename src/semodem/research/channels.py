@@ -6,35 +6,20 @@ The SNR is Es/N0 per complex symbol, for symbols of mean power 1.
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from numbers import Real
 from typing import ClassVar, overload
 
-import numpy as np
 import torch
 from torch import Tensor
 
 from semodem.phy.validation import as_bounded, as_symbols, as_tensor, check_broadcast
 from semodem.support.errors import SemodemError, unknown_name
-from semodem.support.limits import MAX_SNR_DB
+from semodem.support.limits import MAX_SNR_DB, check_snr
 
 CHANNELS = ("awgn", "uniform", "rayleigh", "rician")
 
 _UNIFORM_AMPLITUDES = (0.37, 2.5)
 _MAX_K_FACTOR = 1e6
 _CAPACITY_QUANTILES = 20_000
-
-
-def check_snr(snr_db: object) -> float:
-    """Validate an SNR in dB and return it as a float. Infinity, meaning no noise, becomes MAX_SNR_DB."""
-    if isinstance(snr_db, Tensor | np.ndarray) and snr_db.ndim == 0:
-        snr_db = snr_db.item()
-    if isinstance(snr_db, bool) or not isinstance(snr_db, Real):
-        raise SemodemError(f"The SNR is a {type(snr_db).__name__}. Give one number in dB, such as 0 or -5.")
-    if snr_db == math.inf:
-        return MAX_SNR_DB
-    if snr_db < -MAX_SNR_DB or not snr_db <= MAX_SNR_DB:  # NaN fails the second test.
-        raise SemodemError(f"The SNR is {snr_db}. Give a number from -{MAX_SNR_DB:g} to {MAX_SNR_DB:g} dB.")
-    return float(snr_db)
 
 
 @overload

@@ -11,7 +11,7 @@ import numpy as np
 
 from semodem.dsp.arrays import Samples
 from semodem.io.devices.base import LiveInput, Report
-from semodem.link.link import Link
+from semodem.link import Link
 from semodem.modem.decoding import ReceivedImage
 from semodem.modem.receiver import Receiver
 from semodem.reporting.inbox import Record

@@ -20,7 +20,7 @@ from semodem.io.devices.transmitter import Transmitter
 from semodem.io.pictures import read_image
 from semodem.io.pictures.file_errors import shown
 from semodem.io.pictures.image_set import Pixels
-from semodem.link.link import Link
+from semodem.link import Link
 from semodem.modem.decoding import ReceivedImage
 from semodem.modem.modem import Modem
 from semodem.support.errors import SemodemError

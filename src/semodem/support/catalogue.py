@@ -10,7 +10,7 @@ _PACKAGE = Path(__file__).parents[1]
 
 def shipped_models() -> dict[str, Path]:
     """The file of each model in the package, by name."""
-    return {path.stem: path for path in sorted((_PACKAGE / "zoo").glob("*.safetensors"))}
+    return {path.stem: path for path in sorted((_PACKAGE / "models" / "zoo").glob("*.safetensors"))}
 
 
 def shipped_recipes() -> dict[str, Path]:

@@ -5,12 +5,12 @@ from sample_data import write_image_folder
 from scipy.stats import kstest, norm
 
 import semodem
-from semodem.link.storage import load_model
 from semodem.research.channels import make_channel
 from semodem.research.data import fashion_sample, open_dataset
 from semodem.research.evaluation import sweep
 from semodem.research.evaluation.conditions import Condition
 from semodem.research.evaluation.schedule import make_schedule
+from semodem.research.storage import load_model
 
 UNIFORM = make_channel("uniform", None)
 

@@ -6,12 +6,12 @@ import pytest
 import torch
 from sample_data import write_cifar10, write_cifar100, write_idx_set
 
-from semodem.link.storage import read_stored
 from semodem.research.experiments import BUDGETS, experiment_path, shipped_experiments
 from semodem.research.experiments.plan import plan_experiments
 from semodem.research.experiments.random_ranking import random_map
 from semodem.research.experiments.reading import substitute
 from semodem.research.reporting.experiment_results import Run, read_experiment_results
+from semodem.research.storage import read_stored
 from semodem.research.tasks.retrieval import average_precision
 from semodem.research.training.loop import Trainer
 

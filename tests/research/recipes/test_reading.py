@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from semodem import SemodemError
-from semodem.link.storage import load_model, read_stored
 from semodem.research.recipes import Recipe, read_recipe
 from semodem.research.recipes.reading import parse_assignments
+from semodem.research.storage import load_model, read_stored
 from semodem.support.catalogue import shipped_models, shipped_recipes
 
 TEXT = shipped_recipes()["mnist-paper"].read_text() + "# café\n"

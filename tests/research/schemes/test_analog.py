@@ -6,8 +6,8 @@ import torch
 from torch.nn import functional
 
 from semodem import SemodemError
-from semodem.link.description import Description
-from semodem.link.model import Model
+from semodem.models.description import Description
+from semodem.research.model import Model
 from semodem.research.networks.projection import ProjectionSettings, discriminant_basis
 from semodem.research.recipes import read_recipe
 from semodem.research.tasks import Batch

@@ -7,9 +7,9 @@ from sample_data import write_image_folder
 from toy_scheme import RECIPE, AnalogPixels
 
 import semodem
-from semodem.link.link import Link
-from semodem.link.model import Model
+from semodem.link import Link
 from semodem.research.data import open_dataset
+from semodem.research.model import Model
 from semodem.research.recipes import Recipe
 from semodem.research.training import train
 

@@ -5,7 +5,7 @@ from sample_data import make_images
 from tiny import untrained_model
 
 import semodem
-from semodem.link.link import Link
+from semodem.link import Link
 from semodem.modulation.quantisation import nearest_level, unit_power_gain
 from semodem.phy import Qam
 from semodem.research.channels import add_noise

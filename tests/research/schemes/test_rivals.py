@@ -7,8 +7,7 @@ from scipy.stats import norm
 from tiny import SMALL_PROGRESSIVE, untrained_model
 
 import semodem
-from semodem.link.link import Link
-from semodem.link.storage import load_model
+from semodem.link import Link
 from semodem.phy import Qam
 from semodem.research.channels import add_noise, make_channel
 from semodem.research.data import fashion_sample, open_dataset
@@ -17,6 +16,7 @@ from semodem.research.evaluation.sweep import evaluate
 from semodem.research.recipes import read_recipe
 from semodem.research.schemes import SCHEMES
 from semodem.research.schemes.deepjscc_q import soft_to_hard
+from semodem.research.storage import load_model
 from semodem.research.tasks.reconstruction import psnr_db
 from semodem.research.training import train
 

@@ -9,11 +9,11 @@ from tiny import as_flags
 
 import semodem
 from semodem.io.pictures import ArrayImages
-from semodem.link.examples import Examples
-from semodem.link.model import Model
-from semodem.link.storage import load_model
+from semodem.research.examples import Examples
+from semodem.research.model import Model
 from semodem.research.networks.backbone import Backbone, load_backbone
 from semodem.research.recipes import read_recipe
+from semodem.research.storage import load_model
 
 
 @pytest.fixture(scope="module")

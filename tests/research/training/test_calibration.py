@@ -3,8 +3,8 @@ from unittest.mock import patch
 import numpy as np
 from tiny import SMALL_PROGRESSIVE, untrained_model
 
-from semodem.link.examples import Examples
 from semodem.research.data import open_dataset
+from semodem.research.examples import Examples
 from semodem.research.training.calibration import calibrate
 
 

@@ -8,9 +8,9 @@ import torch
 from tiny import SMALL_PAPER, SMALL_PROGRESSIVE, as_flags
 
 import semodem
-from semodem.link.storage import load_model, read_stored
 from semodem.research.data import open_dataset
 from semodem.research.recipes import read_recipe
+from semodem.research.storage import load_model, read_stored
 from semodem.research.training import loop, train
 from semodem.research.training.optimiser import Optimiser, orthogonalised, rate_factor
 from semodem.research.training.preparation import split_for_training

@@ -10,10 +10,10 @@ from dataclasses import replace
 import torch
 from torch import Tensor
 
-from semodem.link.model import Model
 from semodem.research.evaluation.conditions import Condition
 from semodem.research.evaluation.schedule import SNR_QUANTILES, Group, Schedule, in_batch_order
 from semodem.research.evaluation.simulation import ChannelOutput, Demodulated
+from semodem.research.model import Model
 from semodem.research.planning.rate_allocation import lowest_affordable
 
 DEFAULT_ACK_THRESHOLD = 0.01

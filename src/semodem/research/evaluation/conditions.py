@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from semodem.link.model import Model
 from semodem.research.channels import Channel
 from semodem.research.evaluation.simulation import Outage
+from semodem.research.model import Model
 from semodem.research.schemes import Effort
 from semodem.support.errors import SemodemError
 

@@ -9,10 +9,10 @@ import torch
 from torch import Tensor
 
 from semodem.io.pictures import ImageSet, conform_colours
-from semodem.link.examples import Examples
-from semodem.link.model import Model
 from semodem.research.channels import Channel
 from semodem.research.data import Dataset, hold_out
+from semodem.research.examples import Examples
+from semodem.research.model import Model
 from semodem.research.networks.base import Size
 from semodem.research.tasks import Batch
 from semodem.support.errors import SemodemError

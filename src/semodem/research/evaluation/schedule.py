@@ -10,13 +10,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from semodem.link.model import Model
-from semodem.research.channels import check_snr
 from semodem.research.evaluation.conditions import Condition, check_condition
+from semodem.research.model import Model
 from semodem.research.networks.base import Size
 from semodem.research.planning.rate_allocation import even_lengths, planned_lengths
 from semodem.research.schemes import Plan
 from semodem.support.errors import SemodemError
+from semodem.support.limits import check_snr
 from semodem.support.workers import mix_seed
 
 SNR_QUANTILES = 200

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
-from semodem.link.model import Model
 from semodem.research.evaluation.conditions import Condition
 from semodem.research.evaluation.images import Batches
 from semodem.research.evaluation.intervals import calibration_error, mean_interval, proportion_interval
 from semodem.research.evaluation.results import Interval, Point
 from semodem.research.evaluation.simulation import COUNTS
+from semodem.research.model import Model
 from semodem.support.errors import notice
 
 

@@ -10,7 +10,6 @@ from functools import reduce
 import torch
 from torch import Tensor
 
-from semodem.link.model import Model
 from semodem.research.channels import make_channel
 from semodem.research.data import Dataset
 from semodem.research.evaluation.arq import Arq
@@ -20,6 +19,7 @@ from semodem.research.evaluation.results import Point, Results
 from semodem.research.evaluation.schedule import Group, in_batch_order, make_schedule
 from semodem.research.evaluation.simulation import simulate_channel
 from semodem.research.evaluation.summary import summarise
+from semodem.research.model import Model
 from semodem.research.schemes import Plan, Transmission
 from semodem.research.tasks import Batch
 from semodem.support.errors import SemodemError

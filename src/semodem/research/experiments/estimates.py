@@ -6,13 +6,12 @@ import time
 import torch
 from torch import Tensor, nn
 
-from semodem.link.description import Description
-from semodem.link.model import Model
+from semodem.models.description import Description, ImageShape
 from semodem.research.data.standard import STANDARD_SETS
 from semodem.research.experiments.plan import ExperimentPlan
 from semodem.research.experiments.store import Store
+from semodem.research.model import Model
 from semodem.research.recipes import Recipe
-from semodem.research.recipes.schema import ImageShape
 from semodem.research.tasks import Batch
 
 # Training images and their shape. A set that is not listed is taken to be like CIFAR.

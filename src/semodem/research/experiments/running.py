@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from semodem.io.pictures import ImageSet
-from semodem.link.storage import load_model, read_stored
 from semodem.research import training
 from semodem.research.data import Dataset, open_dataset
 from semodem.research.evaluation.results import read_results
@@ -24,6 +23,7 @@ from semodem.research.reporting.experiment_results import (
     Part,
     Published,
 )
+from semodem.research.storage import load_model, read_stored
 from semodem.research.training.preparation import split_for_training
 from semodem.support.errors import SemodemError
 from semodem.support.files import write_atomically

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from semodem import __version__
-from semodem.link.storage import read_stored
 from semodem.research.experiments.plan import Measurement, ModelSpec, recipe_key
 from semodem.research.recipes import Recipe
+from semodem.research.storage import read_stored
 from semodem.support.catalogue import shipped_models
 from semodem.support.errors import SemodemError
 

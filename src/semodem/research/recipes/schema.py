@@ -2,19 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
 from pydantic import Field
 
+from semodem.models.description import ImageShape
 from semodem.research.networks import NETWORKS
 from semodem.research.schemes import SCHEMES
 from semodem.research.tasks import TASKS
 from semodem.support.errors import SemodemError
 from semodem.support.registry import Registry
 from semodem.support.settings import Proportion, Settings, validated
-
-Side = Annotated[int, Field(ge=8, le=1024)]
-ImageShape = tuple[Side, Side, Literal[1, 3]]
 
 
 class DataSettings(Settings):

@@ -1,15 +1,7 @@
 """Transmission schemes, one module each. All follow the protocol `Scheme`."""
 
-from semodem.research.schemes.base import (
-    EFFORTS,
-    Effort,
-    Plan,
-    Reception,
-    Request,
-    Scheme,
-    Setup,
-    Transmission,
-)
+from semodem.coders.request import EFFORTS, Effort, Plan, Request
+from semodem.research.schemes.base import Reception, Scheme, Setup, Transmission
 from semodem.support.registry import Registry
 
 SCHEMES: Registry[type[Scheme]] = Registry(

@@ -8,10 +8,11 @@ from pydantic import Field, model_validator
 from torch import Tensor
 from torch.nn import functional
 
+from semodem.coders.request import Plan, Request
 from semodem.research.networks import Decoded
 from semodem.research.networks.base import Size
 from semodem.research.planning.table import PlanTable
-from semodem.research.schemes.base import Plan, Reception, Request, Scheme, Setup, Transmission
+from semodem.research.schemes.base import Reception, Scheme, Setup, Transmission
 from semodem.support.errors import SemodemError
 from semodem.support.settings import Decibels, Settings
 

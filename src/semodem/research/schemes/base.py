@@ -11,19 +11,17 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, NamedTuple, get_args
+from typing import Any, ClassVar, NamedTuple
 
 import torch
 from torch import Tensor, nn
 
+from semodem.coders.request import Plan, Request
 from semodem.research.networks import Autoencoder, Decoded, OutputSpec, Scaling
 from semodem.research.networks.base import Size
 from semodem.research.planning.table import PlanTable
 from semodem.support.limits import MAX_SNR_DB
 from semodem.support.settings import Settings
-
-Effort = Literal["fast", "normal", "best"]
-EFFORTS: tuple[Effort, ...] = get_args(Effort)
 
 
 @dataclass(frozen=True)
@@ -49,45 +47,6 @@ class Setup:
             reads_reliability: Whether the decoder also takes a reliability from 0 to 1 for each value.
         """
         return self.build_network(latent, reads_reliability)
-
-
-@dataclass(frozen=True)
-class Request:
-    """What a transmission is planned for. SNRs are integers, so that two machines derive the same plan.
-
-    Both ends know the first four fields. Only the sender knows the others: they are None in the receiver's
-    request, so whatever they change must be signalled in the symbols.
-    """
-
-    snr_centi_db: int
-    """The Es/N0 to plan for, in hundredths of a dB."""
-    size: Size
-    """The image's height and width in pixels."""
-    modulation: int | None = None
-    """A QAM order, or None to leave the choice to the scheme."""
-    symbols: int | None = None
-    """The channel uses for each image. Only a scheme that `takes_budget` is given a number."""
-    up_to_snr_centi_db: int | None = None
-    """The top of an SNR range that starts at `snr_centi_db`, for a scheme that `takes_snr_range`."""
-    effort: Effort | None = None
-    """How much computation the sender may spend, for a scheme that `takes_effort`. None means "normal"."""
-
-
-@dataclass(frozen=True)
-class Plan:
-    """How an image is sent. Images with equal plans are processed together.
-
-    A subclass may add fields, which must be hashable.
-    """
-
-    symbols: int | None
-    """The channel uses for each image, or None where they depend on the image's content."""
-    orders: tuple[int, ...] = ()
-    """QAM orders, in whatever arrangement the scheme needs; empty for analog symbols."""
-    size: Size | None = None
-    """The image's height and width, for a scheme that takes any size."""
-    in_range: bool = True
-    """False where the SNR is below the range that the model was trained for."""
 
 
 class Transmission(NamedTuple):

@@ -10,12 +10,13 @@ import torch
 from pydantic import Field
 from torch import Tensor
 
+from semodem.coders.request import Plan, Request
 from semodem.modulation.packing import BitPlan
 from semodem.modulation.scrambling import sequence
 from semodem.research.erasure_channel import sample_bsec
 from semodem.research.networks import Decoded
 from semodem.research.networks.base import Size
-from semodem.research.schemes.base import Plan, Reception, Request, Scheme, Setup, Transmission
+from semodem.research.schemes.base import Reception, Scheme, Setup, Transmission
 from semodem.support.limits import MAX_SNR_DB
 from semodem.support.settings import Settings
 

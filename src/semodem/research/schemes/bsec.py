@@ -6,9 +6,10 @@ import torch
 from pydantic import Field, model_validator
 from torch import Tensor
 
+from semodem.coders.request import Plan, Request
 from semodem.modulation.bit_loading import choose_orders, thresholds_db
 from semodem.research.erasure_channel import erasure_for_flip
-from semodem.research.schemes.base import Plan, Request, Setup
+from semodem.research.schemes.base import Setup
 from semodem.research.schemes.binary import BinaryScheme, BinarySettings
 from semodem.support.settings import Proportion, Settings
 

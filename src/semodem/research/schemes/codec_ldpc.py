@@ -13,13 +13,14 @@ from torch.nn import functional
 from semodem.codecs.bare import CODECS
 from semodem.codecs.files import Pixels
 from semodem.codecs.fitting import SHRINKS, Version, Versions, restore
+from semodem.coders.request import Plan, Request
 from semodem.modulation.scrambling import sequence
 from semodem.phy.qam import Qam
 from semodem.research.channels import noise_variance
 from semodem.research.coding.mode_selection import best_mode
 from semodem.research.coding.rate_matching import CodedQam
 from semodem.research.networks import Decoded, OutputSpec
-from semodem.research.schemes.base import Plan, Reception, Request, Setup, Transmission
+from semodem.research.schemes.base import Reception, Setup, Transmission
 from semodem.research.schemes.separate import SeparateScheme, byte_rows, to_bits, to_bytes
 from semodem.support.errors import SemodemError
 from semodem.support.settings import Settings

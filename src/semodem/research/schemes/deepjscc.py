@@ -4,8 +4,9 @@ import torch
 from pydantic import Field
 from torch import Tensor
 
+from semodem.coders.request import Plan, Request
 from semodem.research.networks import Decoded
-from semodem.research.schemes.base import Plan, Reception, Request, Scheme, Setup, Transmission
+from semodem.research.schemes.base import Reception, Scheme, Setup, Transmission
 from semodem.research.schemes.noise_trained import NoiseTrainedSettings
 
 

@@ -10,10 +10,11 @@ from pydantic import Field
 from torch import Tensor
 from torch.nn import functional
 
+from semodem.coders.request import Plan, Request
 from semodem.modulation.quantisation import nearest_level, unit_power_gain
 from semodem.phy.qam import ORDERS, Qam
 from semodem.research.networks import Decoded
-from semodem.research.schemes.base import Plan, Reception, Request, Scheme, Setup, Transmission
+from semodem.research.schemes.base import Reception, Scheme, Setup, Transmission
 from semodem.research.schemes.noise_trained import NoiseTrainedSettings
 
 Hardness = Annotated[float, Field(gt=0, le=10_000)]

@@ -13,10 +13,11 @@ from torch import Tensor
 from torch.nn import functional
 
 from semodem.codecs.files import Pixels, read_file, to_image, write_file
+from semodem.coders.request import Plan, Request
 from semodem.modulation.scrambling import sequence
 from semodem.phy import Ldpc, Qam
 from semodem.research.channels import noise_variance
-from semodem.research.schemes.base import Plan, Reception, Request, Setup, Transmission
+from semodem.research.schemes.base import Reception, Setup, Transmission
 from semodem.research.schemes.separate import SeparateScheme, byte_rows, to_bits, to_bytes
 from semodem.support.settings import Settings
 

@@ -7,10 +7,11 @@ from pydantic import Field
 from torch import Tensor
 from torch.nn import functional
 
+from semodem.coders.request import Plan
 from semodem.research.coding.short_codes import MAX_MESSAGES, log_likelihoods, short_code
 from semodem.research.networks import Decoded, OutputSpec
 from semodem.research.networks.base import Size
-from semodem.research.schemes.base import Plan, Reception, Setup, Transmission
+from semodem.research.schemes.base import Reception, Setup, Transmission
 from semodem.research.schemes.rateless import Order, RatelessScheme, RatelessSettings
 from semodem.support.errors import SemodemError
 

@@ -6,8 +6,9 @@ import torch
 from pydantic import Field, model_validator
 from torch import Tensor
 
+from semodem.coders.request import Plan, Request
 from semodem.modulation.error_rates import exact_rates
-from semodem.research.schemes.base import Plan, Request, Setup
+from semodem.research.schemes.base import Setup
 from semodem.research.schemes.binary import BinaryScheme, BinarySettings
 from semodem.support.settings import Decibels
 

@@ -6,7 +6,7 @@ import torch
 from pydantic import Field, model_validator
 from torch import Tensor
 
-from semodem.research.schemes.base import Request
+from semodem.coders.request import Request
 from semodem.support.settings import Decibels, Settings
 
 

@@ -9,12 +9,13 @@ from pydantic import Field, model_validator
 from torch import Tensor, nn
 from torch.nn import functional
 
+from semodem.coders.request import Plan, Request
 from semodem.modulation.quantisation import GAIN_RANGE, nearest_level, unit_power_gain
 from semodem.modulation.scrambling import sequence
 from semodem.phy.qam import ORDERS, Qam
 from semodem.research.networks import Decoded
 from semodem.research.networks.base import Size
-from semodem.research.schemes.base import Plan, Reception, Request, Setup, Transmission
+from semodem.research.schemes.base import Reception, Setup, Transmission
 from semodem.research.schemes.rateless import Order, RatelessScheme, RatelessSettings
 from semodem.support.settings import Decibels, Proportion
 

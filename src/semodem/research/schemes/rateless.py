@@ -4,9 +4,10 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from semodem.coders.request import Plan, Request
 from semodem.research.networks.base import Size
 from semodem.research.planning.table import PlanTable
-from semodem.research.schemes.base import Plan, Request, Scheme, Setup
+from semodem.research.schemes.base import Scheme, Setup
 from semodem.support.errors import SemodemError
 from semodem.support.settings import Decibels, Settings
 

@@ -5,11 +5,11 @@ import math
 import torch
 from torch import Tensor
 
-from semodem.link.examples import Examples
-from semodem.link.model import Model
 from semodem.research.channels import Channel, make_channel
 from semodem.research.evaluation.arq import rounds_before_ack
 from semodem.research.evaluation.simulation import ChannelOutput, simulate_channel
+from semodem.research.examples import Examples
+from semodem.research.model import Model
 from semodem.research.planning.table import PlanTable
 from semodem.research.schemes import Plan
 from semodem.research.tasks import Batch

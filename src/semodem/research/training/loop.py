@@ -12,9 +12,9 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from semodem.link.examples import Examples
-from semodem.link.model import Model
-from semodem.link.storage import Stored, save_model
+from semodem.research.examples import Examples
+from semodem.research.model import Model
+from semodem.research.storage import Stored, save_model
 from semodem.research.training.augment import augmented
 from semodem.research.training.optimiser import Optimiser
 from semodem.research.training.validation import validation_quality

@@ -3,13 +3,13 @@
 import numpy as np
 
 from semodem.io.pictures import ImageSet
-from semodem.link.description import Description, TrainingRecord
-from semodem.link.model import Model
-from semodem.link.storage import load_model
+from semodem.models.description import Description, TrainingRecord
 from semodem.research.data import Dataset, hold_out
 from semodem.research.data.crops import cut_crops
+from semodem.research.model import Model
 from semodem.research.networks.backbone import load_backbone
 from semodem.research.recipes import Recipe
+from semodem.research.storage import load_model
 from semodem.research.tasks import TASKS
 from semodem.support.errors import SemodemError
 from semodem.support.settings import validated

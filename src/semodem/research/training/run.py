@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from semodem.link.description import Description
-from semodem.link.examples import Examples
-from semodem.link.model import Model
-from semodem.link.storage import read_stored, round_to_half, save_model
+from semodem.models.description import Description
 from semodem.research.data import Dataset
+from semodem.research.examples import Examples
+from semodem.research.model import Model
 from semodem.research.recipes import Recipe
+from semodem.research.storage import read_stored, round_to_half, save_model
 from semodem.research.training.calibration import calibrate
 from semodem.research.training.loop import Trainer
 from semodem.research.training.preparation import describe, split_for_training, start_from

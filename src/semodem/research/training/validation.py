@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import torch
 
-from semodem.link.examples import Examples
-from semodem.link.model import Model
+from semodem.research.examples import Examples
+from semodem.research.model import Model
 from semodem.research.networks import Decoded
 from semodem.research.tasks import Batch
 from semodem.support.workers import seeded

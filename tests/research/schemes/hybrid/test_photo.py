@@ -7,8 +7,8 @@ import pytest
 from PIL import Image, ImageDraw
 
 from semodem import Link, SemodemError
-from semodem.link.storage import load_model
 from semodem.research.schemes.hybrid import analog_layer, base_layer
+from semodem.research.storage import load_model
 
 SYMBOLS = 7500
 

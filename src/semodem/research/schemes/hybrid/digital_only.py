@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 
 from semodem.codecs.av1 import QUANTISERS
 from semodem.codecs.files import Pixels
+from semodem.coders.request import Effort
 from semodem.fec.nr_modes import NrMode, most_message_bits
 from semodem.research.networks.base import Size
 from semodem.research.networks.hybrid.networks import HybridNetworks
-from semodem.research.schemes.base import Effort
 from semodem.research.schemes.hybrid.analog_layer import AnalogLayer, Picture
 from semodem.research.schemes.hybrid.base_layer import BaseLayer, Message, Source, mean_squared_error
 from semodem.research.schemes.hybrid.layout import Complex, Real

@@ -7,11 +7,12 @@ import torch
 from pydantic import Field
 from torch import Tensor
 
+from semodem.coders.request import Effort, Plan, Request
 from semodem.research.channels import noise_variance
 from semodem.research.networks import Decoded
 from semodem.research.networks.base import Size
 from semodem.research.networks.hybrid.networks import HybridNetworks
-from semodem.research.schemes.base import Effort, Plan, Reception, Request, Scheme, Setup, Transmission
+from semodem.research.schemes.base import Reception, Scheme, Setup, Transmission
 from semodem.research.schemes.hybrid.base_layer import SHORTEST_MESSAGE_BYTES
 from semodem.research.schemes.hybrid.budget import Budget, least_symbols
 from semodem.research.schemes.hybrid.digital_only import DigitalOnly

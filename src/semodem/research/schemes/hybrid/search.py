@@ -6,7 +6,7 @@ from functools import cache
 
 from semodem.codecs.av1 import QUANTISERS
 from semodem.codecs.files import Pixels
-from semodem.research.schemes.base import Effort
+from semodem.coders.request import Effort
 from semodem.research.schemes.hybrid.base_layer import BaseLayer, Source
 from semodem.research.schemes.hybrid.resampling import SHRINK_STEPS, shrunk
 

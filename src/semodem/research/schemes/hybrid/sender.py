@@ -9,9 +9,9 @@ import torch
 from torch import Tensor
 
 from semodem.codecs.files import Pixels
+from semodem.coders.request import Effort
 from semodem.fec.nr_modes import NrMode
 from semodem.research.networks.hybrid.networks import HybridNetworks
-from semodem.research.schemes.base import Effort
 from semodem.research.schemes.hybrid.allocation import (
     WATER_LEVELS,
     Allocation,

@@ -12,13 +12,13 @@ import torch
 from torch import Tensor
 
 from semodem.io.pictures import as_batch
-from semodem.link.arguments import as_equalised, as_size, as_snr_grid, parse_modulation
-from semodem.link.model import Model
-from semodem.link.storage import load_model
-from semodem.research.channels import check_snr
+from semodem.research.arguments import as_equalised, as_size, as_snr_grid, parse_modulation
+from semodem.research.model import Model
 from semodem.research.networks.base import Size
 from semodem.research.schemes import Effort, Plan
+from semodem.research.storage import load_model
 from semodem.support.errors import SemodemError, notice
+from semodem.support.limits import check_snr
 from semodem.support.workers import pick_device
 
 _PIXELS_AT_ONCE = 1 << 19

@@ -8,9 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from semodem.link.description import Description
+from semodem.models.description import Description
 from semodem.phy.qam import Qam
-from semodem.research.channels import check_snr
 from semodem.research.networks import NETWORKS, Autoencoder, Decoded, Layout, OutputSpec, Scaling
 from semodem.research.networks.backbone import load_backbone
 from semodem.research.networks.base import Size
@@ -18,7 +17,7 @@ from semodem.research.recipes import Recipe
 from semodem.research.schemes import EFFORTS, SCHEMES, Effort, Plan, Request, Scheme, Setup
 from semodem.research.tasks import TASKS, Batch, Task, TaskSetup
 from semodem.support.errors import SemodemError, unknown_name
-from semodem.support.limits import MAX_PARAMETERS
+from semodem.support.limits import MAX_PARAMETERS, check_snr
 
 
 @contextmanager

@@ -11,8 +11,8 @@ import safetensors.torch
 import torch
 from torch import Tensor
 
-from semodem.link.description import FORMAT_VERSION, Description
-from semodem.link.model import Model
+from semodem.models.description import FORMAT_VERSION, Description
+from semodem.research.model import Model
 from semodem.research.recipes.reading import with_overrides
 from semodem.support.catalogue import model_path
 from semodem.support.errors import SemodemError

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from semodem.io.pictures import ImageSet
-from semodem.link.model import Model
+from semodem.research.model import Model
 from semodem.research.tasks import Batch
 from semodem.support.files import atomic_path, cache_folder
 from semodem.support.progress import progress_bar

@@ -8,10 +8,9 @@ import torch
 from torch import Tensor
 
 from semodem.phy.qam import ORDERS
-from semodem.research.channels import check_snr
 from semodem.research.networks.base import Size
 from semodem.support.errors import SemodemError, unknown_name
-from semodem.support.limits import MAX_PIXELS, MAX_SIDE, MAX_SNR_DB
+from semodem.support.limits import MAX_PIXELS, MAX_SIDE, MAX_SNR_DB, check_snr
 
 
 def parse_modulation(modulation: str | int) -> int | None:

@@ -1,14 +1,16 @@
 """The metadata that a model file holds beside its weights."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
-from semodem.research.recipes.schema import ImageShape
 from semodem.support.limits import MAX_CLASSES
 from semodem.support.settings import Settings
 
 FORMAT_VERSION = 1
+
+Side = Annotated[int, Field(ge=8, le=1024)]
+ImageShape = tuple[Side, Side, Literal[1, 3]]
 
 
 class TrainingRecord(Settings):
@@ -48,3 +50,31 @@ class Description(Settings):
     features: int | None = Field(default=None, ge=1, le=65_536)
     """The size of the backbone's output, where there is a backbone."""
     training: TrainingRecord = TrainingRecord()
+
+    @field_validator("recipe")
+    @classmethod
+    def _names_its_parts(cls, recipe: dict[str, Any]) -> dict[str, Any]:
+        """What the properties below read. `Recipe.parse` checks the rest, where PyTorch builds the model."""
+        match recipe:
+            case {"name": str(), "scheme": {"name": str()}, "tasks": dict()}:
+                return recipe
+        raise ValueError("it needs a name, a scheme and tasks")
+
+    @property
+    def name(self) -> str:
+        return self.recipe["name"]
+
+    @property
+    def scheme(self) -> str:
+        """The scheme's name."""
+        return self.settings["name"]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The recipe's `[scheme]` table."""
+        return self.recipe["scheme"]
+
+    @property
+    def has_features(self) -> bool:
+        """Whether a task gives feature vectors."""
+        return bool(self.recipe["tasks"].keys() & {"retrieval", "search"})

@@ -9,7 +9,7 @@ from itertools import count
 import torch
 from torch import Tensor, nn
 
-from semodem.link.model import Model
+from semodem.research.model import Model
 from semodem.research.networks.base import Size
 
 OPSET = 18

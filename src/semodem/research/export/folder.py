@@ -5,10 +5,10 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from semodem.link.link import Link
-from semodem.link.model import Model
-from semodem.link.onnx_graphs import cell_pixels, decoder_graph, encoder_graph
+from semodem.link import Link
 from semodem.modulation.scrambling import sequence
+from semodem.research.export.onnx_graphs import cell_pixels, decoder_graph, encoder_graph
+from semodem.research.model import Model
 from semodem.support.errors import SemodemError, missing_extra, notice
 from semodem.support.files import check_output_file, write_atomically
 

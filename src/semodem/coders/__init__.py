@@ -1,0 +1,61 @@
+"""Coders in NumPy: they plan, modulate and demodulate, and are handed their networks as callables."""
+
+from pathlib import Path
+from typing import Protocol, runtime_checkable
+
+from semodem.coders.base import Coded, Coder, Lengths, Recovered
+from semodem.coders.request import EFFORTS, Effort, Plan, Request, Size, make_request
+from semodem.models.opening import open_model, research_model
+from semodem.support.catalogue import model_path
+from semodem.support.registry import Registry
+
+CODERS: Registry[type[Coder]] = Registry(
+    "coder",
+    {},
+)
+"""The coder of each scheme that runs without PyTorch, by the scheme's name in a recipe."""
+
+
+@runtime_checkable
+class HasCoder(Protocol):
+    """A `Link`, as the core sees it."""
+
+    @property
+    def coder(self) -> Coder: ...
+
+
+def open_coder(source: str | Path | HasCoder | Coder, device: str = "cpu") -> Coder:
+    """Open a model for sending and receiving.
+
+    Shipped and exported models run under ONNX Runtime. Any other needs the extra `research`.
+
+    Args:
+        source: A shipped model's name, the path of a model file, a `Link`, or a coder.
+        device: A GPU that is named here, such as "cuda", also takes PyTorch. "auto" takes one only for
+            a model that needs PyTorch anyway.
+    """
+    if isinstance(source, Coder):
+        return source
+    if isinstance(source, HasCoder):
+        return source.coder
+    path = model_path(source)
+    model = open_model(path) if device in ("cpu", "auto") else None
+    if model is None or model.description.scheme not in CODERS.names():
+        return research_model(path, device).coder()
+    return CODERS.get(model.description.scheme)(model)
+
+
+__all__ = [
+    "CODERS",
+    "EFFORTS",
+    "Coded",
+    "Coder",
+    "Effort",
+    "Lengths",
+    "Plan",
+    "Recovered",
+    "Request",
+    "Size",
+    "make_request",
+    "open_coder",
+]

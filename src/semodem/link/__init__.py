@@ -1,1 +1,0 @@
-"""A trained scheme with its tasks: transmit, receive, save, load and export."""

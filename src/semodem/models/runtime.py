@@ -1,0 +1,54 @@
+"""Runs an ONNX graph that holds no weights of its own, with those of a model file."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from semodem.models.trained import Weights
+from semodem.support.errors import SemodemError
+
+_ONLY_FATAL_ERRORS = 4
+
+
+@dataclass(frozen=True)
+class WeightlessGraph:
+    """A serialised ONNX model, whose external initialisers are named after tensors of a model file."""
+
+    content: bytes
+    weight_names: tuple[str, ...]
+
+
+class OnnxNetwork:
+    """A `Network` on the CPU. Its session starts at the first call, so a receiver loads no encoder."""
+
+    def __init__(self, graph: WeightlessGraph, weights: Weights) -> None:
+        self._graph, self._weights = graph, weights
+
+    def __call__(self, *inputs: NDArray[Any]) -> dict[str, NDArray[Any]]:
+        session = self._session
+        feed = {
+            port.name: np.ascontiguousarray(values)
+            for port, values in zip(session.get_inputs(), inputs, strict=True)
+        }
+        names = [port.name for port in session.get_outputs()]
+        return dict(zip(names, session.run(names, feed), strict=True))
+
+    @cached_property
+    def _session(self) -> Any:
+        import onnxruntime
+
+        options = onnxruntime.SessionOptions()
+        options.log_severity_level = _ONLY_FATAL_ERRORS
+        # An arena keeps the memory of the largest picture for good, and spinning threads starve the modem.
+        options.enable_cpu_mem_arena = False
+        options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+        names = list(self._graph.weight_names)
+        try:
+            values = [onnxruntime.OrtValue.ortvalue_from_numpy(self._weights[name]) for name in names]
+            options.add_external_initializers(names, values)
+            return onnxruntime.InferenceSession(self._graph.content, options, ["CPUExecutionProvider"])
+        except Exception as error:  # ONNX Runtime's errors have no base class of their own.
+            raise SemodemError(f"A network of this model is damaged ({error}). Export it again.") from error

@@ -1,0 +1,1 @@
+"""Exports networks from their PyTorch definitions to ONNX graphs."""
