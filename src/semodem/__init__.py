@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from semodem.gallery.gallery import Gallery, Match
     from semodem.link import Link, Received, Sent, load
-    from semodem.modem.decoding import ReceivedImage
     from semodem.modem.modem import Modem
+    from semodem.modem.received import ReceivedImage
     from semodem.research.networks import Decoded, OutputSpec
     from semodem.research.schemes import (
         Plan,

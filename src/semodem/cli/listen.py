@@ -22,8 +22,8 @@ from semodem.cli.radio_options import (
     WaveformName,
     snr_option,
 )
-from semodem.cli.records import describe
 from semodem.io.devices.pipe import DrainedPipe, standard_input
+from semodem.reporting.record import describe
 from semodem.support.catalogue import model_path
 from semodem.support.errors import SemodemError
 from semodem.support.limits import PTT_LEAD_SECONDS, PTT_TIME_LIMIT_SECONDS
@@ -33,7 +33,7 @@ from semodem.support.text import printable
 
 if TYPE_CHECKING:
     from semodem.io.devices.base import LiveInput
-    from semodem.reporting.inbox import Record
+    from semodem.reporting.record import Record
 
 
 def listen(

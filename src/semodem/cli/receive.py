@@ -71,22 +71,18 @@ def receive(
             show(map(inbox.add, receiver.run(tune(chunks, offset, waveforms[0]) if offset else chunks)))
         log = receiver.log
         if out:
-            inbox.write_page(
-                render_page(
-                    link.name, recording.name, receiver.waveform, meter, log, inbox.cards, inbox.gallery
-                )
-            )
+            inbox.write_page(render_page(recording.name, receiver.waveform, meter, log, inbox))
     if stop() and not pipe:
         notice(f"The rest of {recording.name} was not read.")
     if failure := log.failure(recording.name, receiver.waveform):
         raise failure
     for problem in log.problems():
         notice(problem)
-    cards = inbox.cards
+    tally = inbox.tally
     where = f"See {printable(str(out / PAGE))}." if out else "Give --out to keep pictures."
     if not as_json:
-        print(f"{cards.images - cards.lost:,} of {cards.images:,} images arrived. {where}")
-    elif cards.lost:
-        notice(f"{cards.lost:,} of {cards.images:,} images were lost.")
+        print(f"{tally}. {where}")
+    elif tally.lost or tally.previews:
+        notice(f"{tally}.")
     if stop() and not pipe:
         raise typer.Exit(stop.status)

@@ -6,36 +6,12 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from typing import TYPE_CHECKING
 
-from semodem.support.text import printable
+from semodem.reporting.record import Record, describe
 
-if TYPE_CHECKING:
-    from semodem.reporting.inbox import Record
+Show = Callable[[Iterable[Record]], None]
 
-Show = Callable[[Iterable["Record"]], None]
-
-_CELLS = {
-    "snr_db": "{:5.1f} dB",
-    "confidence": "{:6.1%}",
-    "label": "{:12}",
-    "callsign": "from {}",
-    "arrived": "{:.1%} arrived",
-    "file": "{}",
-}
-_CONFIDENCE_AND_LABEL_WIDTH = 20
-_MATCHES_IN_A_LINE = 3
 _JSON_BATCH = 256
-
-
-def describe(record: "Record") -> str:
-    """One line about an image that arrived."""
-    if record.get("nothing_near"):
-        record = record | {"label": "(nothing near)".ljust(_CONFIDENCE_AND_LABEL_WIDTH)}
-    cells = [form.format(record[key]) for key, form in _CELLS.items() if key in record]
-    if matches := record.get("matches", [])[:_MATCHES_IN_A_LINE]:
-        cells.append("nearest: " + ", ".join("{file} {similarity:.2f}".format_map(one) for one in matches))
-    return printable("  ".join(cells).rstrip())
 
 
 def printed_records(as_json: bool) -> AbstractContextManager[Show]:
@@ -45,8 +21,9 @@ def printed_records(as_json: bool) -> AbstractContextManager[Show]:
 
 @contextmanager
 def _lines() -> Iterator[Show]:
-    """One line an image, and one for each run of lost images."""
+    """One line an image, and one for each run of lost images. Advice follows a preview or a new cause."""
     index = lost = 0
+    causes: set[str] = set()
 
     def end_run() -> None:
         nonlocal lost
@@ -54,7 +31,7 @@ def _lines() -> Iterator[Show]:
             print(f"{index - lost:6}  {'lost' if lost == 1 else f'lost, to {index - 1}'}")
         lost = 0
 
-    def show(records: Iterable["Record"]) -> None:
+    def show(records: Iterable[Record]) -> None:
         nonlocal index, lost
         for record in records:
             if "lost" in record:
@@ -62,6 +39,9 @@ def _lines() -> Iterator[Show]:
             else:
                 end_run()
                 print(f"{index:6}  {describe(record)}", flush=True)
+                if "cause" in record and not (record["complete"] and record["cause"] in causes):
+                    causes.add(record["cause"])
+                    print(f"{'':6}  {record['advice']}", flush=True)
             index += 1
 
     yield show
@@ -78,7 +58,7 @@ def _json() -> Iterator[Show]:
             spool.write((", " if spool.tell() else "") + json.dumps(waiting)[1:-1])
             waiting.clear()
 
-        def show(records: Iterable["Record"]) -> None:
+        def show(records: Iterable[Record]) -> None:
             for record in records:
                 if len(waiting) == _JSON_BATCH:
                     spill()

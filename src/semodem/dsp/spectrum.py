@@ -8,6 +8,11 @@ from scipy import fft
 from semodem.dsp.arrays import Real, Samples
 
 BINS = 256
+_FULL_SCALE = 0.99
+# Samples that go well past full scale are floats, which nothing has clipped. Lossy audio overshoots a little.
+_HIGHEST_CLIPPED_PEAK = 1.5
+# Clipping fewer samples than this leaves its distortion 40 dB down. A few may reach full scale by chance.
+_CLIPPED_PROPORTION, _CLIPPED_BY_CHANCE = 1e-3, 10
 _WINDOW = (np.hanning(BINS + 1)[:-1] / (BINS / 2)).astype(np.float32)
 
 
@@ -17,11 +22,13 @@ class SpectrumMeter:
     Attributes:
         samples: How many have passed.
         peak: The largest I or Q so far, where 1 is full scale.
+        at_full_scale: How many of those values have reached it.
     """
 
     def __init__(self) -> None:
         self.samples = 0
         self.peak = 0.0
+        self.at_full_scale = 0
         self._segments = 0
         self._total = np.zeros(BINS)
         self._loudest = np.zeros(BINS)
@@ -30,7 +37,10 @@ class SpectrumMeter:
         """Measure each chunk, and pass it on unchanged."""
         for chunk in chunks:
             self.samples += len(chunk)
-            self.peak = max(self.peak, float(np.abs(_components(chunk)).max()))
+            magnitudes = np.abs(_components(chunk))
+            self.peak = max(self.peak, peak := float(magnitudes.max(initial=0)))
+            if peak >= _FULL_SCALE:
+                self.at_full_scale += int(np.count_nonzero(magnitudes >= _FULL_SCALE))
             if count := len(chunk) // BINS:
                 spectra = _components(fft.fft(chunk[: count * BINS].reshape(count, BINS) * _WINDOW))
                 total = np.einsum("ij,ij->j", spectra, spectra, dtype=float).reshape(BINS, 2).sum(axis=1)
@@ -38,6 +48,12 @@ class SpectrumMeter:
                 self._total += total
                 self._loudest = max(self._loudest, total / count, key=np.sum)
             yield chunk
+
+    @property
+    def is_clipping(self) -> bool:
+        """Whether enough samples are clipped to do harm."""
+        harmless = _CLIPPED_BY_CHANCE + _CLIPPED_PROPORTION * self.samples
+        return self.at_full_scale > harmless and self.peak < _HIGHEST_CLIPPED_PEAK
 
     def mean_db(self) -> Real:
         """The mean spectrum [BINS], from minus to plus half the sample rate. A full-scale tone reads 0 dB."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from semodem.dsp.arrays import Complex
-from semodem.modem.decoding import ReceivedImage
+from semodem.modem.received import ReceivedImage
 from semodem.support.errors import SemodemError
 from semodem.waveforms import Waveform
 from semodem.waveforms.frames import ERASED_DB, DecodedFrame, FrameError
@@ -27,6 +27,7 @@ class FrameRow:
         content: What it holds, or why it cannot be used.
         level_db: The signal's power, relative to full scale.
         erased: The proportion of the payload that did not arrive.
+        snr_at_least: Whether `snr_db` is only a lower bound.
     """
 
     start: int
@@ -37,6 +38,7 @@ class FrameRow:
     carrier_offset: float | None = None
     clock_ppm: float | None = None
     erased: float | None = None
+    snr_at_least: bool = False
 
 
 @dataclass
@@ -51,16 +53,16 @@ class FrameLog:
     rows: list[FrameRow] = field(default_factory=list)
     points: Complex = field(default_factory=lambda: np.zeros(0, np.complex64))
 
-    def add(self, frame: DecodedFrame, content: str) -> None:
+    def add(self, waveform: Waveform, frame: DecodedFrame, content: str) -> None:
         """Record a frame that was used."""
         self.used += 1
-        self._keep(frame, content, usable=True)
+        self._keep(waveform, frame, content, usable=True)
 
-    def add_unusable(self, frame: DecodedFrame | FrameError, reason: str) -> None:
+    def add_unusable(self, waveform: Waveform, frame: DecodedFrame | FrameError, reason: str) -> None:
         """Record a frame that was not. `reason` completes "The frame ..."."""
         self.unusable += 1
         self.add_reason(reason)
-        self._keep(frame, reason, usable=False)
+        self._keep(waveform, frame, reason, usable=False)
 
     def add_reason(self, reason: str) -> None:
         """Record why a frame gave no image. `reason` completes "The frame ..."."""
@@ -105,7 +107,7 @@ class FrameLog:
         )
         return SemodemError(f"No frame was found in {name}: it holds noise, or another signal. {cure}")
 
-    def _keep(self, frame: DecodedFrame | FrameError, content: str, usable: bool) -> None:
+    def _keep(self, waveform: Waveform, frame: DecodedFrame | FrameError, content: str, usable: bool) -> None:
         if len(self.rows) >= _MAX_ROWS:
             return
         if isinstance(frame, FrameError):
@@ -113,5 +115,6 @@ class FrameLog:
             return
         arrived = frame.symbol_snr_db > ERASED_DB
         measured = (frame.snr_db, 10 * np.log10(frame.power), frame.carrier_offset, frame.clock_ppm)
-        self.rows.append(FrameRow(frame.start, content, usable, *measured, float(1 - arrived.mean())))
+        erased, at_least = float(1 - arrived.mean()), frame.snr_db > waveform.highest_measured_snr_db
+        self.rows.append(FrameRow(frame.start, content, usable, *measured, erased, at_least))
         self.points = np.concatenate([self.points, frame.symbols[arrived][: _MAX_POINTS - len(self.points)]])

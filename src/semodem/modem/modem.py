@@ -14,8 +14,8 @@ from semodem.dsp.arrays import Samples
 from semodem.io.pictures import as_batch, find_images, read_image
 from semodem.io.pictures.image_set import Pixels
 from semodem.link import Link, load
-from semodem.modem.decoding import ReceivedImage
 from semodem.modem.manifest import MAX_CALLSIGN_BYTES, Modulation
+from semodem.modem.received import ReceivedImage
 from semodem.modem.receiver import Receiver
 from semodem.modem.sender import Sender, SendOptions
 from semodem.research.arguments import parse_modulation

@@ -5,10 +5,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from semodem.link import Link
-from semodem.modem.decoding import ReceivedImage, decode_images, lost_images
+from semodem.modem.decoding import ImageDecoder
+from semodem.modem.diagnosis import Cause, Gap
 from semodem.modem.manifest import Entry, Manifest, TransmissionHeader
+from semodem.modem.received import ReceivedImage
 from semodem.modem.work_limit import limited
 from semodem.support.errors import SemodemError
+from semodem.waveforms import Waveform
 from semodem.waveforms.frames import ERASED_DB, DecodedFrame
 
 # The most that a carrier moves from one frame to the next, as a fraction of the symbol rate.
@@ -46,16 +49,25 @@ class Reassembler:
     Args:
         link: The model.
         transmission: What its frames share.
+        waveform: That which carries them.
         refused: If given, the work is `limited`, and this is told why a frame's images count as lost.
     """
 
     def __init__(
-        self, link: Link, transmission: TransmissionHeader, refused: Callable[[str], None] | None = None
+        self,
+        link: Link,
+        transmission: TransmissionHeader,
+        waveform: Waveform,
+        refused: Callable[[str], None] | None = None,
     ) -> None:
         self._refused = refused
         self._link = link
         self._transmission = transmission
+        self._decoder = ImageDecoder(link, transmission, waveform)
+        self._sample_rate = waveform.sample_rate
         self._next = 0
+        # The index of the first image of which anything was heard.
+        self._joined: int | None = None
         # The image that spans frames, and those of its parts that have arrived.
         self._large: Entry | None = None
         self._parts: dict[int, DecodedFrame] = {}
@@ -74,15 +86,17 @@ class Reassembler:
 
     def add(self, manifest: Manifest, frame: DecodedFrame) -> Iterator[ReceivedImage]:
         """Yield the images that this frame completes, after any that were lost before it."""
-        yield from self._advance_to(manifest.first)
+        yield from self._advance_to(manifest.first, "joined late" if self._joined is None else "damaged")
+        self._joined = manifest.first if self._joined is None else self._joined
         entry = manifest.entries[0]
         if entry.parts == 1:
+            images = self._decode(manifest.entries, {0: frame})
             self._next += len(manifest.entries)
-            yield from self._decode(manifest.entries, {0: frame})
+            yield from images
             return
         self._large, self._parts[manifest.part] = entry, frame
         if manifest.part == entry.parts - 1:
-            yield from self._advance_to(manifest.first + 1)
+            yield from self._advance_to(manifest.first + 1, "damaged")
 
     def preview(self, manifest: Manifest, frame: DecodedFrame) -> Iterator[ReceivedImage]:
         """The images of an unfinished frame, with the earlier parts of a large one. Changes nothing."""
@@ -91,19 +105,23 @@ class Reassembler:
 
     def finish(self) -> Iterator[ReceivedImage]:
         """Yield what is left of the transmission, now that no more of it will come."""
-        return self._advance_to(self._transmission.images)
+        return self._advance_to(self._transmission.images, "cut short")
 
-    def _advance_to(self, index: int) -> Iterator[ReceivedImage]:
+    def _advance_to(self, index: int, cause: Cause) -> Iterator[ReceivedImage]:
         if self._large and index > self._next:
-            images = self._decode((self._large,), self._parts)
+            images = self._decode((self._large,), self._parts, ended=cause == "cut short")
             self._large, self._parts, self._next = None, {}, self._next + 1
             yield from images
         if index > self._next:
             count, self._next = index - self._next, index
-            yield from lost_images(count)
+            yield from self._decoder.lost(count, Gap(cause))
 
     def _decode(
-        self, entries: tuple[Entry, ...], parts: dict[int, DecodedFrame], final: bool = True
+        self,
+        entries: tuple[Entry, ...],
+        parts: dict[int, DecodedFrame],
+        final: bool = True,
+        ended: bool = False,
     ) -> Iterator[ReceivedImage]:
         if self._refused:
             arrived = sum(int((frame.symbol_snr_db > ERASED_DB).sum()) for frame in parts.values())
@@ -112,7 +130,7 @@ class Reassembler:
             except SemodemError as error:
                 if final:
                     self._refused(str(error))
-                return lost_images(len(entries))
+                return self._decoder.lost(len(entries), Gap())
         last = parts[max(parts)]
         symbols, snr_db = last.symbols, last.symbol_snr_db
         if entries[0].parts > 1:
@@ -121,9 +139,10 @@ class Reassembler:
             for part, frame in parts.items():
                 span = entries[0].span(part)
                 symbols[span], snr_db[span] = frame.symbols, frame.symbol_snr_db
-        return decode_images(
-            self._link, self._transmission, entries, symbols, snr_db, last.processing_gain_db
-        )
+        ended = ended or last.cut or self._next + len(entries) == self._transmission.images
+        symbol_seconds = last.duration / self._sample_rate / len(last.symbols)
+        gap = Gap.locate(snr_db <= ERASED_DB, symbol_seconds, self._next == self._joined, ended)
+        return self._decoder.decode(entries, symbols, snr_db, last.processing_gain_db, gap)
 
 
 def _follows(earlier: DecodedFrame, frame: DecodedFrame, steps: int, parts: int) -> bool:

@@ -8,9 +8,9 @@ import numpy as np
 from semodem.dsp.arrays import Samples
 from semodem.link import Link
 from semodem.modem.catching_up import Frame, RecentSamples
-from semodem.modem.decoding import ReceivedImage
 from semodem.modem.log import FrameLog
 from semodem.modem.reassembly import Reassembler, read_manifest
+from semodem.modem.received import ReceivedImage
 from semodem.support.errors import SemodemError
 from semodem.waveforms import Waveform
 from semodem.waveforms.base import Event
@@ -96,9 +96,9 @@ class Receiver:
             manifest = read_manifest(self._link, frame)
         except SemodemError:
             return []
-        reassembler = self._reassembler
+        reassembler, waveform = self._reassembler, next(iter(self._locks))
         if reassembler is None or not reassembler.continues_with(manifest, frame):
-            reassembler = Reassembler(self._link, manifest.transmission, self._refused)
+            reassembler = Reassembler(self._link, manifest.transmission, waveform, self._refused)
         return list(reassembler.preview(manifest, frame))
 
     def _feed(self, chunk: Any) -> Iterator[ReceivedImage]:
@@ -119,7 +119,7 @@ class Receiver:
             if isinstance(event, FrameProgress):
                 self._locks[waveform] = event
             elif isinstance(event, FrameError):
-                self.log.add_unusable(event, event.reason)
+                self.log.add_unusable(waveform, event, event.reason)
             elif isinstance(event, DecodedFrame):
                 self.waveform = waveform
                 yield from self.log.count(self._add_frame(event))
@@ -128,12 +128,12 @@ class Receiver:
         try:
             manifest = read_manifest(self._link, frame)
         except SemodemError as error:
-            self.log.add_unusable(frame, str(error))
+            self.log.add_unusable(self.waveform, frame, str(error))
             return
-        self.log.add(frame, manifest.describe())
+        self.log.add(self.waveform, frame, manifest.describe())
         if self._reassembler is None or not self._reassembler.continues_with(manifest, frame):
             yield from self._reassembler.finish() if self._reassembler else ()
-            self._reassembler = Reassembler(self._link, manifest.transmission, self._refused)
+            self._reassembler = Reassembler(self._link, manifest.transmission, self.waveform, self._refused)
         yield from self._reassembler.add(manifest, frame)
 
 

@@ -58,8 +58,8 @@ class Sender:
             raise SemodemError(f"Cannot send {count:,} images at once. Send from 1 to {MAX_IMAGES:,}.")
         self._link = link
         self._options = options
-        margin_db = waveform.threshold_margin_db if link.has_threshold else 0
-        self._symbol_snr_db = waveform.symbol_snr_db(options.snr_db - margin_db)
+        centi_db = waveform.plan_centi_db(options.snr_db, link.has_threshold)
+        self._symbol_snr_db = centi_db / 100
         # Version 1 has the shorter header, but it neither interleaves nor tags a picture that spans frames.
         plain = waveform.has_old_receivers and not (options.callsign or options.seconds or link.any_size)
         plain = (
@@ -68,7 +68,7 @@ class Sender:
         self._waveform = waveform if plain else waveform.with_latest_format()
         self._transmission = TransmissionHeader(
             fingerprint=link.fingerprint,
-            centi_db=round(self._symbol_snr_db * 100),
+            centi_db=centi_db,
             modulation=options.modulation,
             tag=0,
             images=count,

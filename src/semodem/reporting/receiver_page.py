@@ -1,9 +1,6 @@
 """The receiver's page: one self-contained file that helps to find out why a link fails."""
 
 import base64
-import io
-from collections.abc import Sequence
-from dataclasses import dataclass, field
 from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,104 +8,46 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from semodem.dsp.spectrum import BINS, SpectrumMeter
-from semodem.modem.decoding import ReceivedImage
 from semodem.modem.log import FrameLog
+from semodem.reporting.cards import Cards
+from semodem.reporting.inbox import Inbox
+from semodem.reporting.record import snr_text, state_text
 from semodem.support.text import printable
 from semodem.waveforms import Waveform
 
 if TYPE_CHECKING:
-    from semodem.gallery.gallery import Gallery, Match
+    from semodem.gallery.gallery import Gallery
 
-_CARDS = 120
 _MATCH_THUMBNAILS = 300
-_THUMBNAIL_SIDE = 480
-_SMALL_SIDE = 64
-_CLIPPING = 0.99
 _FAINT = 0.02
 _AUDIO_SPAN_HZ = 12_000
 
 
-@dataclass
-class Card:
-    """One image on the page, or `count` lost ones in a row, from index `first` on.
-
-    Attributes:
-        png: The thumbnail in Base64, if there is a picture.
-        large: Whether it is a photograph, which is shown wider and smoothed.
-        matches: The nearest pictures of the gallery, if there is one.
-    """
-
-    first: int
-    count: int = 1
-    lost: bool = False
-    label: str | None = None
-    confidence: float | None = None
-    snr_db: float | None = None
-    arrived: float = 1.0
-    callsign: str = ""
-    png: str | None = None
-    large: bool = False
-    matches: Sequence["Match"] = ()
-
-
-@dataclass
-class Cards:
-    """Counts every image, and keeps cards for the first ones."""
-
-    images: int = 0
-    lost: int = 0
-    kept: list[Card] = field(default_factory=list)
-
-    def add(self, image: ReceivedImage, matches: Sequence["Match"] = ()) -> None:
-        """Count the next image."""
-        index, last = self.images, self.kept[-1] if self.kept else None
-        self.images += 1
-        self.lost += image.lost
-        if image.lost and last and last.lost and last.first + last.count == index:
-            last.count += 1
-        elif len(self.kept) < _CARDS:
-            self.kept.append(Card(index, lost=True) if image.lost else _card(index, image, matches))
-
-
-def _card(index: int, image: ReceivedImage, matches: Sequence["Match"]) -> Card:
-    label = None if image.label is None else printable(image.label)
-    card = Card(
-        index, 1, False, label, image.confidence, image.snr_db, image.arrived, printable(image.callsign or "")
-    )
-    card.matches = matches
-    if image.pixels is not None:
-        picture, content = image.to_pillow(), io.BytesIO()
-        card.large = max(image.pixels.shape[:2]) > _SMALL_SIDE
-        picture.thumbnail((_THUMBNAIL_SIDE,) * 2 if card.large else (2 * _SMALL_SIDE,) * 2)
-        picture.save(content, "PNG", compress_level=1)
-        card.png = base64.b64encode(content.getvalue()).decode()
-    return card
-
-
-def render_page(
-    model: str,
-    recording: str,
-    waveform: Waveform,
-    meter: SpectrumMeter,
-    log: FrameLog,
-    cards: Cards,
-    gallery: "Gallery | None" = None,
-) -> str:
-    """The page as HTML, for the names of a `model` and a `recording` and what was received from it."""
+def render_page(recording: str, waveform: Waveform, meter: SpectrumMeter, log: FrameLog, inbox: Inbox) -> str:
+    """The page as HTML, for the name of a `recording` and what was received from it."""
     import jinja2
 
     template = (files("semodem.reporting") / "receiver_page.html").read_text(encoding="utf-8")
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    environment.filters["printable"] = lambda name: printable(str(name))
-    failure = log.failure(recording, waveform)
+    environment.filters |= {
+        "printable": lambda name: printable(str(name)),
+        "file_name": lambda path: Path(path).name,
+        "snr_text": snr_text,
+        "state_text": state_text,
+    }
+    failure, cards, gallery = log.failure(recording, waveform), inbox.cards, inbox.gallery
+    # A photograph has its advice beneath it.
+    advice = {card.record.get("cause"): card.advice for card in cards.kept if card.advice and not card.large}
+    findings = [str(failure)] if failure else [*log.problems(), *advice.values()]
     return environment.from_string(template).render(
-        model=printable(model),
         recording=printable(recording),
+        models=dict.fromkeys(card.record["model"] for card in cards.kept if "model" in card.record),
         waveform=waveform,
-        findings=[*([printable(str(failure))] if failure else log.problems()), *_level_hints(meter.peak)],
+        findings=[*findings, *_level_hints(meter, waveform)],
         samples=meter.samples,
         peak=meter.peak,
         log=log,
+        tally=inbox.tally,
         cards=cards,
         gallery=gallery,
         thumbnails=_thumbnails(cards, gallery) if gallery else {},
@@ -130,12 +69,13 @@ def _thumbnails(cards: Cards, gallery: "Gallery") -> dict[Path, str]:
     return {file: base64.b64encode(jpeg).decode() for file in wanted if (jpeg := thumbnails.jpeg(file))}
 
 
-def _level_hints(peak: float) -> list[str]:
-    if peak >= _CLIPPING:
+def _level_hints(meter: SpectrumMeter, waveform: Waveform) -> list[str]:
+    if meter.is_clipping:
         return [
-            "The samples reach full scale. If they come from a radio, it may be clipping: lower its gain."
+            f"{meter.at_full_scale / meter.samples:.1%} of the samples are at full scale, so the input is "
+            "clipping. Lower the gain of the radio or the sound card."
         ]
-    if peak < _FAINT:
+    if 0 < meter.peak < _FAINT and not waveform.audio:
         return ["The samples stay under 2 % of full scale. If they come from an 8-bit radio, raise its gain."]
     return []
 

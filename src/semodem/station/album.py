@@ -11,13 +11,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from PIL import Image
-from PIL.PngImagePlugin import PngInfo
 
-from semodem.modem.decoding import ReceivedImage
-from semodem.reporting.inbox import Record, record_of
+from semodem.modem.received import ReceivedImage
+from semodem.reporting.record import Record, record_of
+from semodem.reporting.saving import save_picture
 from semodem.support.errors import SemodemError
-from semodem.support.files import check_output_file, write_new
-from semodem.support.text import file_stem, printable
+from semodem.support.files import check_output_file
+from semodem.support.text import file_stem
 
 if TYPE_CHECKING:
     from semodem.gallery.gallery import Gallery
@@ -79,15 +79,11 @@ class Album:
         return self.folder / name if known and (self.folder / name).is_file() else None
 
     def _save(self, image: ReceivedImage, now: datetime, record: Record) -> str:
-        text, content = PngInfo(), io.BytesIO()
-        for key, value in record.items():
-            text.add_text(key, printable(value) if isinstance(value, str) else json.dumps(value))
-        image.to_pillow().save(content, "PNG", pnginfo=text, compress_level=3)
         sender = f"_{file_stem(image.callsign)}" if image.callsign else ""
         stem = f"{now:%Y-%m-%d_%H%M%SZ}{sender}_{round(float(record['snr_db']))}dB"
         # The count spares a burst of small images from trying each other's names in turn.
-        names = (self.folder / f"{stem}_{number}.png" for number in count(self.count))
-        return write_new(names, content.getvalue()).name
+        names = (str(self.folder / f"{stem}_{number}.png") for number in count(self.count))
+        return Path(save_picture(image, names, record)).name
 
 
 def as_jpeg(picture: Image.Image, side: int) -> bytes:

@@ -12,9 +12,9 @@ import numpy as np
 from semodem.dsp.arrays import Samples
 from semodem.io.devices.base import LiveInput, Report
 from semodem.link import Link
-from semodem.modem.decoding import ReceivedImage
+from semodem.modem.received import ReceivedImage
 from semodem.modem.receiver import Receiver
-from semodem.reporting.inbox import Record
+from semodem.reporting.record import Record
 from semodem.station.album import Album, as_jpeg
 from semodem.station.monitor import Monitor
 from semodem.support.errors import SemodemError

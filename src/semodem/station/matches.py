@@ -2,7 +2,7 @@
 
 from semodem.gallery.gallery import Gallery
 from semodem.gallery.thumbnails import Thumbnails
-from semodem.reporting.inbox import Record
+from semodem.reporting.record import Record
 from semodem.support.text import printable
 
 

@@ -21,8 +21,8 @@ from semodem.io.pictures import read_image
 from semodem.io.pictures.file_errors import shown
 from semodem.io.pictures.image_set import Pixels
 from semodem.link import Link
-from semodem.modem.decoding import ReceivedImage
 from semodem.modem.modem import Modem
+from semodem.modem.received import ReceivedImage
 from semodem.support.errors import SemodemError
 from semodem.waveforms import WAVEFORMS
 

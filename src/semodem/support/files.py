@@ -5,12 +5,12 @@ import time
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 
 from semodem.support.errors import SemodemError
 from semodem.support.windows import is_in_use, name_fault
 
-_BLOCK_BYTES = 4096
 _NEW_FILE = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
 _RETRY_SECONDS = (0.05, 0.1, 0.2, 0.4, 0.8)
 
@@ -61,64 +61,50 @@ def atomic_path(path: Path) -> Iterator[Path]:
             os.fsync(written.fileno())
 
 
-def write_one_of_many(file: str, content: bytes, inputs: Iterable[Path]) -> None:
-    """A faster `write_atomically` for many small files, in a folder that passed `check_output_folder`.
+def write_new(names: Iterable[str], content: bytes) -> str:
+    """Write to the first of the paths `names` that is free, even if another program is racing for it.
 
-    A new file is not flushed to the disk; one that replaces another is. A new file of one disk block needs
-    only one write, so it gets no temporary name.
-
-    Args:
-        file: The path to write, as text, because making a `Path` takes a third as long as the write.
-        content: Its bytes.
-        inputs: Files that must not be overwritten.
+    A folder that has gone is made again, and a failure leaves no file. The paths are text, because making a
+    `Path` takes a third as long as writing a small file.
     """
-    if len(content) <= _BLOCK_BYTES and _create(file, content):
-        return
-    if (path := Path(file)).exists():
-        check_output_file(path, inputs)
-        write_atomically(path, content)
-    else:
-        with _renamed_to(path) as temporary:
-            temporary.write_bytes(content)
-
-
-def _create(file: str, content: bytes) -> bool:
-    """Write a new file, or leave none. False if that failed, or if there is one already."""
-    try:
-        descriptor = os.open(file, _NEW_FILE, 0o666)
-    except OSError:
-        return False
-    written = 0
-    try:
+    for name in names:
         try:
-            written = os.write(descriptor, content)
-        finally:
-            os.close(descriptor)
-    except OSError:
-        written = 0
-    finally:
-        if written != len(content):
-            Path(file).unlink()
-    return written == len(content)
-
-
-def write_new(candidates: Iterable[Path], content: bytes) -> Path:
-    """Write to the first of `candidates` that does not exist, even if another program is racing for it."""
-    for path in candidates:
-        try:
-            path.touch(exist_ok=False)
+            try:
+                _create(name, content)
+            except FileNotFoundError:
+                check_output_folder(Path(name).parent)
+                _create(name, content)
         except FileExistsError:
             continue
         except OSError as error:
-            raise _cannot_write(path, error) from error
-        try:
-            with _renamed_to(path) as temporary:
-                temporary.write_bytes(content)
-        except BaseException:
-            path.unlink()
-            raise
-        return path
+            raise _cannot_write(Path(name), error) from error
+        return name
     raise FileExistsError
+
+
+def _create(name: str, content: bytes) -> None:
+    descriptor = os.open(name, _NEW_FILE, 0o666)
+    try:
+        try:
+            rest = memoryview(content)
+            while rest:
+                rest = rest[os.write(descriptor, rest) :]
+        finally:
+            os.close(descriptor)
+    except BaseException:
+        Path(name).unlink(missing_ok=True)
+        raise
+
+
+def move_aside(path: Path) -> None:
+    """Give a file the first free number, as in index-1.html, unless another program moves it first."""
+    numbered = Path(write_new((str(path.with_stem(f"{path.stem}-{number}")) for number in count(1)), b""))
+    try:
+        _replace(path, numbered)
+    except OSError as error:
+        numbered.unlink()
+        if not isinstance(error, FileNotFoundError):
+            raise _cannot_write(path, error) from error
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:

@@ -1,13 +1,16 @@
 """The interface of a waveform, so that no other code needs to know which one is in use."""
 
 from abc import ABC, abstractmethod
+from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar, Self
 
 from semodem.dsp.arrays import Complex
 from semodem.dsp.stream import SampleStream, Wait
 from semodem.support.errors import SemodemError
+from semodem.support.limits import MAX_SNR_DB
 from semodem.waveforms.frames import (
     MAX_METADATA_BYTES,
     Burst,
@@ -47,6 +50,8 @@ class Waveform(ABC):
     defaults: ClassVar[SendDefaults | None] = None
     threshold_margin_db: ClassVar[float] = 0
     """Receiver losses that `symbol_snr_db` leaves out. A model with a threshold plans this much lower."""
+    highest_measured_snr_db: ClassVar[float] = 35
+    """Above this, a measured SNR is only a lower bound: the signal's own distortion counts as noise."""
     has_old_receivers: ClassVar[bool] = False
     """Whether semodem 0.1 reads this waveform. Small images then keep to its metadata format."""
 
@@ -67,6 +72,22 @@ class Waveform(ABC):
 
     def symbol_snr_db(self, snr_db: float) -> float:
         """The Es/N0 of the AWGN channel that the payload in effect sees, at a channel SNR of `snr_db`."""
+        return snr_db
+
+    def plan_centi_db(self, snr_db: float, has_threshold: bool) -> int:
+        """The Es/N0 in hundredths of a dB that a model plans for, where the sender expects `snr_db`."""
+        return round(100 * self.symbol_snr_db(snr_db - has_threshold * self.threshold_margin_db))
+
+    def planned_snr_db(self, centi_db: int, has_threshold: bool) -> float:
+        """The inverse of `plan_centi_db`: the roundest SNR that gives this plan."""
+        plan = partial(self.plan_centi_db, has_threshold=has_threshold)
+        for steps_per_db in (1, 10, 100):
+            steps = range(-round(MAX_SNR_DB) * steps_per_db, round(MAX_SNR_DB) * steps_per_db + 1)
+            index = bisect_left(
+                steps, centi_db, hi=len(steps) - 1, key=lambda step: plan(step / steps_per_db)
+            )
+            if plan(snr_db := steps[index] / steps_per_db) == centi_db:
+                break
         return snr_db
 
     def with_latest_format(self) -> Self:

@@ -39,6 +39,7 @@ class Ofdm(Waveform):
     )
     amplitude: ClassVar[float] = 0.2
     """The RMS of the samples, where 1 is full scale."""
+    highest_measured_snr_db = 25
     papr_db = 9.0
     """The limit of the envelope's peak-to-average power ratio."""
     distortion_db: ClassVar[float] = -30.0
@@ -167,6 +168,7 @@ class Ssb(_AudioOfdm):
     )
     baseband_hz, centre_hz, noise_bandwidth_hz = 3200, 1500, 2500
     amplitude = 0.25
+    highest_measured_snr_db = 15
     papr_db = 6.25
     distortion_db = -22.0
     estimation_loss_db = 0.15
@@ -189,6 +191,7 @@ class Room(_AudioOfdm):
     )
     baseband_hz, centre_hz, noise_bandwidth_hz = 8000, 3750, 6000
     amplitude = 0.2
+    highest_measured_snr_db = 0  # In a real room, the late echoes are about as loud as the noise.
     papr_db = 8.0
     distortion_db = -7.0
     estimation_loss_db = 1.0

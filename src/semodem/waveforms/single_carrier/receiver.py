@@ -143,7 +143,8 @@ def _decode_body(sampler: Sampler, header: Header, tracked: Tracked, start: int)
     """The equalised frame, and how many of its symbols precede the first dropout."""
     layout, clock, channel = header.layout, tracked.clock, tracked.validity.channel
     body = layout.body_positions()
-    valid = tracked.validity.valid & sampler.recorded(np.arange(layout.length), clock)
+    recorded = sampler.recorded(np.arange(layout.length), clock)
+    valid = tracked.validity.valid & recorded
     power = np.maximum(np.abs(channel.gains) ** 2, 1e-12 * channel.noise)
     weighted = np.where(valid, tracked.received * channel.gains.conj(), 0)
 
@@ -162,6 +163,7 @@ def _decode_body(sampler: Sampler, header: Header, tracked: Tracked, start: int)
         power=mean_power,
         carrier_offset=_retuned(sampler.tuning, residual).offset,
         clock_ppm=1e6 * clock.drift,
+        cut=not recorded[-1],
         duration=(layout.length + 2 * TAIL_SYMBOLS) * (1 + clock.drift) * sampler.period,
     )
     return decoded, layout.length if valid.all() else int(valid.argmin())
