@@ -13,7 +13,8 @@ from pathlib import Path
 
 import torch
 
-from semodem.phy.qam import ORDERS, Qam
+from semodem.modulation.qam import ORDERS
+from semodem.phy import Qam
 from semodem.research.coding.rate_matching import CodedQam
 from semodem.support.files import check_output_file, write_atomically
 

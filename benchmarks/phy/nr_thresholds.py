@@ -15,7 +15,6 @@ from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
-import torch
 
 from semodem.fec.nr_modes.block import HIGHEST_RATES, CodedBlock
 from semodem.fec.nr_modes.segmentation import Segmentation
@@ -46,20 +45,20 @@ def grid() -> list[tuple[str, float]]:
     return sorted(cells + SWITCHES, key=lambda cell: cell[1])
 
 
-def critical_gaps_db(name: str, rate: float, k: int, bits: int, generator: torch.Generator) -> np.ndarray:
+def critical_gaps_db(name: str, rate: float, k: int, bits: int, generator: np.random.Generator) -> np.ndarray:
     """The critical SNR of each block, less the Shannon limit."""
     symbols, blocks = math.ceil(k / rate), min(max(bits // k, 2), MOST_BLOCKS)
     block, limit_db = CodedBlock(k, symbols, name), shannon_limit_db(k / symbols)
-    messages = torch.randint(2, (blocks, k), generator=generator, dtype=torch.uint8)
+    messages = generator.integers(2, size=(blocks, k), dtype=np.uint8)
     sent = block.modulate(messages, seed=0)
-    noise = torch.randn(sent.shape, dtype=sent.dtype, generator=generator)
-    gaps, reach = torch.full((blocks, 1), 0.8 + 8 / math.sqrt(k)), 0.5 + 55 / math.sqrt(k)
+    noise = generator.standard_normal((blocks, 2 * symbols), np.float32).view(np.complex64) / math.sqrt(2)
+    gaps, reach = np.full((blocks, 1), 0.8 + 8 / math.sqrt(k), np.float32), 0.5 + 55 / math.sqrt(k)
     for halvings in range(1, BISECTIONS + 1):
-        precision = (10 ** ((limit_db + gaps) / 10)).expand_as(sent)
-        decoded = block.demodulate(sent + noise * precision.rsqrt(), precision, seed=0)
-        failed = (decoded != messages).sum(dim=1, keepdim=True) > Segmentation(k).correctable_bits
-        gaps += torch.where(failed, 1, -1) * reach / 2**halvings
-    return gaps.flatten().double().numpy()
+        precision = np.broadcast_to(10 ** ((limit_db + gaps) / 10), sent.shape)
+        decoded = block.demodulate(sent + noise / np.sqrt(precision), precision, seed=0)
+        failed = (decoded != messages).sum(axis=1, keepdims=True) > Segmentation(k).correctable_bits
+        gaps += np.where(failed, 1, -1) * reach / 2**halvings
+    return gaps.flatten().astype(np.float64)
 
 
 def summarise(samples: list[list[np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
@@ -82,7 +81,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     check_output_file(options.out)
-    generator, cells, samples = torch.Generator().manual_seed(options.seed), grid(), []
+    generator, cells, samples = np.random.default_rng(options.seed), grid(), []
     for name, rate in cells:
         samples.append([critical_gaps_db(name, rate, k, options.bits, generator) for k in LENGTHS])
         print(name, rate, *(f"{each.mean():.2f}±{each.std(ddof=1):.2f}" for each in samples[-1]), flush=True)

@@ -31,10 +31,9 @@ from benchmarks.phy.ldpc_trial import (
     sionna_nr_decoder,
 )
 from benchmarks.timing import Rate, machine, rates, seconds_per_call
+from semodem.modulation.qam import ORDERS
 from semodem.phy import Ldpc, Qam
-from semodem.phy.qam import ORDERS
 from semodem.research.channels import add_noise, noise_variance
-from semodem.research.coding.llr_quantisation import llr_threshold, ternary
 from semodem.support.files import check_output_file, write_atomically
 
 SNR_DB = 10.0
@@ -131,7 +130,9 @@ def ternary_row(bench: Bench, qam: Qam) -> Row:
     """Sionna has no such demodulator. The yardstick is copying our output to fresh memory."""
     y = bench.received(qam, TERNARY_BITS)
     values = qam.demodulate(y)
-    differing = int((values != ternary(qam.llr(y, 1.0, "maxlog"), llr_threshold(qam.order, 1.0, 0.5))).sum())
+    # The paper's rho: the max-log LLR at the edge of the erasure zone.
+    llr, rho = qam.llr(y, 1.0, "maxlog"), 3 / (qam.order - 1)
+    differing = int((values != torch.where(llr.abs() <= rho, 0.5, (llr < 0).float())).sum())
     if differing > 1e-5 * TERNARY_BITS:  # Rounding decides a sample that lies on the edge of a zone.
         raise AssertionError(f"{differing} values differ from the LLR rule at {qam.order}-QAM.")
     ours, copy = rates(TERNARY_BITS, bench.repeats, lambda: qam.demodulate(y), lambda: plain_copy(values))

@@ -27,8 +27,8 @@ from semodem.research.training.loop import Trainer
 from semodem.research.training.preparation import describe, split_for_training
 from semodem.research.training.processor import pick_precision, tuned_for_training
 from semodem.research.training.validation import validation_quality
+from semodem.research.workers import Workers
 from semodem.support.files import check_output_file
-from semodem.support.workers import Workers
 
 # Shortened, so that the whole benchmark takes minutes.
 RECIPES = {

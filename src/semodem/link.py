@@ -17,9 +17,9 @@ from semodem.research.model import Model
 from semodem.research.networks.base import Size
 from semodem.research.schemes import Effort, Plan
 from semodem.research.storage import load_model
+from semodem.research.workers import pick_device
 from semodem.support.errors import SemodemError, notice
 from semodem.support.limits import check_snr
-from semodem.support.workers import pick_device
 
 _PIXELS_AT_ONCE = 1 << 19
 

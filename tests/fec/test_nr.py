@@ -34,9 +34,9 @@ def test_every_lifting_size_encodes_as_sionna_does_and_decodes(base_graph):
     for z, k in k_of_size.items():
         n, messages = k * (3 if base_graph == 1 else 5), random_bits(2, k)
         code = NrCode(lift(base_graph, z), k, n)
-        sent = code.encode(messages)
+        sent = torch.from_numpy(code.encode(messages.numpy()))
         assert torch.equal(sent.float(), LDPC5GEncoder(k, n, bg=f"bg{base_graph}")(messages.float())), z
-        assert torch.equal(code.decode(bpsk_llr(sent, 4), 20), messages), z
+        assert np.array_equal(code.decode(bpsk_llr(sent, 4).numpy(), 20), messages), z
 
 
 @pytest.mark.parametrize(

@@ -4,14 +4,13 @@ import zlib
 
 import numpy as np
 import pytest
-import torch
 
 from semodem import SemodemError
 from semodem.fec.nr_modes import NrMode, most_message_bits, required_snr_db
 from semodem.fec.nr_modes.block import HIGHEST_RATES
 from semodem.fec.nr_modes.constellations import constellation
 from semodem.fec.nr_modes.segmentation import Segmentation
-from semodem.phy import Qam
+from semodem.modulation.qam import Qam
 
 # Digests of the symbols, which are the format on the air. They cover every constellation, both base graphs
 # at standard and at longer sizes, both CRCs, repetition, and several blocks.
@@ -119,27 +118,27 @@ def test_the_outer_code_repairs_as_many_bits_as_it_claims_and_more_are_noticed(b
 
 @pytest.mark.parametrize("name", HIGHEST_RATES)
 def test_llrs_equal_the_sums_of_their_definition(name):
-    shaped, generator = constellation(name), torch.Generator().manual_seed(0)
-    y = torch.randn(70, dtype=torch.complex64, generator=generator)
-    precision = 30 * torch.rand(70, generator=generator)
-    metrics = -(y[:, None] - shaped.points).abs().double().square() * precision[:, None]
+    shaped, generator = constellation(name), np.random.default_rng(0)
+    y = generator.standard_normal(140, np.float32).view(np.complex64) / math.sqrt(2)
+    precision = 30 * generator.random(70, np.float32)
+    metrics = -(abs(y[:, None] - shaped.points.astype(complex)) ** 2) * precision[:, None]
     for position, llr in enumerate(shaped.llr(y, precision)):
-        ones = torch.arange(len(shaped.points)) >> (shaped.bits_per_symbol - 1 - position) & 1 == 1
-        truth = metrics[:, ~ones].logsumexp(1) - metrics[:, ones].logsumexp(1)
-        torch.testing.assert_close(llr.clamp(-20, 20), truth.clamp(-20, 20).float(), atol=1e-3, rtol=0)
+        ones = np.arange(len(shaped.points)) >> (shaped.bits_per_symbol - 1 - position) & 1 == 1
+        truth = np.logaddexp.reduce(metrics[:, ~ones], 1) - np.logaddexp.reduce(metrics[:, ones], 1)
+        np.testing.assert_allclose(llr.clip(-20, 20), truth.clip(-20, 20), atol=1e-3, rtol=0)
 
 
 @pytest.mark.parametrize("name", list(HIGHEST_RATES)[1:])
 def test_a_shaped_constellation_has_more_bicm_capacity_than_square_qam(name):
     shaped, variance = constellation(name), 10 ** (-int(name.partition("@")[2][:-2]) / 10)
-    qam, generator = Qam(len(shaped.points)), torch.Generator().manual_seed(0)
-    bits = torch.randint(2, (qam.bits_per_symbol, 20_000), dtype=torch.uint8, generator=generator)
-    noise = torch.randn(20_000, dtype=torch.complex64, generator=generator) * math.sqrt(variance)
-    ours = shaped.llr(shaped.modulate(bits) + noise, torch.full((20_000,), 1 / variance))
+    qam, generator = Qam(len(shaped.points)), np.random.default_rng(0)
+    bits = generator.integers(2, size=(qam.bits_per_symbol, 20_000), dtype=np.uint8)
+    noise = generator.standard_normal(40_000, np.float32).view(np.complex64) * math.sqrt(variance / 2)
+    ours = shaped.llr(shaped.modulate(bits) + noise, np.full(20_000, 1 / variance, np.float32))
     square = qam.llr(qam.modulate(bits.T) + noise[:, None], variance).T
-    ours, square = (torch.nn.functional.softplus(llr * (2.0 * bits - 1)).mean() for llr in (ours, square))
+    ours, square = (np.logaddexp(0, llr * (2.0 * bits - 1)).mean() for llr in (ours, square))
     assert ours < square
-    assert float(shaped.points.abs().square().mean()) == pytest.approx(1)
+    assert np.mean(abs(shaped.points) ** 2) == pytest.approx(1)
 
 
 @pytest.mark.parametrize("symbols", [16, 100, 3000, 49_152, 5_000_000])

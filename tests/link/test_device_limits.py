@@ -74,7 +74,7 @@ def test_a_shipped_model_gives_the_same_there(name):
 def test_train_and_eval_run_there(cli, digits, tmp_path, monkeypatch):
     model, flags = tmp_path / "model", as_flags(SMALL_PROGRESSIVE | {"training.epochs": 1})
     with fake_gpu() as device:
-        monkeypatch.setattr("semodem.support.workers.pick_device", lambda _: device)
+        monkeypatch.setattr("semodem.research.workers.pick_device", lambda _: device)
         assert cli("train", "mnist-progressive", "--data", digits, "--out", model, *flags).status == 0
         assert cli("eval", model, "--data", digits, "--snr", 3, "--limit", 20, "--feedback").status == 0
     assert load_model(model).description.training.device == "meta"

@@ -1,9 +1,8 @@
+import numpy as np
 import pytest
-import torch
 
 from semodem.modulation.error_rates import exact_rates, paper_rates
-from semodem.phy import Qam
-from semodem.research.channels import add_noise
+from semodem.modulation.qam import Qam
 
 
 @pytest.mark.parametrize(
@@ -23,13 +22,14 @@ def test_known_values_at_0_db(order, paper, exact):
     ("order", "snr_db", "margin"), [(4, -5, 0.5), (16, 3, 1.0), (64, 0, 0.3), (256, 15, 0.0), (1024, 10, 0.5)]
 )
 def test_exact_rates_agree_with_monte_carlo_at_every_position(order, snr_db, margin):
-    qam, generator, count = Qam(order), torch.Generator().manual_seed(0), 100_000
-    bits = torch.randint(2, (count, qam.bits_per_symbol), generator=generator)
-    values = qam.demodulate(add_noise(qam.modulate(bits), snr_db, generator), margin)
+    qam, generator, count = Qam(order), np.random.default_rng(0), 100_000
+    bits = generator.integers(2, size=(count, qam.bits_per_symbol))
+    noise = generator.normal(0, (10 ** (-snr_db / 10) / 2) ** 0.5, (count, 2)).view(complex)
+    values = qam.demodulate((qam.modulate(bits) + noise).astype(np.complex64), margin)
     rates = exact_rates(order, snr_db, margin)
     for happened, expected in ((values == 1 - bits, rates.flip), (values == 0.5, rates.erasure)):
-        deviation = (expected * (1 - expected) / count).sqrt()
-        assert ((happened.double().mean(0) - expected).abs() <= 4 * deviation).all()
+        deviation = (expected * (1 - expected) / count) ** 0.5
+        assert (abs(happened.mean(0) - expected) <= 4 * deviation).all()
 
 
 def test_the_papers_formula_becomes_exact_at_high_snr_even_for_tiny_rates():

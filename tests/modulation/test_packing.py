@@ -1,14 +1,13 @@
 import math
 
+import numpy as np
 import pytest
-import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from semodem.modulation.packing import BitPlan
+from semodem.modulation.qam import ORDERS, Qam
 from semodem.modulation.scrambling import sequence
-from semodem.phy import Qam
-from semodem.phy.qam import ORDERS
 from semodem.support.errors import SemodemError
 
 any_orders = st.lists(st.sampled_from(ORDERS), min_size=1, max_size=40)
@@ -29,19 +28,19 @@ def slots_by_hand(plan):
 @seeded_property
 @given(any_plan, any_batch, st.integers(0, 1000))
 def test_any_plan_makes_the_round_trip(plan, batch, seed):
-    bits = torch.randint(2, (*batch, plan.bits), generator=torch.Generator().manual_seed(seed))
+    bits = np.random.default_rng(seed).integers(2, size=(*batch, plan.bits))
     y = plan.modulate(bits)
     assert y.shape == (*batch, plan.symbols)
-    assert torch.equal(plan.demodulate(y), bits.float())
-    assert torch.equal(plan.llr(y, 0.0) < 0, bits == 1)
+    assert np.array_equal(plan.demodulate(y), bits)
+    assert np.array_equal(plan.llr(y, 0.0) < 0, bits == 1)
 
 
 @seeded_property
 @given(any_plan, st.integers(0, 1000))
 def test_symbols_carry_the_scrambled_groups_with_their_padding(plan, seed):
-    bits = torch.randint(2, (plan.bits,), generator=torch.Generator().manual_seed(seed))
+    bits = np.random.default_rng(seed).integers(2, size=(plan.bits,))
     pairs = zip(plan.symbol_orders, plan.modulate(bits), strict=True)
-    on_air = torch.cat([Qam(order).demodulate(symbol[None], 0) for order, symbol in pairs]).long()
+    on_air = np.concatenate([Qam(order).demodulate(symbol[None], 0) for order, symbol in pairs]).astype(int)
     expected = [0 if bit is None else int(bits[bit]) for bit in slots_by_hand(plan)]
     assert (on_air ^ sequence(len(on_air))).tolist() == expected
 
@@ -49,36 +48,30 @@ def test_symbols_carry_the_scrambled_groups_with_their_padding(plan, seed):
 @seeded_property
 @given(any_plan, st.integers(0, 1000))
 def test_each_bit_gets_its_own_margin_and_its_symbols_noise(plan, seed):
-    generator = torch.Generator().manual_seed(seed)
-    y = torch.randn(plan.symbols, dtype=torch.complex64, generator=generator)
-    margin = torch.rand(plan.bits, generator=generator)
+    generator = np.random.default_rng(seed)
+    y = generator.standard_normal(2 * plan.symbols, np.float32).view(np.complex64)
+    margin = generator.random(plan.bits)
     values = plan.demodulate(y, margin)
     for bit in (0, plan.bits // 2, plan.bits - 1):
         assert values[bit] == plan.demodulate(y, margin[bit])[bit]
 
-    noise_var = torch.rand(plan.symbols, generator=generator) + 0.1
+    noise_var = generator.random(plan.symbols) + 0.1
     symbols = zip(plan.symbol_orders, y, noise_var, strict=True)
-    on_air = torch.cat([Qam(order).llr(symbol[None], variance) for order, symbol, variance in symbols])
+    on_air = np.concatenate([Qam(order).llr(symbol[None], variance) for order, symbol, variance in symbols])
     descrambled, slots = on_air * (1 - 2.0 * sequence(len(on_air))), slots_by_hand(plan)
-    torch.testing.assert_close(
-        plan.llr(y, noise_var), descrambled[[slots.index(bit) for bit in range(plan.bits)]]
+    np.testing.assert_allclose(
+        plan.llr(y, noise_var),
+        descrambled[[slots.index(bit) for bit in range(plan.bits)]],
+        rtol=1e-5,
+        atol=1e-5,
     )
 
 
 @pytest.mark.parametrize("order", [16, 64])
 def test_scrambling_brings_biased_bits_to_unit_power(order):
-    bits = torch.zeros(12_000)
-    assert Qam(order).modulate(bits).abs().square().mean() > 1.7
-    assert BitPlan((order,) * len(bits)).modulate(bits).abs().square().mean() == pytest.approx(1, abs=0.04)
-
-
-def test_a_plan_first_used_for_inference_still_passes_gradients():
-    plan = BitPlan((1024, 4, 256, 4, 16))
-    y = torch.full((plan.symbols,), 0.3 + 0.2j)
-    with torch.inference_mode():
-        plan.llr(y, 1.0)
-    plan.llr(y.requires_grad_(), 1.0).sum().backward()
-    assert y.grad.abs().min() > 0
+    bits = np.zeros(12_000)
+    assert np.mean(abs(Qam(order).modulate(bits)) ** 2) > 1.7
+    assert np.mean(abs(BitPlan((order,) * len(bits)).modulate(bits)) ** 2) == pytest.approx(1, abs=0.04)
 
 
 def test_equal_plans_are_one_key():
@@ -90,13 +83,13 @@ def test_equal_plans_are_one_key():
     [
         (lambda plan, y: BitPlan(()), "no bits"),
         (lambda plan, y: BitPlan((4, 8)), "no 8-QAM"),
-        (lambda plan, y: plan.modulate(torch.ones(4)), r"\[\.\.\., 3\]"),
+        (lambda plan, y: plan.modulate(np.ones(4)), r"\[\.\.\., 3\]"),
         (lambda plan, y: plan.demodulate(y[:1]), r"\[\.\.\., 2\]"),
-        (lambda plan, y: plan.demodulate(y, torch.zeros(2)), "margin has shape"),
+        (lambda plan, y: plan.demodulate(y, np.zeros(2)), "margin has shape"),
         (lambda plan, y: plan.demodulate(y * math.nan), "NaN"),
-        (lambda plan, y: plan.llr(y, torch.ones(3)), "noise variance has shape"),
+        (lambda plan, y: plan.llr(y, np.ones(3)), "noise variance has shape"),
     ],
 )
 def test_mistakes_are_named(call, cause):
     with pytest.raises(SemodemError, match=cause):
-        call(BitPlan((4, 16, 4)), torch.ones(2, dtype=torch.complex64))
+        call(BitPlan((4, 16, 4)), np.ones(2, dtype=np.complex64))

@@ -1,4 +1,4 @@
-"""The Numba and NumPy paths against the PyTorch ones, and how kernels are cached and threaded."""
+"""The Numba kernels against the formulas, and how kernels are cached and threaded."""
 
 import importlib.util
 import subprocess
@@ -6,15 +6,13 @@ import sys
 import threading
 
 import numba
-import numpy as np
 import pytest
 import torch
 
 from semodem import SemodemError
-from semodem.fec.kernels import belief_propagation as fast_propagation
-from semodem.phy import Ldpc, Qam, belief_propagation
-from semodem.phy import qam as qam_module
-from semodem.phy.qam import ORDERS
+from semodem.modulation import qam as qam_module
+from semodem.modulation.qam import ORDERS
+from semodem.phy import Ldpc, Qam
 from semodem.support.compiling import compile_kernel, run_in_spans
 
 
@@ -25,16 +23,15 @@ def threads():
     torch.set_num_threads(before)
 
 
-@pytest.fixture(params=["numba", "numpy"])
-def both_paths(request, monkeypatch):
-    """Gives a call's result on a fast path, then in PyTorch."""
+@pytest.fixture
+def both_paths(monkeypatch):
+    """Gives a call's result by a kernel, then by the formula."""
 
     def run(call):
         with monkeypatch.context() as patch:
-            patch.setattr(qam_module, "_MIN_KERNEL_BITS", 1 if request.param == "numba" else sys.maxsize)
+            patch.setattr(qam_module, "_MIN_KERNEL_BITS", 1)
             fast = call()
             patch.setattr(qam_module, "_MIN_KERNEL_BITS", sys.maxsize)
-            patch.setattr(qam_module, "_suits_numpy", lambda _: False)
             return fast, call()
 
     return run
@@ -42,7 +39,7 @@ def both_paths(request, monkeypatch):
 
 @pytest.mark.parametrize("order", ORDERS)
 @pytest.mark.parametrize("varies", [(), (2,), (1,), (0, 2), (0, 1, 2)])
-def test_qam_kernels_equal_pytorch_however_the_parameter_broadcasts(order, varies, both_paths):
+def test_qam_kernels_equal_the_formulas_however_the_parameter_broadcasts(order, varies, both_paths):
     qam, generator = Qam(order), torch.Generator().manual_seed(0)
     y = torch.randn(3, 13, 62, dtype=torch.complex64, generator=generator)[..., ::2].conj()
 
@@ -62,7 +59,7 @@ def test_qam_kernels_equal_pytorch_however_the_parameter_broadcasts(order, varie
 
 @pytest.mark.parametrize("order", ORDERS)
 @pytest.mark.parametrize("noise_var", [0, 1e-3, 0.3, 1e9, float("inf")])
-def test_one_noise_variance_of_any_size_gives_pytorchs_llrs(order, noise_var, both_paths):
+def test_one_noise_variance_of_any_size_gives_the_formulas_llrs(order, noise_var, both_paths):
     y = torch.randn(2, 9, 7, dtype=torch.complex64, generator=torch.Generator().manual_seed(0)).mT
     assert torch.equal(*both_paths(lambda: Qam(order).llr(y, noise_var, "maxlog")))
     torch.testing.assert_close(*both_paths(lambda: Qam(order).llr(y, noise_var)), rtol=1e-4, atol=1e-4)
@@ -75,21 +72,6 @@ def test_fast_modulation_refuses_any_value_but_0_and_1(count, value):
     bits[-2] = value
     with pytest.raises(SemodemError, match="other than 0 and 1"):
         Qam(64).modulate(bits)
-
-
-@pytest.mark.parametrize("scale", [1, 10])
-@pytest.mark.parametrize("irregular", [False, True])
-def test_the_ldpc_kernel_gives_pytorchs_beliefs_bit_for_bit(scale, irregular):
-    standard = Ldpc.ieee80211n(648, "1/2").parity_check_matrix.bool().numpy()
-    matrix = np.random.default_rng(0).random((30, 60)) < 0.07 if irregular else standard
-    layers = belief_propagation.split_into_layers(matrix)
-    noise = torch.randn(24, matrix.shape[1], generator=torch.Generator().manual_seed(0))
-    start = belief_propagation.channel_odds(scale * (2.6 + 2.28 * noise))
-    slow, fast = start.clone(), start.clone()
-    belief_propagation.propagate(slow, layers, 10)
-    fast_propagation.propagate(fast, layers, 10)
-    assert torch.equal(slow, fast)
-    assert not torch.equal(fast, start)
 
 
 def test_results_do_not_depend_on_the_number_of_threads(threads):

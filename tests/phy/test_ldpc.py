@@ -6,8 +6,9 @@ import pytest
 import torch
 from scipy import sparse
 
+from semodem.fec.kernels.belief_propagation import propagate
+from semodem.fec.matrix_code import split_into_layers
 from semodem.phy import Ldpc, Qam
-from semodem.phy.belief_propagation import channel_odds, propagate, split_into_layers
 from semodem.research.channels import add_noise, noise_variance
 from semodem.support.errors import SemodemError
 
@@ -80,10 +81,26 @@ def test_beliefs_on_a_tree_are_the_exact_posteriors():
     words = every_word(6)
     words = words[~(words @ torch.tensor(matrix).long().T % 2).any(1)].float()
     weights = (-words @ llr).exp()
-    odds = channel_odds(llr[None])
-    propagate(odds, split_into_layers(matrix), iterations=1)
+    odds = llr[None].exp()
+    propagate(odds.numpy(), split_into_layers(matrix), iterations=1, early_stopping=True)
     # One layered pass brings everything to the bits of the last check.
     torch.testing.assert_close(odds[0, 2:], (weights @ (1 - words) / (weights @ words))[2:])
+
+
+@pytest.mark.parametrize("irregular", [False, True])
+def test_beliefs_are_those_of_the_tanh_rule_applied_check_by_check(code, irregular):
+    random = np.random.default_rng(0)
+    matrix = random.random((30, 60)) < 0.07 if irregular else code.parity_check_matrix.bool().numpy()
+    llr, layers = random.normal(1, 1.4, matrix.shape[1]), split_into_layers(matrix)
+    odds = np.exp(llr[None]).astype(np.float32)
+    propagate(odds, layers, iterations=3, early_stopping=False)
+    checks = [[check, 0] for layer in layers for check in layer.T]
+    for pair in 3 * checks:
+        bits, old = pair
+        tanh = np.tanh((llr[bits] - old) / 2)
+        pair[1] = 2 * np.arctanh([(1 - 2.0**-23) * np.delete(tanh, edge).prod() for edge in range(len(bits))])
+        llr[bits] += pair[1] - old
+    np.testing.assert_allclose(np.tanh(np.log(odds[0]) / 2), np.tanh(llr / 2), atol=1e-4)
 
 
 def test_no_more_frames_are_lost_than_by_sionna(code):

@@ -8,14 +8,14 @@ import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from semodem.modulation.qam import ORDERS
 from semodem.phy import Qam
-from semodem.phy.qam import ORDERS
 from semodem.research.channels import add_noise
 from semodem.support.errors import SemodemError
 
 every_order = pytest.mark.parametrize("order", ORDERS)
 both_methods = pytest.mark.parametrize("method", ["exact", "maxlog"])
-# Few symbols go through PyTorch, and many through Numba.
+# Few symbols go through NumPy, and many through Numba.
 both_paths = pytest.mark.parametrize("count", [100, 1500])
 
 
@@ -105,6 +105,21 @@ def test_gradients_match_finite_differences(order, method):
     y = torch.randn(4, dtype=torch.complex128, generator=seeded(), requires_grad=True)
     noise_var = torch.tensor(0.3, dtype=torch.float64, requires_grad=True)
     assert torch.autograd.gradcheck(lambda y, noise_var: Qam(order).llr(y, noise_var, method), (y, noise_var))
+
+
+@every_order
+@both_methods
+def test_llrs_are_the_same_with_gradients(order, method):
+    y = torch.randn(2, 5, dtype=torch.complex64, generator=seeded())
+    tracked = Qam(order).llr(y.clone().requires_grad_(), 0.1, method)
+    torch.testing.assert_close(tracked, Qam(order).llr(y, 0.1, method), rtol=1e-5, atol=1e-5)
+
+
+@every_order
+def test_the_erasure_zone_is_the_papers_threshold_on_maxlog_llrs(order):
+    qam, y = Qam(order), torch.randn(300, dtype=torch.complex128, generator=seeded())
+    llr, rho = qam.llr(y, 0.7, "maxlog"), 6 * 0.4 / ((order - 1) * 0.7)
+    assert torch.equal(qam.demodulate(y, 0.4), torch.where(llr.abs() <= rho, 0.5, (llr < 0).double()))
 
 
 def test_large_inputs_keep_their_gradients():

@@ -88,7 +88,7 @@ def evaluate(
     from semodem.research.recipes.reading import parse_assignments
     from semodem.research.reporting.tables import print_results
     from semodem.research.storage import load_model
-    from semodem.support.workers import Workers
+    from semodem.research.workers import Workers
 
     workers = Workers.join(device)
     loaded = load_model(model, parse_assignments(assignments or [])).to(workers.device)

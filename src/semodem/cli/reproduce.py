@@ -69,8 +69,8 @@ def reproduce(
     from semodem.research.reporting.experiment_results import Run
     from semodem.research.reporting.experiment_tables import measured_table
     from semodem.research.reporting.tables import aligned
+    from semodem.research.workers import Workers
     from semodem.support.progress import say
-    from semodem.support.workers import Workers
 
     def plans_at(budget: str) -> list[ExperimentPlan]:
         run = Run(budget=budget, seed=seed, limit=limit, altered=parse_assignments(assignments or []))

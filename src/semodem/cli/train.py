@@ -37,7 +37,7 @@ def train(
     from semodem.research import training
     from semodem.research.data import open_dataset
     from semodem.research.recipes.reading import parse_assignments, read_recipe
-    from semodem.support.workers import Workers
+    from semodem.research.workers import Workers
 
     flags = {"training.epochs": epochs, "training.seed": seed}
     overrides = parse_assignments(assignments or []) | {

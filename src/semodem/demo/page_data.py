@@ -14,7 +14,7 @@ from semodem.codecs.files import to_image, write_file
 from semodem.demo import photograph
 from semodem.demo.measuring import LENGTHS, MODULATIONS, SNRS_DB, Measurements, Trial
 from semodem.modulation.packing import BitPlan
-from semodem.phy.qam import Qam
+from semodem.modulation.qam import Qam
 
 
 def page_data(measured: Measurements) -> dict[str, Any]:

@@ -1,10 +1,12 @@
 """The encoder and decoder of any parity-check matrix, behind `Ldpc`, which checks their arguments."""
 
-import torch
-from torch import Tensor
+from dataclasses import dataclass, field
 
+import numpy as np
+from numpy.typing import NDArray
+
+from semodem.fec.llr import MAX_CHANNEL_LLR
 from semodem.fec.parity_check import Matrix, systematic_form
-from semodem.phy import belief_propagation
 from semodem.support.errors import SemodemError
 
 
@@ -20,26 +22,46 @@ class MatrixCode:
                 f"The parity-check matrix has rank {self.n - self.k} and {self.n} columns, so it is no code. "
                 "Pass shape [checks, n], with a rank from 1 to n - 1."
             )
-        self._layers = belief_propagation.split_into_layers(matrix)
+        self._layers = split_into_layers(matrix)
 
-    def encode(self, messages: Tensor) -> Tensor:
-        """uint8 [frames, k] -> uint8 [frames, n], by a product with the generator matrix."""
-        form, device = self._form, messages.device
-        # Half precision would round the sums and so lose their parity.
-        with torch.autocast(device.type, enabled=False):
-            sums = messages.float() @ form.parity_of_message.to(device)
-        codewords = messages.new_empty(len(messages), self.n)
+    def encode(self, messages: NDArray[np.uint8]) -> NDArray[np.uint8]:
+        """[frames, k] -> [frames, n], by a product with the generator matrix."""
+        form = self._form
+        sums = messages.astype(np.float32) @ form.parity_of_message
+        codewords = np.empty((len(messages), self.n), np.uint8)
         codewords[:, form.message_positions] = messages
-        codewords[:, form.parity_positions] = (sums.int() & 1).to(torch.uint8)
+        codewords[:, form.parity_positions] = sums.astype(np.int32).astype(np.uint8) & 1
         return codewords
 
-    def decode(self, llr: Tensor, iterations: int, early_stopping: bool) -> Tensor:
-        """LLRs ln P(0)/P(1), float32 [frames, n] without NaN -> messages, uint8 [frames, k]."""
-        odds = belief_propagation.channel_odds(llr).contiguous()
-        if odds.is_cpu:
-            from semodem.fec.kernels.belief_propagation import propagate
+    def decode(self, llr: NDArray[np.float32], iterations: int, early_stopping: bool) -> NDArray[np.uint8]:
+        """LLRs ln P(0)/P(1) [frames, n] without NaN -> messages [frames, k]."""
+        from semodem.fec.kernels.belief_propagation import propagate
 
-            propagate(odds, self._layers, iterations, early_stopping)
-        else:
-            belief_propagation.propagate(odds, self._layers, iterations, early_stopping)
-        return (odds[:, self._form.message_positions] < 1).to(torch.uint8)
+        odds = np.exp(llr.clip(-MAX_CHANNEL_LLR, MAX_CHANNEL_LLR), order="C")
+        propagate(odds, self._layers, iterations, early_stopping)
+        return (odds[:, self._form.message_positions] < 1).view(np.uint8)
+
+
+@dataclass
+class _Layer:
+    degree: int
+    covered: int = 0
+    checks: list[list[int]] = field(default_factory=list)
+
+
+def split_into_layers(matrix: Matrix) -> list[NDArray[np.int64]]:
+    """Group the checks of `matrix` into layers: checks of one degree that share no bit, and so run together.
+
+    Returns:
+        For each layer, int64 [degree, checks]: the bits that each of its checks covers.
+    """
+    layers: list[_Layer] = []
+    for row in matrix[matrix.any(axis=1)]:
+        bits = np.flatnonzero(row).tolist()
+        mask = sum(1 << bit for bit in bits)
+        layer = next((each for each in layers if each.degree == len(bits) and not each.covered & mask), None)
+        if layer is None:
+            layers.append(layer := _Layer(len(bits)))
+        layer.covered |= mask
+        layer.checks.append(bits)
+    return [np.array(layer.checks).T for layer in layers]

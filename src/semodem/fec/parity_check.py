@@ -5,11 +5,9 @@ from dataclasses import dataclass
 from importlib.resources import files
 
 import numpy as np
-import torch
 from numpy.typing import NDArray
-from torch import Tensor
 
-from semodem.phy.validation import as_tensor
+from semodem.support.arrays import as_array
 from semodem.support.errors import SemodemError
 
 Matrix = NDArray[np.bool_]
@@ -22,26 +20,26 @@ MAX_ENTRIES = 2**29
 class SystematicForm:
     """codeword[parity_positions] = codeword[message_positions] @ parity_of_message, modulo 2."""
 
-    message_positions: slice | Tensor
-    parity_positions: slice | Tensor
-    parity_of_message: Tensor
+    message_positions: slice | NDArray[np.int64]
+    parity_positions: slice | NDArray[np.int64]
+    parity_of_message: NDArray[np.float32]
 
 
 def as_matrix(matrix: object) -> Matrix:
-    """Zeros and ones [checks, n] from a tensor, an array, nested lists or a SciPy sparse matrix."""
+    """Zeros and ones [checks, n] from an array, nested lists or a SciPy sparse matrix."""
     if hasattr(matrix, "toarray"):
-        _check_shape(np.shape(matrix))  # type: ignore[call-overload]
+        check_matrix_shape(np.shape(matrix))  # type: ignore[call-overload]
         matrix = matrix.toarray()
-    values = as_tensor(matrix, "parity-check matrix").detach().cpu()
-    _check_shape(values.shape)
-    values = values.to_dense()
+    values = as_array(matrix, "parity-check matrix")
+    check_matrix_shape(values.shape)
     ones = values == 1
-    if ones.count_nonzero() != values.count_nonzero():
+    if np.count_nonzero(ones) != np.count_nonzero(values):
         raise SemodemError("The parity-check matrix holds values other than 0 and 1. Reduce it modulo 2.")
-    return ones.contiguous().numpy()
+    return np.ascontiguousarray(ones)
 
 
-def _check_shape(shape: tuple[int, ...]) -> None:
+def check_matrix_shape(shape: tuple[int, ...]) -> None:
+    """Refuse what is no matrix, or too large a one, before it is made dense."""
     if len(shape) != 2 or 0 in shape:
         raise SemodemError(f"The parity-check matrix has shape {list(shape)}. Pass shape [checks, n].")
     if shape[0] * shape[1] > MAX_ENTRIES:
@@ -88,11 +86,11 @@ def systematic_form(matrix: Matrix) -> SystematicForm:
     parity = sorted(row_of_column)
     message = [column for column in range(n) if column not in row_of_column]
     reduced = np.unpackbits(rows[[row_of_column[column] for column in parity]], axis=1, count=n)[:, message]
-    return SystematicForm(_as_index(message), _as_index(parity), torch.from_numpy(reduced).T.float())
+    return SystematicForm(_as_index(message), _as_index(parity), reduced.T.astype(np.float32))
 
 
-def _as_index(ascending: list[int]) -> slice | Tensor:
+def _as_index(ascending: list[int]) -> slice | NDArray[np.int64]:
     """A slice where possible, since copying through one is many times faster."""
     if ascending and ascending[-1] - ascending[0] == len(ascending) - 1:
         return slice(ascending[0], ascending[-1] + 1)
-    return torch.tensor(ascending, dtype=torch.int64)
+    return np.array(ascending, dtype=np.int64)

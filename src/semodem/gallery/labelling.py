@@ -19,7 +19,7 @@ from semodem.research.channels import make_channel
 from semodem.research.evaluation.simulation import simulate_channel
 from semodem.research.networks.base import Size
 from semodem.research.schemes import Plan
-from semodem.support.workers import seeded
+from semodem.research.workers import seeded
 
 NOTHING_NEAR = ""
 """The label of an image that is near no class. No folder can have this name."""

@@ -3,13 +3,14 @@
 import math
 from dataclasses import dataclass
 
-import torch
-from torch import Tensor
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import erfc
 
-from semodem.phy.pam import gray_labels
-from semodem.phy.qam import Qam
-from semodem.phy.validation import as_margin
-from semodem.research.channels import noise_variance
+from semodem.modulation.bit_loading import neighbour_factor
+from semodem.modulation.pam import gray_labels
+from semodem.modulation.qam import Qam, as_margin
+from semodem.support.limits import check_snr
 
 
 @dataclass(frozen=True)
@@ -24,17 +25,12 @@ class ErrorRates:
 class PositionRates:
     """The same probabilities for each of the M bit positions of a symbol, float64 [M]."""
 
-    flip: Tensor
-    erasure: Tensor
+    flip: NDArray[np.float64]
+    erasure: NDArray[np.float64]
 
     def mean(self) -> ErrorRates:
         """The average over the positions."""
         return ErrorRates(float(self.flip.mean()), float(self.erasure.mean()))
-
-
-def neighbour_factor(order: int) -> float:
-    """The paper's 4 (1 - 2^(-M/2)) / M: a point's mean number of nearest neighbours, over its M bits."""
-    return 4 * (1 - order**-0.5) / Qam(order).bits_per_symbol
 
 
 def paper_rates(order: int, snr_db: float, margin: float = 0.5) -> ErrorRates:
@@ -52,7 +48,7 @@ def paper_rates(order: int, snr_db: float, margin: float = 0.5) -> ErrorRates:
     0.0668
     """
     margin = float(as_margin(margin))
-    edges = torch.tensor([1 + margin, 1 - margin], dtype=torch.float64)
+    edges = np.array([1 + margin, 1 - margin])
     flipped, not_correct = neighbour_factor(order) * _q_function(edges / _noise_deviation(order, snr_db))
     return ErrorRates(float(flipped), float(not_correct - flipped))
 
@@ -63,23 +59,23 @@ def exact_rates(order: int, snr_db: float, margin: float = 0.5) -> PositionRates
     The arguments are those of `paper_rates`.
     """
     margin = float(as_margin(margin))
-    labels = gray_labels(Qam(order).bits_per_symbol // 2).double()
-    levels = torch.arange(1 - len(labels), len(labels), 2, dtype=torch.float64)
+    labels = gray_labels(Qam(order).bits_per_symbol // 2)
+    levels = np.arange(1 - len(labels), len(labels), 2)
     offset = (levels[:-1] + 1) - levels[:, None]
     # Moving away from the level sent, each decision boundary makes one bit wrong (+1) or right again (-1).
-    turns_wrong = offset.sign()[..., None] * (labels[1:] - labels[:-1]) * (1 - 2 * labels[:, None])
+    turns_wrong = np.sign(offset)[..., None] * (labels[1:] - labels[:-1]) * (1 - 2 * labels[:, None])
     deviation = _noise_deviation(order, snr_db)
-    near, far = (_q_function((offset.abs() + edge) / deviation)[..., None] for edge in (-margin, margin))
-    flip = (turns_wrong * torch.where(turns_wrong > 0, far, near)).sum(1).mean(0)
-    erasure = (turns_wrong.abs() * (near - far)).sum(1).mean(0)
-    return PositionRates(flip.repeat(2), erasure.repeat(2))
+    near, far = (_q_function((abs(offset) + edge) / deviation)[..., None] for edge in (-margin, margin))
+    flip = (turns_wrong * np.where(turns_wrong > 0, far, near)).sum(1).mean(0)
+    erasure = (abs(turns_wrong) * (near - far)).sum(1).mean(0)
+    return PositionRates(np.tile(flip, 2), np.tile(erasure, 2))
 
 
 def _noise_deviation(order: int, snr_db: float) -> float:
     """The standard deviation of I or Q, in units of half the distance between levels."""
-    return math.sqrt(noise_variance(snr_db) / 2) / (Qam(order).spacing / 2)
+    return math.sqrt(10 ** (-check_snr(snr_db) / 10) / 2) / (Qam(order).spacing / 2)
 
 
-def _q_function(x: Tensor) -> Tensor:
+def _q_function(x: NDArray[np.float64]) -> NDArray[np.float64]:
     """The Gaussian Q function."""
-    return 0.5 * torch.erfc(x / math.sqrt(2))
+    return 0.5 * erfc(x / math.sqrt(2))

@@ -3,14 +3,14 @@
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any
 
-import torch
-from torch import Tensor
-from torch.nn.functional import pad
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
+from semodem.modulation.qam import LlrMethod, Qam, as_margin, as_symbols
 from semodem.modulation.scrambling import sequence
-from semodem.phy.qam import LlrMethod, Qam
-from semodem.phy.validation import as_bits, as_margin, as_symbols, as_tensor, check_broadcast, check_last_axis
+from semodem.support.arrays import as_array, as_bits, check_broadcast, check_last_axis
 from semodem.support.errors import SemodemError
 
 
@@ -21,25 +21,26 @@ class _Group:
     qam: Qam
     bits: slice
     symbols: slice
-    scrambler: Tensor
+    scrambler: NDArray[Any]
 
-    def padded(self, per_bit: Tensor) -> Tensor:
+    def padded(self, per_bit: NDArray[Any]) -> NDArray[Any]:
         """This group's part of sorted values [..., N], with zeros up to whole symbols."""
         part = per_bit[..., self.bits]
-        return pad(part, (0, len(self.scrambler) - part.shape[-1]))
+        padding = np.zeros((*part.shape[:-1], len(self.scrambler) - part.shape[-1]), part.dtype)
+        return np.concatenate([part, padding], -1)
 
-    def unpadded(self, values: Tensor) -> Tensor:
+    def unpadded(self, values: NDArray[Any]) -> NDArray[Any]:
         return values[..., : self.bits.stop - self.bits.start]
 
 
 @dataclass(frozen=True)
-class _Layout:
+class _Grouping:
     """The groups, the permutation that sorts bits by order, and its inverse: None if already sorted."""
 
     groups: tuple[_Group, ...]
-    sort: Tensor | None
-    unsort: Tensor | None
-    scrambler: Tensor
+    sort: NDArray[Any] | None
+    unsort: NDArray[Any] | None
+    scrambler: NDArray[Any]
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class BitPlan:
     >>> plan = BitPlan((16, 4, 16, 4, 4))
     >>> plan.symbol_orders
     (4, 4, 16)
-    >>> plan.demodulate(plan.modulate(torch.tensor([1, 0, 0, 1, 1]))).tolist()
+    >>> plan.demodulate(plan.modulate([1, 0, 0, 1, 1])).tolist()
     [1.0, 0.0, 0.0, 1.0, 1.0]
     """
 
@@ -76,28 +77,25 @@ class BitPlan:
     @property
     def symbols(self) -> int:
         """S, with padding."""
-        return self._layout.groups[-1].symbols.stop
+        return self._grouping.groups[-1].symbols.stop
 
     @property
     def symbol_orders(self) -> tuple[int, ...]:
         """The QAM order of each of the S symbols."""
-        groups = self._layout.groups
+        groups = self._grouping.groups
         return tuple(
             group.qam.order for group in groups for _ in range(group.symbols.start, group.symbols.stop)
         )
 
-    def modulate(self, bits: Tensor) -> Tensor:
+    def modulate(self, bits: ArrayLike) -> NDArray[Any]:
         """Bits [..., N], 0 or 1 in any dtype -> complex64 [..., S]."""
         bits = as_bits(bits)
         check_last_axis(bits, "bits", self.bits)
-        bits = _permuted(bits, self._layout.sort)
-        parts = [
-            group.qam.modulate(group.padded(bits) ^ group.scrambler.to(bits.device))
-            for group in self._layout.groups
-        ]
-        return torch.cat(parts, -1)
+        bits = _permuted(bits, self._grouping.sort)
+        parts = [group.qam.modulate(group.padded(bits) ^ group.scrambler) for group in self._grouping.groups]
+        return np.concatenate(parts, -1)
 
-    def demodulate(self, y: Tensor, margin: float | Tensor = 0.5) -> Tensor:
+    def demodulate(self, y: ArrayLike, margin: ArrayLike = 0.5) -> NDArray[Any]:
         """Ternary demodulation, as by `Qam.demodulate`, then descrambling.
 
         Args:
@@ -109,15 +107,15 @@ class BitPlan:
         """
         y, margin = self._received(y), as_margin(margin)
         check_broadcast(margin, "margin", (self.bits,))
-        shared = margin.numel() == 1
-        margin = margin if shared else _permuted(margin, self._layout.sort)
+        shared = margin.size == 1
+        margin = margin if shared else _permuted(margin, self._grouping.sort)
         parts = [
             group.qam.demodulate(y[..., group.symbols], margin if shared else group.padded(margin))
-            for group in self._layout.groups
+            for group in self._grouping.groups
         ]
-        return self._joined(parts).sub_(self._layout.scrambler.to(y.device)).abs_()
+        return abs(self._joined(parts) - self._grouping.scrambler)
 
-    def llr(self, y: Tensor, noise_var: float | Tensor, method: LlrMethod = "exact") -> Tensor:
+    def llr(self, y: ArrayLike, noise_var: ArrayLike, method: LlrMethod = "exact") -> NDArray[Any]:
         """Soft demodulation, as by `Qam.llr`, then descrambling.
 
         Args:
@@ -128,40 +126,38 @@ class BitPlan:
         Returns:
             ln P(0)/P(1) [..., N], in the bits' original sequence.
         """
-        y, noise_var = self._received(y), as_tensor(noise_var, "noise variance")
+        y, noise_var = self._received(y), as_array(noise_var, "noise variance")
         check_broadcast(noise_var, "noise variance", y.shape)
         shared = noise_var.shape[-1:] in ((), (1,))
         parts = [
             group.qam.llr(
                 y[..., group.symbols], noise_var if shared else noise_var[..., group.symbols], method
             )
-            for group in self._layout.groups
+            for group in self._grouping.groups
         ]
-        return self._joined(parts).mul_(1 - 2 * self._layout.scrambler.to(y.device))
+        return self._joined(parts) * (1 - 2 * self._grouping.scrambler)
 
     @cached_property
-    def _layout(self) -> _Layout:
-        return _lay_out(self.orders)
+    def _grouping(self) -> _Grouping:
+        return _group(self.orders)
 
-    def _received(self, y: Tensor) -> Tensor:
+    def _received(self, y: ArrayLike) -> NDArray[Any]:
         y = as_symbols(y)
         check_last_axis(y, "symbols", self.symbols)
         return y
 
-    def _joined(self, parts: list[Tensor]) -> Tensor:
+    def _joined(self, parts: list[NDArray[Any]]) -> NDArray[Any]:
         """The groups' values, without padding and in the bits' own sequence."""
-        values = [group.unpadded(part) for group, part in zip(self._layout.groups, parts, strict=True)]
-        return _permuted(torch.cat(values, -1), self._layout.unsort)
+        values = [group.unpadded(part) for group, part in zip(self._grouping.groups, parts, strict=True)]
+        return _permuted(np.concatenate(values, -1), self._grouping.unsort)
 
 
-def _permuted(values: Tensor, index: Tensor | None) -> Tensor:
-    return values if index is None else values.gather(-1, index.to(values.device).expand(values.shape))
+def _permuted(values: NDArray[Any], index: NDArray[Any] | None) -> NDArray[Any]:
+    return values if index is None else values.take(index, -1)
 
 
-# A tensor cached under inference mode could not be used later where gradients are recorded.
 @lru_cache(maxsize=256)
-@torch.inference_mode(False)
-def _lay_out(orders: tuple[int, ...]) -> _Layout:
+def _group(orders: tuple[int, ...]) -> _Grouping:
     groups, bit, symbol, slot = [], 0, 0, 0
     for order, bits in sorted(Counter(orders).items()):
         qam = Qam(order)
@@ -170,7 +166,7 @@ def _lay_out(orders: tuple[int, ...]) -> _Layout:
         scrambler = sequence(slot + slots)[slot:]
         groups.append(_Group(qam, slice(bit, bit + bits), slice(symbol, symbol + symbols), scrambler))
         bit, symbol, slot = bit + bits, symbol + symbols, slot + slots
-    sort = None if list(orders) == sorted(orders) else torch.tensor(orders).argsort(stable=True)
+    sort = None if list(orders) == sorted(orders) else np.argsort(orders, kind="stable")
     unsort = None if sort is None else sort.argsort()
-    scrambler = _permuted(torch.cat([group.unpadded(group.scrambler) for group in groups]), unsort)
-    return _Layout(tuple(groups), sort, unsort, scrambler.float())
+    scrambler = _permuted(np.concatenate([group.unpadded(group.scrambler) for group in groups]), unsort)
+    return _Grouping(tuple(groups), sort, unsort, scrambler.astype(np.float32))

@@ -1,16 +1,15 @@
 """The scrambler: a fixed maximal-length sequence that whitens bits, so symbols have mean power near 1."""
 
 import numpy as np
-import torch
-from torch import Tensor
+from numpy.typing import NDArray
 
 # Part of the format on the air: a change here makes every earlier recording unreadable.
 _SHORT_LAG, _LONG_LAG = 18, 23
 _FIRST_BITS = "01101010000010011110011"
 
 
-def sequence(length: int) -> Tensor:
-    """The first `length` bits, uint8, of s[n] = s[n - 18] xor s[n - 23], whose period is 2^23 - 1.
+def sequence(length: int) -> NDArray[np.uint8]:
+    """The first `length` bits of s[n] = s[n - 18] xor s[n - 23], whose period is 2^23 - 1.
 
     >>> sequence(8).tolist()
     [0, 1, 1, 0, 1, 0, 1, 0]
@@ -25,4 +24,4 @@ def sequence(length: int) -> Tensor:
         end = min(known + short, length)
         bits[known:end] = bits[known - short : end - short] ^ bits[known - long : end - long]
         known = end
-    return torch.from_numpy(bits[:length])
+    return bits[:length]

@@ -1,4 +1,4 @@
-"""The physical layer: modulation, demodulation, channel models and forward error correction (FEC).
+"""The physical layer on tensors: modulation, demodulation and forward error correction (FEC).
 
 Throughout, the SNR is Es/N0 per complex symbol, constellations have mean power 1, and a log-likelihood ratio
 (LLR) is ln P(0)/P(1), so it is positive for a 0.

@@ -3,13 +3,15 @@
 from numbers import Integral
 from typing import Self
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from semodem.fec.matrix_code import MatrixCode
 from semodem.fec.nr.code import NrCode
-from semodem.fec.parity_check import as_matrix, ieee80211n_matrix
-from semodem.phy.validation import as_bits, as_tensor, check_last_axis
+from semodem.fec.parity_check import as_matrix, check_matrix_shape, ieee80211n_matrix
+from semodem.phy.validation import as_tensor, to_array, to_tensor
+from semodem.support.arrays import as_bits, check_last_axis
 from semodem.support.errors import SemodemError
 
 _MAX_ITERATIONS = 1_000_000
@@ -17,6 +19,8 @@ _MAX_ITERATIONS = 1_000_000
 
 class Ldpc:
     """A binary LDPC code, with a systematic encoder and a layered sum-product decoder.
+
+    It runs on the CPU; tensors on another device are copied there and back.
 
     Args:
         parity_check_matrix: Zeros and ones [checks, n], dense or SciPy sparse. Redundant checks are allowed.
@@ -29,6 +33,9 @@ class Ldpc:
     """
 
     def __init__(self, parity_check_matrix: object) -> None:
+        if isinstance(parity_check_matrix, Tensor):
+            check_matrix_shape(parity_check_matrix.shape)
+            parity_check_matrix = to_array(parity_check_matrix.to_dense())
         self._code: MatrixCode | NrCode = MatrixCode(as_matrix(parity_check_matrix))
 
     @classmethod
@@ -46,8 +53,7 @@ class Ldpc:
         """A code block of 5G NR (3GPP TS 38.212), with redundancy version 0 and no bit interleaver.
 
         The standard chooses the base graph and the lifting size Z from `k` and `n`. The first 2Z message
-        bits are punctured, so a codeword starts with the rest of the message. These codes run on the CPU;
-        tensors on another device are copied there and back.
+        bits are punctured, so a codeword starts with the rest of the message.
 
         Args:
             k: Bits in a message: at most 8,448, or 3,840 where k/n is 1/4 or less.
@@ -94,10 +100,10 @@ class Ldpc:
             Codewords [..., n], of the same dtype.
         """
         bits = as_tensor(bits, "bits")
-        messages = as_bits(bits)
+        messages = as_bits(to_array(bits))
         check_last_axis(messages, "message bits", self.k)
         codewords = self._code.encode(messages.reshape(-1, self.k))
-        return codewords.to(bits.dtype).reshape(*bits.shape[:-1], self.n)
+        return to_tensor(codewords, bits).to(bits.dtype).reshape(*bits.shape[:-1], self.n)
 
     def decode(self, llr: Tensor, iterations: int = 20, *, early_stopping: bool = True) -> Tensor:
         """Decode by belief propagation, with the sum-product rule and a layered schedule.
@@ -122,8 +128,8 @@ class Ldpc:
             raise SemodemError(
                 f"The LLRs have dtype {llr.dtype}. Pass signed real values, as from `Qam.llr`."
             )
-        frames = llr.reshape(-1, self.n).float()
-        if frames.numel() and frames.amax().isnan():
+        frames = to_array(llr.reshape(-1, self.n).float())
+        if frames.size and np.isnan(frames.max()):
             raise SemodemError("The LLRs hold NaN. Pass 0 for a bit about which nothing is known.")
         messages = self._code.decode(frames, int(iterations), bool(early_stopping))
-        return messages.reshape(*llr.shape[:-1], self.k)
+        return to_tensor(messages, llr).reshape(*llr.shape[:-1], self.k)

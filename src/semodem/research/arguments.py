@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from semodem.phy.qam import ORDERS
+from semodem.modulation.qam import ORDERS
 from semodem.research.networks.base import Size
 from semodem.support.errors import SemodemError, unknown_name
 from semodem.support.limits import MAX_PIXELS, MAX_SIDE, MAX_SNR_DB, check_snr

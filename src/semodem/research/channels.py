@@ -11,7 +11,8 @@ from typing import ClassVar, overload
 import torch
 from torch import Tensor
 
-from semodem.phy.validation import as_bounded, as_symbols, as_tensor, check_broadcast
+from semodem.phy.validation import as_bounded, as_symbols, as_tensor
+from semodem.support.arrays import check_broadcast
 from semodem.support.errors import SemodemError, unknown_name
 from semodem.support.limits import MAX_SNR_DB, check_snr
 

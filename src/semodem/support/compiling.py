@@ -1,4 +1,4 @@
-"""Compiles Numba kernels, and runs them on as many threads as PyTorch may use."""
+"""Compiles Numba kernels, and runs them on several threads."""
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -6,7 +6,8 @@ from functools import cache
 from typing import Any, TypeVar
 
 import numba
-import torch
+
+from semodem.support.threads import thread_count
 
 Result = TypeVar("Result")
 Kernel = Callable[..., Any]
@@ -38,7 +39,7 @@ def compile_kernel(function: Kernel, signature: str, variant: object = "", fast_
 def run_in_spans(work: Callable[[int, int], Result], count: int, smallest: int) -> list[Result]:
     """Divide `range(count)` into spans, and process them on several threads.
 
-    The threads end with the call, so none competes with PyTorch later and a fork is safe.
+    The threads end with the call, so none competes with a network later and a fork is safe.
 
     Args:
         work: Called with the start and stop of each span.
@@ -48,7 +49,7 @@ def run_in_spans(work: Callable[[int, int], Result], count: int, smallest: int) 
     Returns:
         The results of `work`, in the order of the spans.
     """
-    threads = min(torch.get_num_threads(), count // smallest)
+    threads = min(thread_count(), count // smallest)
     if threads <= 1:
         return [work(0, count)]
     spans = min(threads * _SPANS_PER_THREAD, count // smallest)

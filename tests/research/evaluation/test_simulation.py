@@ -4,7 +4,7 @@ import torch
 from semodem import SemodemError, Transmission
 from semodem.research.channels import make_channel
 from semodem.research.evaluation.simulation import Outage, simulate_channel
-from semodem.support.workers import seeded
+from semodem.research.workers import seeded
 
 
 def through(sent, gains, outage=None):

@@ -8,7 +8,7 @@ from tiny import SMALL_PROGRESSIVE, untrained_model
 
 import semodem
 from semodem.link import Link
-from semodem.phy import Qam
+from semodem.modulation.qam import Qam
 from semodem.research.channels import add_noise, make_channel
 from semodem.research.data import fashion_sample, open_dataset
 from semodem.research.evaluation.conditions import Condition

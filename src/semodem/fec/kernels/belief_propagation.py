@@ -1,5 +1,7 @@
-"""The decoder of `semodem.phy.belief_propagation`, operation for operation, so results are identical.
+"""Layered sum-product decoding of any LDPC code.
 
+Messages are likelihood ratios ("odds") P(0)/P(1) instead of LLRs. Sums of LLRs then become products, and
+tanh(LLR / 2) becomes (odds - 1) / (odds + 1), so the exact tanh rule needs no transcendental function.
 The checks of a layer fill the SIMD lanes. Frames are decoded one by one, so each stays in the L1 cache.
 """
 
@@ -7,22 +9,27 @@ from typing import Any
 
 import numba
 import numpy as np
-import torch
-from torch import Tensor
+from numpy.typing import NDArray
 
-from semodem.phy.belief_propagation import CERTAIN_ODDS, MAX_TANH
 from semodem.support.compiling import compile_kernel, run_in_spans
 
 _EDGES_PER_SPAN = 100_000
 _ZERO, _ONE, _TWO, _INFINITY = np.array([0, 1, 2, np.inf], np.float32)
-_MAX_TANH, _SURE_ZERO, _SURE_ONE = np.array([MAX_TANH, CERTAIN_ODDS, 1 / CERTAIN_ODDS], np.float32)
+# Keeps a check-to-bit message finite in float32, at an LLR of at most 16.6.
+_MAX_TANH = np.float32(1 - 2.0**-23)
+# Beyond these odds (an LLR of 69) a posterior becomes certain and stays so. A clipped one would drift,
+# because each layer divides its old message out of it again.
+_SURE_ZERO, _SURE_ONE = np.array([2.0**100, 2.0**-100], np.float32)
 
 
-def propagate(odds: Tensor, layers: list[Tensor], iterations: int, early_stopping: bool = True) -> None:
-    """Update contiguous float32 odds [frames, n] in place."""
+def propagate(
+    frames: NDArray[np.float32], layers: list[NDArray[np.int64]], iterations: int, early_stopping: bool
+) -> None:
+    """Replace the channel's odds [frames, n], contiguous, by the posterior ones. `layers` are as from
+    `split_into_layers`. With `early_stopping`, a frame stops once its hard decisions satisfy every check.
+    """
     kernel = compile_kernel(_decode, "void(f4[:, ::1], u4[::1], i8[:, ::1], i8, b1, f4[::1], f4[:, ::1])")
-    frames = odds.numpy()
-    bits = torch.cat([layer.flatten() for layer in layers]).numpy().astype(np.uint32)
+    bits = np.concatenate([layer.ravel() for layer in layers]).astype(np.uint32)
     shapes = np.array([layer.shape for layer in layers], dtype=np.int64)
 
     def work(start: int, stop: int) -> None:

@@ -26,8 +26,8 @@ from semodem.fec.kernels.int16x32 import (
     subtract_to_zero,
     times_sign,
 )
+from semodem.fec.llr import MAX_CHANNEL_LLR
 from semodem.fec.nr.graph import LiftedGraph
-from semodem.phy.belief_propagation import MAX_CHANNEL_LLR
 from semodem.support.compiling import compile_kernel, run_in_spans
 
 KNOWN_ZERO = 4000

@@ -4,10 +4,9 @@ from numbers import Integral
 from typing import Self
 
 import numpy as np
-import torch
 from numpy.typing import NDArray
-from torch import Tensor
 
+from semodem.fec.llr import MAX_CHANNEL_LLR
 from semodem.fec.nr.graph import (
     CORE_ROWS,
     LIFTING_SIZES,
@@ -18,7 +17,6 @@ from semodem.fec.nr.graph import (
     choose_lifting_size,
     lift,
 )
-from semodem.phy.belief_propagation import MAX_CHANNEL_LLR
 from semodem.support.errors import SemodemError
 
 _LONGEST_CODEWORD = 2**24
@@ -65,33 +63,35 @@ class NrCode:
         """The parity-check matrix of `graph`, before rate matching."""
         return self.graph.matrix()
 
-    def encode(self, messages: Tensor) -> Tensor:
+    def encode(self, messages: NDArray[np.uint8]) -> NDArray[np.uint8]:
         """Messages, uint8 [frames, k] -> the bits to send, uint8 [frames, n]."""
         word = np.zeros((len(messages), self.graph.shape[1] * self.graph.z), dtype=np.uint8)
-        word[:, : self.k] = messages.cpu().numpy()
+        word[:, : self.k] = messages
         _fill_parity(self.graph, word.reshape(len(word), self.graph.shape[1], self.graph.z))
         buffer = np.concatenate([word[:, self._systematic], word[:, self._parity]], axis=1)
         repeated = np.tile(buffer, -(-self.n // self._buffer_bits))[:, : self.n]
-        return torch.from_numpy(repeated).to(messages.device).contiguous()
+        return np.ascontiguousarray(repeated)
 
-    def decode(self, llr: Tensor, iterations: int, early_stopping: bool = True) -> Tensor:
+    def decode(
+        self, llr: NDArray[np.float32], iterations: int, early_stopping: bool = True
+    ) -> NDArray[np.uint8]:
         """LLRs ln P(0)/P(1), float32 [frames, n] without NaN -> messages, uint8 [frames, k]."""
         from semodem.fec.kernels import quasi_cyclic
 
         combined = self._combine_repeats(llr) if self.n > self._buffer_bits else llr
-        received = quasi_cyclic.quantise(combined.cpu().numpy())
+        received = quasi_cyclic.quantise(combined)
         word = np.zeros((len(llr), self.graph.shape[1] * self.graph.z), dtype=np.int16)
         word[:, self._systematic] = received[:, : self._sent_systematic]
         word[:, self.k : self._parity.start] = quasi_cyclic.KNOWN_ZERO
         word[:, self._parity] = received[:, self._sent_systematic :]
         quasi_cyclic.propagate(word, self.graph, iterations, early_stopping)
-        return torch.from_numpy((word[:, : self.k] < 0).view(np.uint8)).to(llr.device)
+        return (word[:, : self.k] < 0).view(np.uint8)
 
-    def _combine_repeats(self, llr: Tensor) -> Tensor:
+    def _combine_repeats(self, llr: NDArray[np.float32]) -> NDArray[np.float32]:
         """The LLRs of independent copies of a bit add up."""
-        llr = llr.clamp(-MAX_CHANNEL_LLR, MAX_CHANNEL_LLR)  # Opposite infinities would add up to NaN.
+        llr = llr.clip(-MAX_CHANNEL_LLR, MAX_CHANNEL_LLR)  # Opposite infinities would add up to NaN.
         copies, rest = divmod(self.n, self._buffer_bits)
-        total = llr[:, : self.n - rest].reshape(len(llr), copies, self._buffer_bits).sum(dim=1)
+        total = llr[:, : self.n - rest].reshape(len(llr), copies, self._buffer_bits).sum(axis=1)
         total[:, :rest] += llr[:, self.n - rest :]
         return total
 

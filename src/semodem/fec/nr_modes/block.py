@@ -4,8 +4,7 @@ The crossover rates were chosen by measuring the candidates' thresholds on block
 """
 
 import numpy as np
-import torch
-from torch import Tensor
+from numpy.typing import NDArray
 
 from semodem.fec.nr.code import NrCode
 from semodem.fec.nr.graph import CORE_ROWS, LIFTING_SIZES, LiftedGraph, choose_lifting_size, lift
@@ -47,9 +46,9 @@ class CodedBlock:
         self._constellation = constellation(name)
         n = symbols * self._constellation.bits_per_symbol
         self._code = NrCode(_choose_graph(k, n), k, n)
-        self._order = torch.from_numpy(pseudo_random.permutation(symbols, _INTERLEAVER_SEED))
+        self._order = pseudo_random.permutation(symbols, _INTERLEAVER_SEED)
 
-    def modulate(self, messages: Tensor, seed: int) -> Tensor:
+    def modulate(self, messages: NDArray[np.uint8], seed: int) -> NDArray[np.complex64]:
         """Encode, scramble and map.
 
         Args:
@@ -59,12 +58,15 @@ class CodedBlock:
         Returns:
             complex64 [frames, symbols].
         """
-        coded = self._code.encode(messages) ^ self._scrambling(seed)
-        labels = coded.unflatten(1, (-1, len(self._order))).transpose(0, 1).flatten(1)
-        points = self._constellation.modulate(labels).view(len(messages), -1)
-        return torch.empty_like(points).index_copy_(1, self._order, points)
+        coded = self._code.encode(messages) ^ pseudo_random.bits(self._code.n, seed)
+        labels = coded.reshape(len(coded), -1, len(self._order)).swapaxes(0, 1)
+        sent = np.empty(labels.shape[1:], np.complex64)
+        sent[:, self._order] = self._constellation.modulate(labels)
+        return sent
 
-    def demodulate(self, y: Tensor, precision: Tensor, seed: int) -> Tensor:
+    def demodulate(
+        self, y: NDArray[np.complex64], precision: NDArray[np.float32], seed: int
+    ) -> NDArray[np.uint8]:
         """Demap, descramble and decode.
 
         Args:
@@ -75,12 +77,10 @@ class CodedBlock:
         Returns:
             uint8 [frames, k], right or wrong.
         """
-        llr = self._constellation.llr(y[:, self._order].flatten(), precision[:, self._order].flatten())
-        llr = llr.unflatten(1, y.shape).transpose(0, 1).flatten(1)
-        return self._code.decode(llr * (1.0 - 2.0 * self._scrambling(seed)), ITERATIONS)
-
-    def _scrambling(self, seed: int) -> Tensor:
-        return torch.from_numpy(pseudo_random.bits(self._code.n, seed))
+        llr = self._constellation.llr(y[:, self._order].ravel(), precision[:, self._order].ravel())
+        llr = llr.reshape(-1, *y.shape).swapaxes(0, 1).reshape(len(y), -1)
+        signs = 1 - 2 * pseudo_random.bits(self._code.n, seed).astype(np.float32)
+        return self._code.decode(llr * signs, ITERATIONS)
 
 
 def _choose_graph(k: int, n: int) -> LiftedGraph:

@@ -9,8 +9,7 @@ from functools import cache
 from importlib.resources import files
 
 import numpy as np
-import torch
-from torch import Tensor
+from numpy.typing import NDArray
 
 _METRICS_AT_ONCE = 2**16
 # Likelihoods stop shrinking here. The decoder clips LLRs at 20, and subnormal numbers are slow.
@@ -35,17 +34,17 @@ class Constellation:
         first = np.reshape(quadrant, (-1, 2))
         signs = np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)])[:, None]
         plane = (signs * first / np.sqrt(np.square(first).sum() / len(first))).reshape(-1, 2)
-        self.points = torch.view_as_complex(torch.from_numpy(plane).float())
+        self.points = plane.astype(np.float32).view(np.complex64)[:, 0]
         self.bits_per_symbol = len(plane).bit_length() - 1
 
-    def modulate(self, bits: Tensor) -> Tensor:
-        """uint8 [bits_per_symbol, S] -> complex64 [S]."""
-        labels = torch.zeros(bits.shape[1], dtype=torch.int32)
+    def modulate(self, bits: NDArray[np.uint8]) -> NDArray[np.complex64]:
+        """[bits_per_symbol, ...] -> [...]."""
+        labels = np.zeros(bits.shape[1:], dtype=np.int32)
         for row in bits:
             labels = 2 * labels + row
         return self.points[labels]
 
-    def llr(self, y: Tensor, precision: Tensor) -> Tensor:
+    def llr(self, y: NDArray[np.complex64], precision: NDArray[np.float32]) -> NDArray[np.float32]:
         """Exact LLRs: ln of the sum of exp(-|y - x|^2 / N0) over points x with the bit 0, over that with 1.
 
         Args:
@@ -57,18 +56,20 @@ class Constellation:
         """
         width, order = self.bits_per_symbol, len(self.points)
         # Without the term |y|^2, which all points share, the exponent is an inner product.
-        weights = torch.stack([2 * precision * y.real, 2 * precision * y.imag, -precision], dim=1)
+        weights = np.stack([2 * precision * y.real, 2 * precision * y.imag, -precision])
         if order == 4:
-            return 2 * self.points[0].real * weights.T[:2]
-        basis = torch.stack([self.points.real, self.points.imag, self.points.abs().square()])
-        ones = (torch.arange(order)[:, None] >> torch.arange(width - 1, -1, -1) & 1).float()
-        members, sums = torch.cat([1 - ones, ones], dim=1), torch.empty(len(y), 2 * width)
+            return 2 * self.points[0].real * weights[:2]
+        basis = np.stack([self.points.real, self.points.imag, abs(self.points) ** 2], axis=1)
+        ones = (np.arange(order) >> np.arange(width)[::-1, None] & 1).astype(np.float32)
+        members, sums = np.concatenate([1 - ones, ones]), np.empty((2 * width, len(y)), np.float32)
         step = _METRICS_AT_ONCE // order
-        for part, out in zip(weights.split(step), sums.split(step), strict=True):
-            metrics = part @ basis
-            metrics -= metrics.amax(dim=1, keepdim=True)
-            torch.mm(metrics.clamp_(min=_LOWEST_METRIC).exp_(), members, out=out)
-        return (sums[:, :width] / sums[:, width:]).log_().T
+        floor = np.full((order, min(step, len(y))), _LOWEST_METRIC, np.float32)  # Faster than a scalar.
+        for start in range(0, len(y), step):
+            metrics = basis @ weights[:, start : start + step]
+            metrics -= metrics.max(axis=0)
+            np.maximum(metrics, floor[:, : metrics.shape[1]], out=metrics)
+            sums[:, start : start + step] = members @ np.exp(metrics, out=metrics)
+        return np.log(sums[:width] / sums[width:])
 
 
 @cache

@@ -8,13 +8,12 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-import torch
 from numpy.typing import NDArray
 
 from semodem.fec.nr_modes import pseudo_random
 from semodem.fec.nr_modes.block import CodedBlock, choose_constellation
 from semodem.fec.nr_modes.segmentation import Segmentation
-from semodem.phy.validation import as_bits
+from semodem.support.arrays import as_bits
 from semodem.support.errors import SemodemError
 
 _ROTATION_SEED = 3
@@ -63,11 +62,11 @@ class NrMode:
 
     def modulate(self, bits: NDArray[np.uint8]) -> NDArray[np.complex64]:
         """The message [message_bits], zeros and ones -> [symbols], of mean power 1 in expectation."""
-        message, parts = as_bits(bits).numpy(), self._parts
+        message, parts = as_bits(bits), self._parts
         _check_length(message, "message", self.message_bits)
         sent = np.empty(self._rounds * parts.blocks, dtype=np.complex64)
         for block, (places, seed) in zip(parts.split(message), self._places_and_seeds(), strict=True):
-            sent[places] = self._block.modulate(torch.from_numpy(block)[None], seed)[0].numpy()
+            sent[places] = self._block.modulate(block[None], seed)[0]
         return sent[: self.symbols]
 
     def demodulate(self, y: NDArray[Any], noise_var: NDArray[Any] | float) -> NDArray[np.uint8] | None:
@@ -84,8 +83,8 @@ class NrMode:
         weighed = self._weigh(np.asarray(y), np.asarray(noise_var, dtype=np.float64))
 
         def decode(places: NDArray[np.int64], seed: int) -> NDArray[np.uint8]:
-            received, precision = (torch.from_numpy(values[places])[None] for values in weighed)
-            return self._block.demodulate(received, precision, seed)[0].numpy()
+            received, precision = (values[None, places] for values in weighed)
+            return self._block.demodulate(received, precision, seed)[0]
 
         return self._parts.join(starmap(decode, self._places_and_seeds()))
 

@@ -11,7 +11,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from semodem.phy.pam import MAX_LLR
+from semodem.modulation.pam import MAX_LLR
 from semodem.support.compiling import Kernel, compile_kernel
 
 _TILE = 320

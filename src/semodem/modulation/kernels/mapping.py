@@ -4,19 +4,18 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-import torch
-from torch import Tensor
+from numpy.typing import NDArray
 
-from semodem.phy.validation import not_bits
+from semodem.support.arrays import not_bits
 from semodem.support.compiling import Kernel, compile_kernel, run_in_spans
 
 _BITS_PER_SPAN = 2**20
 _ZERO, _ONE = np.array([0, 1], np.float32)
 
 
-def modulate(bits: Tensor, spacing: float, width: int) -> Tensor:
+def modulate(bits: NDArray[Any], spacing: float, width: int) -> NDArray[np.complex64]:
     """uint8 or float32 [..., S * width] -> complex64 [..., S], with levels `spacing` apart."""
-    flat, per_axis = bits.contiguous().numpy().reshape(-1), width // 2
+    flat, per_axis = np.require(bits, requirements="CW").reshape(-1), width // 2
     kernel, out = _kernel(per_axis, flat.dtype.name), np.empty(len(flat) // per_axis, dtype=np.float32)
 
     def work(start: int, stop: int) -> bool:
@@ -24,7 +23,7 @@ def modulate(bits: Tensor, spacing: float, width: int) -> Tensor:
 
     if not all(run_in_spans(work, len(out), _BITS_PER_SPAN // per_axis)):
         raise not_bits()
-    return torch.from_numpy(out.view(np.complex64)).view(*bits.shape[:-1], -1)
+    return out.view(np.complex64).reshape(*bits.shape[:-1], -1)
 
 
 @cache

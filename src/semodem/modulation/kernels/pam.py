@@ -1,4 +1,4 @@
-"""The demappers of `semodem.phy.pam`, each as one pass over memory.
+"""The demappers of `semodem.modulation.pam`, each as one pass over memory.
 
 A kernel is compiled for one number of bits an axis, so that LLVM unrolls the loop over bits and vectorises
 the loop over samples. It reads I and Q as one flat array, along which its margins or precisions repeat.
@@ -9,12 +9,11 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-import torch
-from torch import Tensor
+from numpy.typing import NDArray
 
 from semodem.modulation.kernels.exact_llr import exact_kernel
-from semodem.phy.pam import MAX_LLR
-from semodem.phy.validation import not_finite_symbols
+from semodem.modulation.pam import MAX_LLR
+from semodem.modulation.qam import not_finite_symbols
 from semodem.support.compiling import Kernel, compile_kernel, run_in_spans
 
 _SIGNATURE = "b1(f4[::1], f4, f4[::1], f4[::1], i8, i8)"
@@ -26,24 +25,25 @@ _ZERO, _HALF, _ONE, _TWO, _FOUR, _INFINITY, _MAX_LLR = np.array(
 )
 
 
-def ternary(y: Tensor, scale: float, margin: Tensor, bits: int) -> Tensor:
+def ternary(y: NDArray[Any], scale: float, margin: NDArray[Any], bits: int) -> NDArray[np.float32]:
     """complex64 [..., S] -> 0, 0.5 or 1 [..., S * 2 * bits]. `y * scale` has its levels at odd integers."""
     margins = _repeating(margin, (*y.shape[:-1], y.shape[-1] * 2 * bits))
     return _run(_ternary_kernel(bits), y, scale, margins, bits, _BITS_PER_SPAN)
 
 
-def llr(y: Tensor, scale: float, precision: Tensor, bits: int, exact: bool) -> Tensor:
+def llr(
+    y: NDArray[Any], scale: float, precision: NDArray[Any], bits: int, exact: bool
+) -> NDArray[np.float32]:
     """complex64 [..., S] -> LLRs [..., S * 2 * bits]. `precision`, (d / 2)^2 / N0, broadcasts to `y`."""
     slow = exact and bits > 1  # With two levels, max-log is exact.
     kernel = exact_kernel(_SIGNATURE) if slow else _maxlog_kernel(bits)
     # A complex number with two equal parts is the cheapest way to give I and Q a copy each.
-    precisions = _repeating(torch.complex(precision, precision), y.shape).view(np.float32)
+    precisions = _repeating(np.asarray(precision * np.complex64(1 + 1j)), y.shape).view(np.float32)
     return _run(kernel, y, scale, precisions, bits, _EXACT_BITS_PER_SPAN if slow else _BITS_PER_SPAN)
 
 
-def _repeating(values: Tensor, shape: tuple[int, ...]) -> Any:
-    """A flat array that, repeated, gives `values` broadcast to `shape`, and is long enough for SIMD."""
-    array = values.numpy()
+def _repeating(array: NDArray[Any], shape: tuple[int, ...]) -> Any:
+    """A flat array that, repeated, gives `array` broadcast to `shape`, and is long enough for SIMD."""
     while array.ndim and len(array) == 1:
         array = array[0, ...]
     period = np.broadcast_to(array, shape[len(shape) - array.ndim :])
@@ -52,8 +52,10 @@ def _repeating(values: Tensor, shape: tuple[int, ...]) -> Any:
     return repeated.reshape(-1)
 
 
-def _run(kernel: Kernel, y: Tensor, scale: float, parameter: Any, bits: int, bits_per_span: int) -> Tensor:
-    parts = y.detach().contiguous().numpy().reshape(-1).view(np.float32)
+def _run(
+    kernel: Kernel, y: NDArray[Any], scale: float, parameter: Any, bits: int, bits_per_span: int
+) -> NDArray[np.float32]:
+    parts = np.require(y, requirements="CW").reshape(-1).view(np.float32)
     # NumPy asks for huge pages, which makes a large fresh array several times cheaper to fill.
     out = np.empty(len(parts) * bits, dtype=np.float32)
 
@@ -62,7 +64,7 @@ def _run(kernel: Kernel, y: Tensor, scale: float, parameter: Any, bits: int, bit
 
     if not all(run_in_spans(work, len(parts), bits_per_span // bits)):
         raise not_finite_symbols()
-    return torch.from_numpy(out).view(*y.shape[:-1], -1)
+    return out.reshape(*y.shape[:-1], -1)
 
 
 @cache

@@ -16,7 +16,8 @@ from itertools import accumulate
 from statistics import NormalDist
 from typing import Any
 
-from semodem.phy.qam import ORDERS, Qam
+from semodem.modulation.qam import ORDERS
+from semodem.phy import Qam
 from semodem.research.coding.rate_matching import LONGEST_WORD, CodedQam
 
 FRAME_ERROR_RATE = 0.01

@@ -81,7 +81,9 @@ class CodedQam:
         """Encode, rate-match, scramble and map: uint8 [B, message_bits] -> complex64 [B, symbols]."""
         words = functional.pad(message.unflatten(1, (self.words, -1)), (0, self.code.k - self.word_bits))
         coded = self.code.encode(words).flatten(1)[:, self._places(message.device)]
-        return Qam(self.order).modulate(coded ^ sequence(self.coded_bits).to(message.device))
+        return Qam(self.order).modulate(
+            coded ^ torch.from_numpy(sequence(self.coded_bits)).to(message.device)
+        )
 
     def demodulate(self, equalised: Tensor, noise_var: float | Tensor) -> Tensor:
         """Demap, descramble, add the LLRs of repeated bits, and decode. Errors are not detected.
@@ -94,7 +96,9 @@ class CodedQam:
             uint8 [B, message_bits].
         """
         code, device = self.code, equalised.device
-        llr = Qam(self.order).llr(equalised, noise_var) * (1.0 - 2.0 * sequence(self.coded_bits).to(device))
+        llr = Qam(self.order).llr(equalised, noise_var) * (
+            1.0 - 2.0 * torch.from_numpy(sequence(self.coded_bits)).to(device)
+        )
         joined = llr.new_zeros(len(llr), self.words * code.n).index_add_(1, self._places(device), llr)
         words = joined.unflatten(1, (self.words, code.n))
         words[..., self.word_bits : code.k] = _CERTAIN

@@ -15,9 +15,9 @@ from semodem.research.model import Model
 from semodem.research.networks.base import Size
 from semodem.research.planning.rate_allocation import even_lengths, planned_lengths
 from semodem.research.schemes import Plan
+from semodem.research.workers import mix_seed
 from semodem.support.errors import SemodemError
 from semodem.support.limits import check_snr
-from semodem.support.workers import mix_seed
 
 SNR_QUANTILES = 200
 """The number of equally likely SNRs that stand for a fading distribution in rate allocation."""

@@ -22,10 +22,10 @@ from semodem.research.evaluation.summary import summarise
 from semodem.research.model import Model
 from semodem.research.schemes import Plan, Transmission
 from semodem.research.tasks import Batch
+from semodem.research.workers import Workers, seeded
 from semodem.support.errors import SemodemError
 from semodem.support.limits import MAX_SNR_DB
 from semodem.support.progress import progress_bar
-from semodem.support.workers import Workers, seeded
 
 _NOISE_STREAM = 7
 Records = dict[str, Tensor]

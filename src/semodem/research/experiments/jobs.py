@@ -10,9 +10,9 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from semodem.research.workers import Workers
 from semodem.support.files import check_output_folder
 from semodem.support.progress import say
-from semodem.support.workers import Workers
 
 
 @dataclass(frozen=True)

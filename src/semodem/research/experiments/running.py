@@ -25,9 +25,9 @@ from semodem.research.reporting.experiment_results import (
 )
 from semodem.research.storage import load_model, read_stored
 from semodem.research.training.preparation import split_for_training
+from semodem.research.workers import Workers
 from semodem.support.errors import SemodemError
 from semodem.support.files import write_atomically
-from semodem.support.workers import Workers
 
 _TITLES = {"mnist": "MNIST", "fashion-mnist": "Fashion-MNIST", "cifar10": "CIFAR-10", "cifar100": "CIFAR-100"}
 _FINGERPRINT_IMAGES = 100

@@ -13,6 +13,7 @@ from torch import Tensor
 from semodem.coders.request import Plan, Request
 from semodem.modulation.packing import BitPlan
 from semodem.modulation.scrambling import sequence
+from semodem.phy.validation import to_array, to_tensor
 from semodem.research.erasure_channel import sample_bsec
 from semodem.research.networks import Decoded
 from semodem.research.networks.base import Size
@@ -83,11 +84,11 @@ class BinaryScheme(Scheme):
         """
         bits = torch.cat([self.encode(inputs) > 0.5 for inputs, _ in islice(batches, _CALIBRATION_BATCHES)])
         count = self.settings.bits
-        segments = sequence((_SCRAMBLER_OFFSETS + 1) * count).view(-1, count)[1:].bool().to(bits.device)
+        segments = to_tensor(sequence((_SCRAMBLER_OFFSETS + 1) * count), bits).view(-1, count)[1:].bool()
 
         def power_error(segment: Tensor) -> float:
-            sent = (BitPlan((order,) * count).modulate(bits ^ segment) for order in (16, 64))
-            return max(abs(float(symbols.cpu().abs().square().mean()) - 1) for symbols in sent)
+            sent = (BitPlan((order,) * count).modulate(to_array(bits ^ segment)) for order in (16, 64))
+            return max(abs(float((abs(symbols) ** 2).mean()) - 1) for symbols in sent)
 
         self.whitening.copy_(min(segments, key=power_error))
 
@@ -116,8 +117,11 @@ class BinaryScheme(Scheme):
 
     def modulate(self, latent: Tensor, plan: Plan) -> Transmission:
         bits = latent > (torch.rand_like(latent) if self.settings.sample_bits else 0.5)
-        return Transmission(BitPlan(plan.orders).modulate(bits ^ self.whitening), bits)
+        return Transmission(
+            to_tensor(BitPlan(plan.orders).modulate(to_array(bits ^ self.whitening)), bits), bits
+        )
 
     def demodulate(self, equalised: Tensor, snr_db: Tensor, plan: Plan) -> Reception:
-        ternary = (BitPlan(plan.orders).demodulate(equalised, self.margin) - self.whitening.float()).abs_()
+        scrambled = BitPlan(plan.orders).demodulate(to_array(equalised), to_array(self.margin))
+        ternary = (to_tensor(scrambled, equalised) - self.whitening.float()).abs_()
         return Reception(ternary, ternary)

@@ -8,6 +8,7 @@ from torch import Tensor
 
 from semodem.coders.request import Plan, Request
 from semodem.modulation.bit_loading import choose_orders, thresholds_db
+from semodem.phy.validation import to_array
 from semodem.research.erasure_channel import erasure_for_flip
 from semodem.research.schemes.base import Setup
 from semodem.research.schemes.binary import BinaryScheme, BinarySettings
@@ -61,7 +62,7 @@ class Bsec(BinaryScheme):
         robustness = torch.linspace(*ends, settings.bits, dtype=torch.float64)
         self.register_buffer("robustness", robustness.float(), persistent=False)
         # Stored as integers, so that a sender and a receiver on different machines derive the same plan.
-        thresholds = thresholds_db(robustness, self.margin, settings.betas)
+        thresholds = torch.tensor(thresholds_db(to_array(robustness), to_array(self.margin), settings.betas))
         self.register_buffer("thresholds_centi_db", (100 * thresholds).ceil().int())
 
     def draw_error_rates(self, like: Tensor) -> tuple[Tensor, Tensor]:
@@ -72,7 +73,9 @@ class Bsec(BinaryScheme):
         if request.modulation:
             return super().plan(request)
         in_range = request.snr_centi_db >= int(self.thresholds_centi_db[:, 0].max())
-        return self.plan_for(choose_orders(self.thresholds_centi_db, request.snr_centi_db), in_range)
+        return self.plan_for(
+            choose_orders(to_array(self.thresholds_centi_db), request.snr_centi_db), in_range
+        )
 
     def sender_tables(self) -> dict[str, Any]:
         return super().sender_tables() | {"thresholds_centi_db": self.thresholds_centi_db.tolist()}

@@ -100,7 +100,7 @@ class CodecLdpc(SeparateScheme):
     def modulate(self, latent: Tensor, plan: Plan) -> Transmission:
         if (mode := _mode(plan)) is None:
             qam = Qam(plan.orders[0])
-            filler = sequence((plan.symbols or 0) * qam.bits_per_symbol).to(latent.device)
+            filler = torch.from_numpy(sequence((plan.symbols or 0) * qam.bits_per_symbol)).to(latent.device)
             return Transmission(qam.modulate(filler).repeat(len(latent), 1))
         room, fallback = (mode.message_bits - _HEADER_BITS) // 8, self.mean_picture.cpu().numpy()
         versions = [self._versions_of(pixels).best(room, fallback) for pixels in latent.cpu().numpy()]

@@ -10,10 +10,12 @@ from pydantic import Field
 from torch import Tensor
 from torch.nn import functional
 
+from semodem import phy
 from semodem.coders.request import Plan, Request
-from semodem.modulation.quantisation import nearest_level, unit_power_gain
-from semodem.phy.qam import ORDERS, Qam
+from semodem.modulation.qam import ORDERS, Qam
+from semodem.modulation.quantisation import nearest_level
 from semodem.research.networks import Decoded
+from semodem.research.quantisation import unit_power_gain
 from semodem.research.schemes.base import Reception, Scheme, Setup, Transmission
 from semodem.research.schemes.noise_trained import NoiseTrainedSettings
 
@@ -42,7 +44,7 @@ def soft_to_hard(values: Tensor, qam: Qam, hardness: float) -> Tensor:
         qam: The constellation.
         hardness: The inverse temperature. The higher it is, the nearer the soft assignment is to the hard.
     """
-    levels = qam.levels.to(values.device)
+    levels = torch.from_numpy(qam.levels).to(values.device)
     weights = (-hardness * (values - levels.view(-1, *[1] * values.dim())).square()).softmax(dim=0)
     soft = (weights.movedim(0, -1) * levels).sum(dim=-1)
     return nearest_level(values.detach(), qam) + (soft - soft.detach())
@@ -91,8 +93,8 @@ class DeepJsccQ(Scheme):
         qam = Qam(plan.orders[0])
         levels = nearest_level(latent * self.gains[ORDERS.index(qam.order)], qam)
         symbols = torch.complex(levels[:, 0::2], levels[:, 1::2])
-        return Transmission(symbols, qam.demodulate(symbols, margin=0))
+        return Transmission(symbols, phy.Qam(qam.order).demodulate(symbols, margin=0))
 
     def demodulate(self, equalised: Tensor, snr_db: Tensor, plan: Plan) -> Reception:
         values = torch.view_as_real(equalised).flatten(1)
-        return Reception(values, Qam(plan.orders[0]).demodulate(equalised, margin=0))
+        return Reception(values, phy.Qam(plan.orders[0]).demodulate(equalised, margin=0))

@@ -99,14 +99,14 @@ class JpegLdpc(SeparateScheme):
         message = functional.pad(bits, (0, int(words.max()) * _K - bits.shape[1]))
         coded = _code().encode(message.unflatten(1, (-1, _K))).flatten(1)
         coded = functional.pad(coded, (0, width * qam.bits_per_symbol - coded.shape[1]))
-        symbols = qam.modulate(coded ^ sequence(coded.shape[1]).to(device))
+        symbols = qam.modulate(coded ^ torch.from_numpy(sequence(coded.shape[1])).to(device))
         torch.view_as_real(symbols).mul_((torch.arange(width, device=device) < lengths[:, None])[..., None])
         carried = message.char().where(torch.arange(message.shape[1], device=device) < used[:, None], -1)
         return Transmission(symbols, carried[:, 8 * _HEADER_BYTES :], lengths)
 
     def demodulate(self, equalised: Tensor, snr_db: Tensor, plan: Plan) -> Reception:
         llr = Qam(plan.orders[0]).llr(equalised, noise_variance(snr_db))
-        llr *= 1.0 - 2.0 * sequence(llr.shape[1]).to(llr.device)
+        llr *= 1.0 - 2.0 * torch.from_numpy(sequence(llr.shape[1])).to(llr.device)
         # A stream that ends inside its first codeword is padded with LLRs of 0.
         words = max(llr.shape[1] // _N, 1)
         llr = functional.pad(llr, (0, words * _N - llr.shape[1])).unflatten(1, (words, _N))

@@ -9,12 +9,14 @@ from pydantic import Field, model_validator
 from torch import Tensor, nn
 from torch.nn import functional
 
+from semodem import phy
 from semodem.coders.request import Plan, Request
-from semodem.modulation.quantisation import GAIN_RANGE, nearest_level, unit_power_gain
+from semodem.modulation.qam import ORDERS, Qam
+from semodem.modulation.quantisation import nearest_level
 from semodem.modulation.scrambling import sequence
-from semodem.phy.qam import ORDERS, Qam
 from semodem.research.networks import Decoded
 from semodem.research.networks.base import Size
+from semodem.research.quantisation import GAIN_RANGE, straight_through_level, unit_power_gain
 from semodem.research.schemes.base import Reception, Setup, Transmission
 from semodem.research.schemes.rateless import Order, RatelessScheme, RatelessSettings
 from semodem.support.settings import Decibels, Proportion
@@ -120,7 +122,7 @@ class Progressive(RatelessScheme):
         """Quantise [B, C, cells]. In training, a slow automatic gain control holds each channel's power."""
         order = self.settings.training_order
         gain = self.gains[ORDERS.index(order)]
-        levels = nearest_level(values * gain.clone()[:, None], Qam(order))
+        levels = straight_through_level(values * gain.clone()[:, None], Qam(order))
         if not self.training:
             return levels
         power = 2 * levels.square().mean(dim=(0, 2))
@@ -189,7 +191,7 @@ class Progressive(RatelessScheme):
         levels = nearest_level(latent[:, :channels] * self.gains[ORDERS.index(order), :channels, None], qam)
         pairs = levels.unflatten(1, (-1, 2)).transpose(2, 3).flatten(1, 2)[:, :count]
         symbols = torch.view_as_complex(_scrambled(pairs))
-        return Transmission(symbols, qam.demodulate(symbols, margin=0))
+        return Transmission(symbols, phy.Qam(order).demodulate(symbols, margin=0))
 
     def demodulate(self, equalised: Tensor, snr_db: Tensor, plan: Plan) -> Reception:
         assert plan.size is not None
@@ -203,7 +205,7 @@ class Progressive(RatelessScheme):
         # SNR / (1 + SNR), in a form that cannot overflow.
         reliability = (snr_db * (math.log(10) / 10)).sigmoid()[..., None].expand_as(pairs)
         values = _soft_input(to_channels(pairs), to_channels(reliability))
-        return Reception(values, Qam(plan.orders[0]).demodulate(equalised, margin=0))
+        return Reception(values, phy.Qam(plan.orders[0]).demodulate(equalised, margin=0))
 
     def decode(self, values: Tensor, size: Size) -> Decoded:
         shape = (len(values), self.network.channels, *self.network.cells(size))
@@ -228,5 +230,5 @@ def _soft_input(noisy: Tensor, reliability: Tensor) -> Tensor:
 
 def _scrambled(pairs: Tensor) -> Tensor:
     """Scramble or descramble the signs of [B, S, 2], so that a flat picture does not become a pure tone."""
-    signs = 1.0 - 2.0 * sequence(2 * pairs.shape[1]).to(pairs.device).view(-1, 2)
+    signs = 1.0 - 2.0 * torch.from_numpy(sequence(2 * pairs.shape[1])).to(pairs.device).view(-1, 2)
     return (pairs * signs).contiguous()

@@ -14,7 +14,7 @@ from semodem.research.planning.table import PlanTable
 from semodem.research.schemes import Plan
 from semodem.research.tasks import Batch
 from semodem.research.training.validation import BATCH_SIZE, decoded_batches
-from semodem.support.workers import seeded
+from semodem.research.workers import seeded
 
 _CALIBRATION_IMAGES = 10_000
 _FEWEST_UNSEEN = 32

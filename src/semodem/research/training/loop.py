@@ -18,9 +18,9 @@ from semodem.research.storage import Stored, save_model
 from semodem.research.training.augment import augmented
 from semodem.research.training.optimiser import Optimiser
 from semodem.research.training.validation import validation_quality
+from semodem.research.workers import Workers, mix_seed, seeded
 from semodem.support.errors import SemodemError
 from semodem.support.progress import progress_bar, say
-from semodem.support.workers import Workers, mix_seed, seeded
 
 CHECKPOINT_SECONDS = 20.0
 _SHUFFLE, _STEP = 1, 2

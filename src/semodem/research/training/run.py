@@ -13,10 +13,10 @@ from semodem.research.training.loop import Trainer
 from semodem.research.training.preparation import describe, split_for_training, start_from
 from semodem.research.training.processor import pick_precision, tuned_for_training
 from semodem.research.training.validation import BATCH_SIZE
+from semodem.research.workers import Workers, seeded
 from semodem.support.errors import SemodemError, notice
 from semodem.support.files import check_output_file
 from semodem.support.progress import say
-from semodem.support.workers import Workers, seeded
 
 
 def checkpoint_path(out: Path) -> Path:

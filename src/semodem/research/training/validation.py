@@ -8,7 +8,7 @@ from semodem.research.examples import Examples
 from semodem.research.model import Model
 from semodem.research.networks import Decoded
 from semodem.research.tasks import Batch
-from semodem.support.workers import seeded
+from semodem.research.workers import seeded
 
 BATCH_SIZE = 250
 _VALIDATION = 3

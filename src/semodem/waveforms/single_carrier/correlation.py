@@ -73,7 +73,7 @@ class Segment:
     """
 
     def __init__(self, samples: Complex, samples_per_symbol: float, skip: float) -> None:
-        self.spectrum = _fft(normalised(samples))
+        self.spectrum = fft.fft(normalised(samples), overwrite_x=True)
         self.spectrum[0] = 0
         self.step = len(samples) / _OUTPUTS
         self._symbols = len(samples) / samples_per_symbol
@@ -89,7 +89,7 @@ class Segment:
 
         centre = round(tuning.offset * self._symbols)
         spectra, taps = _templates(self._symbols)
-        outputs = _fft(spectra * self._band(centre, tuning.mirrored), inverse=True)
+        outputs = fft.ifft(spectra * self._band(centre, tuning.mirrored), overwrite_x=True)
         filtered, rough = outputs[-1], np.zeros(LAGS, np.float32)
         compile_kernel(_largest_powers, "void(f4[:, ::1], f4[::1])", fast_math=True)(
             outputs[:-1].view(np.float32), rough
@@ -156,21 +156,6 @@ class Segment:
             self.spectrum, centre, mirrored, _matched_response(self._symbols)[1], band
         )
         return band
-
-
-def _fft(values: Complex, inverse: bool = False) -> Complex:
-    """Along the last axis, on one thread.
-
-    PyTorch's transform is the faster, but on several threads it takes ten times as long if a core is busy.
-    """
-    import torch
-
-    result: Complex
-    if torch.get_num_threads() > 1:
-        result = (fft.ifft if inverse else fft.fft)(values, overwrite_x=True)
-    else:
-        result = (torch.fft.ifft if inverse else torch.fft.fft)(torch.from_numpy(values)).numpy()
-    return result
 
 
 def _filter_band(spectrum: Complex, centre: int, mirrored: bool, response: Real, band: Complex) -> None:
