@@ -13,7 +13,7 @@ from scipy.stats import binomtest
 from benchmarks.radio.trial import WAVEFORM, heard
 from benchmarks.timing import save
 from semodem.support.files import check_output_folder
-from semodem.waveforms.detection import frames_in
+from semodem.waveforms.detection import detect_frames
 from semodem.waveforms.frames import DecodedFrame
 from semodem.waveforms.single_carrier.layout import HEADER_SYMBOLS, choose_layout
 
@@ -28,7 +28,7 @@ def headers_read(planned_db: float, length: int, snr_db: float, generator: np.ra
     burst = WAVEFORM.modulate(METADATA, np.exp(2j * np.pi * generator.random(length)), planned_db)
     read = 0
     for _ in range(TRIALS):
-        frames = frames_in(WAVEFORM, heard([burst.samples], snr_db, generator))
+        frames = (frame for _, frame in detect_frames(heard([burst.samples], snr_db, generator), [WAVEFORM]))
         read += any(isinstance(frame, DecodedFrame) and frame.metadata == METADATA for frame in frames)
     return {
         "planned_snr_db": planned_db,
@@ -48,7 +48,7 @@ def frames_in_noise(samples: int, generator: np.random.Generator) -> dict:
         generator.standard_normal(2 * CHUNK, np.float32).view(np.complex64) for _ in range(samples // CHUNK)
     )
     start = time.process_time()
-    frames = sum(1 for _ in frames_in(WAVEFORM, noise))
+    frames = sum(1 for _ in detect_frames(noise, [WAVEFORM]))
     return {"samples": samples, "frames": frames, "processor_seconds": time.process_time() - start}
 
 

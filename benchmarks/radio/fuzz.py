@@ -31,10 +31,10 @@ from semodem.modem.manifest import Entry, Manifest, TransmissionHeader
 from semodem.support.errors import SemodemError, SemodemNotice
 from semodem.support.signals import StopRequest
 from semodem.waveforms import candidate_waveforms
-from semodem.waveforms.detection import frames_in
+from semodem.waveforms.detection import detect_frames
 from semodem.waveforms.frames import DecodedFrame
 from semodem.waveforms.header_coding import UnreadableFrameError
-from semodem.waveforms.ofdm.frame import Header
+from semodem.waveforms.ofdm.frame import OfdmHeader
 from semodem.waveforms.ofdm.layout import FORMATS, HeaderFormat
 
 WAVEFORMS = [*candidate_waveforms(False, None, None), *candidate_waveforms(True, 16_000, None)]
@@ -44,10 +44,9 @@ MANIFESTS = [
     Manifest(SHARED, 7, (Entry(3000, 4000, 3_000_000, parts=293),), part=17),
     Manifest(SHARED, 130, (Entry(28, 28, 12), Entry(480, 640, 12), Entry(1, 9, 12)) * 9),
     Manifest(SHARED, 1, (Entry(32, 32, 256), Entry(20, 64, 300))),
-    Manifest(
-        replace(SHARED, version=2, callsign="N0CALL"), 3, (Entry(900, 800, 700, 2, (90, 80), 5),), part=1
-    ),
+    Manifest(replace(SHARED, callsign="N0CALL"), 3, (Entry(900, 800, 700, 2, (90, 80), 5),), part=1),
 ]
+VERSION_1 = bytes.fromhex("deadbeef fe00 05 9003 00 1c 1e 16"), 8800
 METADATA = Metadata(1e6, 4, 1e8, (Annotation(0, 9, "frame 0"),)).to_sigmf("ci16_le").encode()
 KEYS = ("datatype", "offset", "dataset", "num_channels", "trailing_bytes", "header_bytes", "sample_start")
 MORE_KEYS = ("sample_count", "sample_rate", "frequency", "extensions", "label", "comment")
@@ -82,8 +81,10 @@ NAMES = (
 
 def manifest(dice: random.Random, _: Path) -> None:
     valid = dice.choice(MANIFESTS)
-    read = Manifest.from_bytes(mutated(valid.to_bytes(), dice), valid.payload_symbols)
-    assert Manifest.from_bytes(read.to_bytes(), valid.payload_symbols) == read
+    metadata, symbols = dice.choice([(valid.to_bytes(), valid.payload_symbols)] * 3 + [VERSION_1])
+    read = Manifest.from_bytes(mutated(metadata, dice), symbols)
+    again = Manifest.from_bytes(read.to_bytes(), symbols)
+    assert again == replace(read, transmission=replace(read.transmission, version=2))
 
 
 def read_and_describe(path: Path) -> None:
@@ -170,10 +171,10 @@ def ofdm_header(dice: random.Random, _: Path) -> None:
     numerology = dice.choice([each.numerology for each in WAVEFORMS if hasattr(each, "numerology")])
     header_format = HeaderFormat(numerology, dice.randrange(FORMATS))
     try:
-        header = Header.from_bytes(b"\1" + dice.randbytes(header_format.size - 1), header_format)
+        header = OfdmHeader.from_bytes(b"\1" + dice.randbytes(header_format.size - 1), header_format)
     except UnreadableFrameError as error:
         raise SemodemError(str(error)) from error
-    assert Header.from_bytes(header.to_bytes(), header_format) == header
+    assert OfdmHeader.from_bytes(header.to_bytes(), header_format) == header
     assert header.payload_symbols <= len(header.layout.data_cells())
 
 
@@ -191,7 +192,7 @@ def frames(dice: random.Random, _: Path) -> None:
         samples = np.concatenate(
             [samples[:start], filler[: dice.choice((1, count))], samples[start + count :]]
         )
-    for frame in frames_in(waveform, [samples.real if waveform.audio else samples]):
+    for _, frame in detect_frames([samples.real if waveform.audio else samples], [waveform]):
         if isinstance(frame, DecodedFrame):
             assert frame.metadata == sent
             assert np.isfinite([*frame.symbols, *frame.symbol_snr_db, frame.snr_db, frame.clock_ppm]).all()

@@ -22,7 +22,7 @@ from benchmarks.radio.pictures import (
 )
 from benchmarks.radio.voice import RATE, papr_db
 from benchmarks.timing import save
-from semodem.modem.sender import Sender, SendOptions
+from semodem.modem.sender import FrameSender, SendOptions
 from semodem.waveforms.ofdm import Ssb
 
 LIMITS_DB = (4.0, 5.0, Ssb.papr_db, 30.0)
@@ -45,7 +45,11 @@ if __name__ == "__main__":
     modem, waveform = semodem.Modem(arguments.model, "ssb", sample_rate=RATE), Remembering(RATE)
     rows = {limit: defaultdict(list) for limit in LIMITS_DB}
     for picture in pictures.values():
-        list(Sender(modem.link, waveform, SendOptions(0, up_to_snr_db=15, seconds=30), 1).bursts([picture]))
+        list(
+            FrameSender(modem.link, waveform, SendOptions(0, up_to_snr_db=15, seconds=30), 1).bursts(
+                [picture]
+            )
+        )
         for waveform.papr_db, row in rows.items():
             samples = waveform.modulate(*waveform.frame).samples
             row["papr_db"].append(papr := papr_db(samples))

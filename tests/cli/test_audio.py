@@ -154,7 +154,7 @@ def test_a_file_cut_short_gives_what_it_holds(cli, folder, tmp_path):
         ("a.wav", b"", "ffmpeg -i a.wav"),
         ("a.wav", np.zeros(0), "no samples"),
         ("a.wav", np.array([0, np.nan]), "NaN"),
-        ("a.wav", np.zeros((9000, 2)), "tuned within 100 Hz"),
+        ("a.wav", np.zeros((9000, 2)), "it is silent"),
     ],
 )
 def test_what_cannot_be_read_gets_its_cure(cli, tmp_path, monkeypatch, name, content, message):

@@ -193,7 +193,7 @@ def test_another_model_is_named_as_the_cause(cli, batch):
         (f"receive {MODEL} a.sigmf-meta --waveform ssb", "needs audio"),
         (f"receive {MODEL} missing.wav", "Cannot read"),
         (f"receive {MODEL} index.html --format cs8 --out .", "also an input"),
-        (f"receive {MODEL} a.sigmf-meta --samples-per-symbol 0", "samples a symbol"),
+        (f"receive {MODEL} a.sigmf-meta --samples-per-symbol 0", "samples per symbol"),
         (f"receive {MODEL} nan.cf32 --json", "NaN"),
     ],
 )

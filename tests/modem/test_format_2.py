@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from detecting import frames_in
 from PIL import Image
 
 import semodem
 from semodem.io.recordings import open_recording
 from semodem.modem.manifest import Manifest
-from semodem.waveforms.detection import frames_in
 from semodem.waveforms.single_carrier import SingleCarrier
 
 # Holds `picture(192, 256)`, sent by photo-progressive for 20 dB in 10,241 symbols.

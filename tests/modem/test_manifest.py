@@ -10,7 +10,7 @@ from semodem.modem.packing import pack
 from semodem.support.errors import SemodemError
 from semodem.support.limits import MAX_PIXELS
 from semodem.waveforms.frames import MAX_METADATA_BYTES
-from semodem.waveforms.single_carrier.layout import FIELD_BYTES, HEADER_BYTES, MAX_PAYLOAD_SYMBOLS
+from semodem.waveforms.single_carrier.layout import MAX_PAYLOAD_SYMBOLS
 
 SHARED = TransmissionHeader(0xDEADBEEF, -512, "adaptive", 5, 400)
 SEEDED = settings(derandomize=True, deadline=None, database=None)
@@ -23,7 +23,7 @@ ENTRIES = st.builds(
 )
 
 
-def in_version_2(entry):
+def shrunk_and_tagged(entry):
     """Pictures of an odd height are shrunk."""
     resized = (entry.height // 2, entry.width) if entry.height % 2 and entry.height > 1 else None
     return replace(entry, resized=resized, tag=0xC0FFEE * (entry.parts > 1))
@@ -38,13 +38,12 @@ def frames_of(entries, shared=SHARED):
 
 
 def test_the_bytes_of_format_1():
-    metadata = Manifest(SHARED, 0, (Entry(28, 30, 22),) * 400).to_bytes()
-    assert metadata.hex(" ") == "de ad be ef fe 00 05 90 03 00 1c 1e 16"
-    assert len(Manifest(SHARED, 200, (Entry(32, 32, 104),)).to_bytes()) <= HEADER_BYTES - FIELD_BYTES
+    read = Manifest.from_bytes(bytes.fromhex("de ad be ef fe 00 05 90 03 00 1c 1e 16"), 8800)
+    assert read == Manifest(replace(SHARED, version=1), 0, (Entry(28, 30, 22),) * 400)
 
 
 def test_the_bytes_of_format_2():
-    shared, entry = replace(SHARED, version=2, callsign="N0X"), Entry(300, 400, 500, 2, (30, 40), 0x01020304)
+    shared, entry = replace(SHARED, callsign="N0X"), Entry(300, 400, 500, 2, (30, 40), 0x01020304)
     metadata = Manifest(shared, 7, (entry,), part=1).to_bytes()
     assert (
         metadata.hex(" ")
@@ -60,14 +59,13 @@ def test_the_bytes_of_format_2():
     st.integers(1, 300),
     st.sampled_from(MODULATIONS),
     st.randoms(),
-    st.sampled_from([None, "", "DL1ÄBC/P"]),
+    st.sampled_from(["", "DL1ÄBC/P"]),
 )
 def test_every_symbol_is_packed_once_and_every_manifest_reads_back(
     kinds, count, modulation, random, callsign
 ):
-    entries, shared = random.choices(kinds, k=count), replace(SHARED, modulation=modulation)
-    if callsign is not None:
-        entries, shared = list(map(in_version_2, entries)), replace(shared, version=2, callsign=callsign)
+    entries = list(map(shrunk_and_tagged, random.choices(kinds, k=count)))
+    shared = replace(SHARED, modulation=modulation, callsign=callsign)
     frames = frames_of(entries, shared)
     payloads = np.concatenate([payload for _, payload in frames])
     assert np.array_equal(payloads, np.arange(sum(entry.symbols for entry in entries)))
@@ -88,7 +86,7 @@ def test_the_last_frame_is_not_tiny():
 
 def test_mixed_sizes_take_few_bytes():
     few = frames_of([Entry(480, 640, 12), Entry(640, 480, 12)] * 200)
-    assert [len(manifest.to_bytes()) for manifest, _ in few] == [72]
+    assert [len(manifest.to_bytes()) for manifest, _ in few] == [74]
     distinct = frames_of([Entry(200 + index, 300, 12) for index in range(400)])
     assert sum(len(manifest.to_bytes()) for manifest, _ in distinct) < 4.5 * 400
 
@@ -113,11 +111,9 @@ def test_claims_past_the_limits_are_refused(images, entry):
     st.integers(0, 40),
     st.integers(0, 2),
     st.binary(max_size=3),
-    st.booleans(),
 )
-def test_a_changed_manifest_is_refused_or_describes_its_payload(entries, place, removed, inserted, new):
-    entries = list(map(in_version_2, entries)) if new else entries
-    manifest, payload = frames_of(entries * 2, replace(SHARED, version=1 + new))[0]
+def test_a_changed_manifest_is_refused_or_describes_its_payload(entries, place, removed, inserted):
+    manifest, payload = frames_of(list(map(shrunk_and_tagged, entries)) * 2)[0]
     metadata = manifest.to_bytes()
     place %= len(metadata)
     try:

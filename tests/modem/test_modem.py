@@ -136,3 +136,21 @@ def test_small_images_outside_a_gap_survive_it(link):
     received = modem.demodulate(noisy(samples[len(samples) // 3 :]))
     assert len(received) == 420
     assert np.mean([got.lost for got in received]) == pytest.approx(1 / 3, abs=0.08)
+
+
+def test_a_dropped_frames_length_of_samples_gives_no_wrong_label(link):
+    modem, images = (
+        semodem.Modem(link, samples_per_symbol=2),
+        np.resize(fashion_sample().test.read(np.arange(499)), (3000, 28, 28, 1)),
+    )
+    bursts = [burst.samples for burst in modem.bursts(images, 10, symbols=12)]
+    samples, length = np.concatenate(bursts), len(bursts[0])
+    whole = modem.demodulate(samples)
+    for at in range(length // 4, length, length // 8):
+        received = modem.demodulate(np.delete(samples, np.s_[at : at + length]))
+        pairs = [(got, sent) for got, sent in zip(received, whole, strict=True) if not got.lost]
+        assert 1200 < len(pairs) < 2200
+        assert all(
+            np.abs(got.pixels - sent.pixels.astype(int)).mean() < 8 for got, sent in pairs if got.arrived == 1
+        )
+        assert {got.cause for got in received if got.lost} == {"damaged"}

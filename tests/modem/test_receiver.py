@@ -1,3 +1,4 @@
+import struct
 from dataclasses import replace
 
 import numpy as np
@@ -8,8 +9,9 @@ from tiny import untrained_model
 from semodem.link import Link
 from semodem.modem.manifest import Entry, Manifest
 from semodem.modem.receiver import Receiver
-from semodem.modem.sender import Sender, SendOptions
+from semodem.modem.sender import FrameSender, SendOptions
 from semodem.support.errors import SemodemError
+from semodem.support.varint import encode_varints
 from semodem.waveforms.frames import ERASED_DB, Burst, DecodedFrame
 from semodem.waveforms.single_carrier import SingleCarrier
 
@@ -32,7 +34,9 @@ class PerfectWaveform(SingleCarrier):
 
 
 def frames_of(link, images, symbols=None, callsign=""):
-    sender = Sender(link, PerfectWaveform(), SendOptions(20, symbols=symbols, callsign=callsign), len(images))
+    sender = FrameSender(
+        link, PerfectWaveform(), SendOptions(20, symbols=symbols, callsign=callsign), len(images)
+    )
     return [burst.samples[0] for burst in sender.bursts(images)]
 
 
@@ -49,7 +53,7 @@ def arrived(link, frames):
 def failure(link, frames):
     receiver = receiver_of(link, frames)
     assert receiver.flush() == []
-    return str(receiver.log.failure("it", receiver.waveform))
+    return " ".join(receiver.log.problems())
 
 
 @pytest.fixture(scope="module")
@@ -155,8 +159,10 @@ def as_version_1(frames):
     """The frames with the headers of the first release, end to end. Their payload stays interleaved."""
     for index, frame in enumerate(frames):
         manifest = Manifest.from_bytes(frame.metadata, len(frame.symbols))
-        old = replace(manifest, transmission=replace(manifest.transmission, version=1, tag=0))
-        yield replace(frame, metadata=old.to_bytes(), start=30_000 * index, duration=30_000)
+        shared, (entry,) = manifest.transmission, manifest.entries
+        fields = encode_varints(1, 0, entry.height, entry.width, entry.symbols, manifest.part)
+        metadata = struct.pack(">IhB", shared.fingerprint, shared.centi_db, 0) + fields
+        yield replace(frame, metadata=metadata, start=30_000 * index, duration=30_000)
 
 
 @pytest.mark.parametrize(
@@ -172,9 +178,3 @@ def as_version_1(frames):
 def test_parts_of_version_1_are_joined_only_if_one_follows_the_other(photo, second, proportions):
     one, other = as_version_1(frames_of(photo, [PHOTO[:192, :256]], symbols=10_400))
     assert [image.arrived for image in arrived(photo, [one, replace(other, **second)])] == proportions
-
-
-def test_only_small_images_keep_to_version_1(small, photo):
-    frames = [small[1][0], frames_of(photo, [PHOTO[:8, :8]], symbols=9)[0]]
-    manifests = [Manifest.from_bytes(frame.metadata, len(frame.symbols)) for frame in frames]
-    assert [manifest.transmission.version for manifest in manifests] == [1, 2]

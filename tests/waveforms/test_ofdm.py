@@ -5,12 +5,12 @@ from functools import cache
 
 import numpy as np
 import pytest
+from detecting import frames_in
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
 
 from semodem.channels.impairments import Impairments, impair
-from semodem.waveforms.detection import frames_in
 from semodem.waveforms.frames import ERASED_DB, FrameError
 from semodem.waveforms.header_coding import UnreadableFrameError
 from semodem.waveforms.ofdm import Ofdm, Room, Ssb, frame

@@ -2,14 +2,14 @@
 
 import numpy as np
 import pytest
+from detecting import frames_in
 from scipy import signal
 
-from semodem.waveforms.detection import frames_in
 from semodem.waveforms.frames import ERASED_DB, DecodedFrame
 from semodem.waveforms.ofdm import Ofdm
 from semodem.waveforms.single_carrier import SingleCarrier, pulse
 
-METADATA = b"fourteen bytes"
+METADATA = b"twelve bytes"
 
 
 def gaussian(count, seed=0):

@@ -16,7 +16,7 @@ _LONGEST_STEP = 1 << 16
 
 @dataclass(frozen=True)
 class Fading:
-    """A complex gain: the sum of `amplitudes` times exp(2 pi j `shifts` n). Shifts are cycles a sample."""
+    """A complex gain: the sum of `amplitudes` times exp(2 pi j `shifts` n). Shifts are cycles per sample."""
 
     amplitudes: Complex
     shifts: Real
@@ -26,7 +26,7 @@ class Fading:
         """Equal paths from all directions beside a steady one, of mean power 1 in all.
 
         Args:
-            doppler: The largest Doppler shift, in cycles a sample.
+            doppler: The largest Doppler shift, in cycles per sample.
             k_factor: The steady path's power over the others'; 0 gives Rayleigh fading.
             generator: Draws the directions and the phases.
         """

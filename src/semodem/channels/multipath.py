@@ -79,7 +79,7 @@ def tdl(name: str, delay_spread: float, doppler: float, generator: np.random.Gen
     Args:
         name: Such as "tdl-a".
         delay_spread: The RMS delay spread, in samples.
-        doppler: The largest Doppler shift, in cycles a sample.
+        doppler: The largest Doppler shift, in cycles per sample.
         generator: Draws the fading.
     """
     powers = 10 ** (np.array(TDL[name]["powers_db"]) / 10)

@@ -13,7 +13,7 @@ from semodem.cli.radio_options import Format, Offset, SampleRate, SamplesPerSymb
 from semodem.cli.records import printed_records
 from semodem.io.devices.pipe import DrainedPipe, standard_input
 from semodem.support.catalogue import model_path
-from semodem.support.errors import notice
+from semodem.support.errors import SemodemError, notice
 from semodem.support.signals import stop_on_signals
 from semodem.support.text import printable
 
@@ -48,6 +48,7 @@ def receive(
         from semodem.dsp.spectrum import SpectrumMeter
         from semodem.io.recordings import open_recording
         from semodem.link import load
+        from semodem.modem.failure import Excerpt, explain_failure
         from semodem.modem.receiver import Receiver
         from semodem.reporting.inbox import PAGE, Inbox
         from semodem.reporting.receiver_page import render_page
@@ -65,17 +66,20 @@ def receive(
         receiver = Receiver(link, waveforms, may_pause=pipe is not None)
         chunks = meter.watch(recording.chunks()) if out else recording.chunks()
         chunks = chunks if pipe else takewhile(lambda _: not stop(), chunks)
+        excerpt = Excerpt(receiver.log)
+        chunks = excerpt.watch(tune(chunks, offset, waveforms[0]) if offset else chunks)
         with printed_records(as_json) as show:
             if pipe:
                 pipe.on_pause = lambda: show(map(inbox.add, receiver.catch_up()))
-            show(map(inbox.add, receiver.run(tune(chunks, offset, waveforms[0]) if offset else chunks)))
+            show(map(inbox.add, receiver.run(chunks)))
         log = receiver.log
+        failure = explain_failure(recording.name, log, waveforms, excerpt)
         if out:
-            inbox.write_page(render_page(recording.name, receiver.waveform, meter, log, inbox))
+            inbox.write_page(render_page(recording.name, receiver.waveform, meter, log, inbox, failure))
     if stop() and not pipe:
         notice(f"The rest of {recording.name} was not read.")
-    if failure := log.failure(recording.name, receiver.waveform):
-        raise failure
+    if failure:
+        raise SemodemError(failure)
     for problem in log.problems():
         notice(problem)
     tally = inbox.tally

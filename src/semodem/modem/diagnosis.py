@@ -39,11 +39,12 @@ class Gap:
         """
         if not (count := int(np.count_nonzero(erased))):
             return Gap()
-        scores = np.where(erased, 1, -_ARRIVED_WEIGHT)
+        scores, heard = np.where(erased, 1, -_ARRIVED_WEIGHT), np.flatnonzero(~erased)
+        start, stop = (heard[0], heard[-1] + 1) if len(heard) else (0, 1)
         fits: dict[Cause, float] = {
             "damaged": count / 3,
-            "joined late": first * np.cumsum(scores).max(),
-            "cut short": last * np.cumsum(scores[::-1]).max(),
+            "joined late": first * np.cumsum(scores[:stop]).max(),
+            "cut short": last * np.cumsum(scores[start:][::-1]).max(),
         }
         return Gap(max(fits, key=fits.__getitem__), count * symbol_seconds or None)
 

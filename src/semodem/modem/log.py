@@ -8,10 +8,8 @@ import numpy as np
 
 from semodem.dsp.arrays import Complex
 from semodem.modem.received import ReceivedImage
-from semodem.support.errors import SemodemError
 from semodem.waveforms import Waveform
 from semodem.waveforms.frames import ERASED_DB, DecodedFrame, FrameError
-from semodem.waveforms.header_coding import DAMAGED_HEADER
 
 _MAX_ROWS = 200
 _MAX_REASONS = 20
@@ -49,6 +47,7 @@ class FrameLog:
     unusable: int = 0
     images_arrived: int = 0
     images_lost: int = 0
+    latest_advice: str = ""
     reasons: Counter[str] = field(default_factory=Counter)
     rows: list[FrameRow] = field(default_factory=list)
     points: Complex = field(default_factory=lambda: np.zeros(0, np.complex64))
@@ -74,6 +73,7 @@ class FrameLog:
         for image in images:
             self.images_arrived += not image.lost
             self.images_lost += image.lost
+            self.latest_advice = image.advice or ""
             yield image
 
     def problems(self) -> list[str]:
@@ -82,30 +82,6 @@ class FrameLog:
             f"A frame {reason}." if count == 1 else f"Each of {count:,} frames {reason}."
             for reason, count in self.reasons.most_common()
         ]
-
-    def failure(self, name: str, waveform: Waveform) -> SemodemError | None:
-        """The error to raise if no image arrived from the recording `name`, with the likely cause."""
-        if self.images_arrived or (self.used and not self.images_lost):
-            return None
-        rates = "--sample-rate" if waveform.audio else "--sample-rate and --symbol-rate"
-        if self.used:
-            erased = [row.erased for row in self.rows if row.usable and row.erased is not None]
-            return SemodemError(
-                f"Frames were found in {name}, but no image arrived: {np.mean(erased or 1):.0%} of their "
-                "payload is missing. The recording was cut short, samples were dropped, the signal faded, or "
-                f"a rate is wrong. Record for longer, and check {rates}. {' '.join(self.problems())}".strip()
-            )
-        if self.unusable:
-            hint = f" If the signal is strong, check {rates}." if DAMAGED_HEADER in self.reasons else ""
-            return SemodemError(f"No frame of {name} can be used. {' '.join(self.problems())}{hint}")
-        cure = (
-            "Check that the radio is tuned within 100 Hz and to the sender's sideband, and that no noise "
-            "suppression is on."
-            if waveform.audio
-            else f"Check the sample format, and {rates} or --samples-per-symbol. If the signal is faint or "
-            "has a strong neighbour, say where it lies with --offset."
-        )
-        return SemodemError(f"No frame was found in {name}: it holds noise, or another signal. {cure}")
 
     def _keep(self, waveform: Waveform, frame: DecodedFrame | FrameError, content: str, usable: bool) -> None:
         if len(self.rows) >= _MAX_ROWS:

@@ -1,7 +1,7 @@
 """A frame's header metadata: which images its payload holds, and how to decode them.
 
-docs/formats.md lists the bytes. Version 2 adds a callsign, the size at which a picture was encoded, a tag
-of each picture that spans frames, and interleaving.
+docs/formats.md lists the bytes. Version 2 is written. Version 1, which is only read, lacks the callsign, the
+size at which a picture was encoded, the tag of a picture that spans frames, and interleaving.
 """
 
 import struct
@@ -42,7 +42,7 @@ class TransmissionHeader:
         tag: Four bits of a hash of the first image, which tell most similar transmissions apart.
         images: How many the transmission holds.
         version: Of the metadata format.
-        callsign: The sender's, or empty. Needs version 2.
+        callsign: The sender's, or empty.
     """
 
     fingerprint: int
@@ -50,7 +50,7 @@ class TransmissionHeader:
     modulation: Modulation
     tag: int
     images: int
-    version: int = 1
+    version: int = VERSION
     callsign: str = ""
 
 
@@ -63,9 +63,8 @@ class Entry:
         width: Of the original, in pixels.
         symbols: Its payload symbols.
         parts: The number of frames that carry it.
-        resized: The (height, width) that it was shrunk to before encoding, or None. Needs version 2.
+        resized: The (height, width) that it was shrunk to before encoding, or None.
         tag: A CRC-32 of its symbols if it has several parts, so that no other image's part is joined to it.
-            Needs version 2.
     """
 
     height: int
@@ -113,19 +112,15 @@ class Manifest:
         """The header metadata."""
         shared, kinds = self.transmission, list(dict.fromkeys(self.entries))
         modulation, resized = MODULATIONS.index(shared.modulation), any(kind.resized for kind in kinds)
-        flags = (modulation if shared.version == 1 else _VERSIONED) << 5 | _MIXED * (len(kinds) > 1)
-        content = _FIXED.pack(shared.fingerprint, shared.centi_db, flags | shared.tag)
-        if shared.version > 1:
-            callsign = shared.callsign.encode()
-            content += bytes([shared.version << 4 | modulation << 1 | resized, len(callsign)]) + callsign
+        flags, callsign = _VERSIONED << 5 | _MIXED * (len(kinds) > 1) | shared.tag, shared.callsign.encode()
+        content = _FIXED.pack(shared.fingerprint, shared.centi_db, flags)
+        content += bytes([VERSION << 4 | modulation << 1 | resized, len(callsign)]) + callsign
         content += encode_varints(shared.images, self.first)
         if len(kinds) > 1:
             return content + _write_mixed(self.entries, kinds, resized)
         (entry,) = kinds
-        content += _write_sizes(entry, resized) + encode_varints(entry.symbols)
-        if shared.version > 1:
-            content += encode_varints(entry.parts) + (entry.tag.to_bytes(4) if entry.parts > 1 else b"")
-        return content + (encode_varints(self.part) if entry.parts > 1 else b"")
+        content += _write_sizes(entry, resized) + encode_varints(entry.symbols, entry.parts)
+        return content + (entry.tag.to_bytes(4) + encode_varints(self.part) if entry.parts > 1 else b"")
 
     @staticmethod
     def from_bytes(metadata: bytes, payload_symbols: int) -> "Manifest":

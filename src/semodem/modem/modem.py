@@ -17,7 +17,7 @@ from semodem.link import Link, load
 from semodem.modem.manifest import MAX_CALLSIGN_BYTES, Modulation
 from semodem.modem.received import ReceivedImage
 from semodem.modem.receiver import Receiver
-from semodem.modem.sender import Sender, SendOptions
+from semodem.modem.sender import FrameSender, SendOptions
 from semodem.research.arguments import parse_modulation
 from semodem.research.schemes import Effort
 from semodem.support.errors import SemodemError
@@ -158,7 +158,7 @@ class Modem:
             snr_db, up_to_snr_db, seconds, symbols, order, quality, _checked_callsign(callsign), effort
         )
         count, pixels = _listed(images, self.link)
-        return Sender(self.link, self._waveform, options, count).bursts(pixels)
+        return FrameSender(self.link, self._waveform, options, count).bursts(pixels)
 
     def demodulate(self, samples: Any) -> list[ReceivedImage]:
         """Find every transmission in a whole recording.

@@ -16,6 +16,9 @@ from semodem.waveforms.frames import ERASED_DB, DecodedFrame
 
 # The most that a carrier moves from one frame to the next, as a fraction of the symbol rate.
 _CARRIER_STEP = 0.015
+# After dropped samples, the rest of a frame may be another's, whose pilots match by chance one time in four.
+# So the gap may have begun this many symbols before it shows, and the small images there would be wrong.
+_SPLICE_GUARD_SYMBOLS = 160
 
 
 def read_manifest(link: Link, frame: DecodedFrame) -> Manifest:
@@ -39,7 +42,7 @@ def read_manifest(link: Link, frame: DecodedFrame) -> Manifest:
         except SemodemError:
             expected = None
         if expected != entry.symbols:
-            raise SemodemError(f"claims {entry.symbols:,} symbols an image, which this model would not send")
+            raise SemodemError(f"claims {entry.symbols:,} symbols per image, which this model would not send")
     return manifest
 
 
@@ -133,6 +136,9 @@ class Reassembler:
                 return self._decoder.lost(len(entries), Gap())
         last = parts[max(parts)]
         symbols, snr_db = last.symbols, last.symbol_snr_db
+        if len(entries) > 1 and snr_db[-1] <= ERASED_DB and not last.cut:
+            end = len(snr_db) - int(np.argmax(snr_db[::-1] > ERASED_DB))
+            snr_db = np.where(np.arange(len(snr_db)) < end - _SPLICE_GUARD_SYMBOLS, snr_db, ERASED_DB)
         if entries[0].parts > 1:
             symbols = np.zeros(entries[0].symbols, np.complex64)
             snr_db = np.full(entries[0].symbols, ERASED_DB, np.float32)

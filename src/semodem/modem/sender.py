@@ -18,7 +18,6 @@ from semodem.modem.manifest import (
     MAX_IMAGE_SYMBOLS,
     MAX_IMAGES,
     TAGS,
-    VERSION,
     Entry,
     Manifest,
     Modulation,
@@ -50,7 +49,7 @@ class SendOptions:
     effort: Effort | None = None
 
 
-class Sender:
+class FrameSender:
     """Sends one transmission of `count` images."""
 
     def __init__(self, link: Link, waveform: Waveform, options: SendOptions, count: int) -> None:
@@ -60,19 +59,13 @@ class Sender:
         self._options = options
         centi_db = waveform.plan_centi_db(options.snr_db, link.has_threshold)
         self._symbol_snr_db = centi_db / 100
-        # Version 1 has the shorter header, but it neither interleaves nor tags a picture that spans frames.
-        plain = waveform.has_old_receivers and not (options.callsign or options.seconds or link.any_size)
-        plain = (
-            plain and self._check_length(options.symbols, link.image_shape) <= waveform.max_payload_symbols
-        )
-        self._waveform = waveform if plain else waveform.with_latest_format()
+        self._waveform = waveform
         self._transmission = TransmissionHeader(
             fingerprint=link.fingerprint,
             centi_db=centi_db,
             modulation=options.modulation,
             tag=0,
             images=count,
-            version=1 if plain else VERSION,
             callsign=options.callsign,
         )
 
@@ -106,10 +99,8 @@ class Sender:
                     notice(f"{options.snr_db:g} dB is outside the range that the model was trained for.")
                 for (_, size, _), row in zip(batch, sent.symbols.cpu().numpy(), strict=True):
                     entry = self._entry(size, len(row), shape[:2])
-                    if self._transmission.version > 1:
-                        row = row[golden_order(len(row))]
-                        entry = replace(entry, tag=zlib.crc32(row.tobytes()) if entry.parts > 1 else 0)
-                    yield entry, row
+                    row = row[golden_order(len(row))]
+                    yield replace(entry, tag=zlib.crc32(row.tobytes()) if entry.parts > 1 else 0), row
 
     def _prepare(self, image: Pixels) -> tuple[Pixels, tuple[int, int], int | None]:
         """The pixels to encode, the original's (height, width), and the symbols to ask the link for."""

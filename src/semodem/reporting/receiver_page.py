@@ -23,8 +23,10 @@ _FAINT = 0.02
 _AUDIO_SPAN_HZ = 12_000
 
 
-def render_page(recording: str, waveform: Waveform, meter: SpectrumMeter, log: FrameLog, inbox: Inbox) -> str:
-    """The page as HTML, for the name of a `recording` and what was received from it."""
+def render_page(
+    recording: str, waveform: Waveform, meter: SpectrumMeter, log: FrameLog, inbox: Inbox, failure: str | None
+) -> str:
+    """The page as HTML, for the name of a `recording`, what was received from it, or why nothing was."""
     import jinja2
 
     template = (files("semodem.reporting") / "receiver_page.html").read_text(encoding="utf-8")
@@ -35,10 +37,10 @@ def render_page(recording: str, waveform: Waveform, meter: SpectrumMeter, log: F
         "snr_text": snr_text,
         "state_text": state_text,
     }
-    failure, cards, gallery = log.failure(recording, waveform), inbox.cards, inbox.gallery
+    cards, gallery = inbox.cards, inbox.gallery
     # A photograph has its advice beneath it.
     advice = {card.record.get("cause"): card.advice for card in cards.kept if card.advice and not card.large}
-    findings = [str(failure)] if failure else [*log.problems(), *advice.values()]
+    findings = [failure] if failure else [*log.problems(), *advice.values()]
     return environment.from_string(template).render(
         recording=printable(recording),
         models=dict.fromkeys(card.record["model"] for card in cards.kept if "model" in card.record),

@@ -2,12 +2,12 @@
 
 from abc import ABC, abstractmethod
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar, Self
+from typing import ClassVar
 
-from semodem.dsp.arrays import Complex
+from semodem.dsp.arrays import Complex, Samples
 from semodem.dsp.stream import SampleStream, Wait
 from semodem.support.errors import SemodemError
 from semodem.support.limits import MAX_SNR_DB
@@ -18,6 +18,7 @@ from semodem.waveforms.frames import (
     FrameError,
     FrameProgress,
     LockLost,
+    Sighting,
 )
 
 MAX_SAMPLE_RATE = 1e12
@@ -52,8 +53,6 @@ class Waveform(ABC):
     """Receiver losses that `symbol_snr_db` leaves out. A model with a threshold plans this much lower."""
     highest_measured_snr_db: ClassVar[float] = 35
     """Above this, a measured SNR is only a lower bound: the signal's own distortion counts as noise."""
-    has_old_receivers: ClassVar[bool] = False
-    """Whether semodem 0.1 reads this waveform. Small images then keep to its metadata format."""
 
     def __init__(self, sample_rate: float | None = None, samples_per_symbol: float | None = None) -> None:
         self.sample_rate = DEFAULT_IQ_RATE if sample_rate is None else sample_rate
@@ -90,10 +89,6 @@ class Waveform(ABC):
                 break
         return snr_db
 
-    def with_latest_format(self) -> Self:
-        """The same waveform, sending its latest frame format even if semodem 0.1 cannot read that."""
-        return self
-
     @abstractmethod
     def frame_samples(self, metadata_bytes: int, payload_symbols: int, snr_db: float) -> int:
         """The length of the burst that `modulate` would give."""
@@ -114,6 +109,10 @@ class Waveform(ABC):
 
         It waits for samples with `yield from stream.wait(stop)`, and releases those it has done with.
         """
+
+    def survey(self, chunks: Iterable[Samples]) -> Sighting | None:
+        """Look for any sign of this waveform in a recording that gave no frame, if there is a way to."""
+        return None
 
     def check_frame(self, metadata_bytes: int, payload_symbols: int) -> None:
         """Refuse a frame that is empty or too large."""

@@ -23,7 +23,7 @@ def upconvert(baseband: Complex, count: int, ratio: float, carrier: float | None
         baseband: The complex envelope [N].
         count: The samples to return, which is about N times `ratio`.
         ratio: The output's sample rate over the input's.
-        carrier: The audio's centre frequency in cycles an output sample, or None for I/Q.
+        carrier: The audio's centre frequency in cycles per output sample, or None for I/Q.
 
     Returns:
         float32 audio or complex64 I/Q [count].
@@ -41,7 +41,7 @@ class Downconverter:
     Args:
         source: The recording's samples.
         ratio: Their sample rate over the baseband's.
-        carrier: The audio's centre frequency in cycles a source sample, or None for I/Q.
+        carrier: The audio's centre frequency in cycles per source sample, or None for I/Q.
 
     Attributes:
         baseband: The output. Its sample n lies at sample n times `ratio` of the source.
@@ -96,7 +96,7 @@ def tune(chunks: Iterable[Samples], offset: float, waveform: Waveform) -> Iterat
     sample_rate, audio = waveform.sample_rate, waveform.audio
     if not abs(offset) <= sample_rate / 2:
         raise SemodemError(
-            f"An offset of {offset:g} Hz lies outside a recording of {sample_rate:g} samples a second. "
+            f"An offset of {offset:g} Hz lies outside a recording of {sample_rate:g} samples per second. "
             "Give it in hertz from the centre, and check the sample rate."
         )
     frequency, first = -offset / sample_rate, 0

@@ -60,11 +60,6 @@ class FrameDetector:
                 yield branch.waveform, step
 
 
-def frames_in(waveform: Waveform, chunks: Iterable[Samples]) -> Iterator[DecodedFrame | FrameError]:
-    """Every frame of one waveform in a whole recording."""
-    return (frame for _, frame in detect_frames(chunks, [waveform]))
-
-
 def detect_frames(
     chunks: Iterable[Samples], waveforms: Sequence[Waveform]
 ) -> Iterator[tuple[Waveform, DecodedFrame | FrameError]]:

@@ -106,5 +106,14 @@ class FrameProgress:
 
 
 @dataclass(frozen=True)
+class Sighting:
+    """A signal that gave no frame: its rough SNR, how long it lasted, and the detector's score."""
+
+    snr_db: float
+    seconds: float
+    score: float
+
+
+@dataclass(frozen=True)
 class LockLost:
     """The receiver is not locked to any frame."""

@@ -1,26 +1,28 @@
 """The three OFDM profiles: `ofdm` for I/Q, `ssb` for voice radios, `room` for loudspeakers."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import ClassVar
 
 import numpy as np
 
-from semodem.dsp.arrays import Complex
+from semodem.dsp.arrays import Complex, Samples
 from semodem.dsp.stream import SampleStream, Wait
 from semodem.support.errors import SemodemError
 from semodem.waveforms.base import Event, SendDefaults, Waveform
 from semodem.waveforms.conversion import Downconverter, upconvert
-from semodem.waveforms.frames import Burst
+from semodem.waveforms.frames import Burst, Sighting
 from semodem.waveforms.ofdm.frame import assemble
-from semodem.waveforms.ofdm.layout import MAX_PAYLOAD_SYMBOLS, Layout, choose_layout
+from semodem.waveforms.ofdm.layout import MAX_PAYLOAD_SYMBOLS, OfdmLayout, choose_layout
 from semodem.waveforms.ofdm.numerology import Numerology
 from semodem.waveforms.ofdm.receiver import OfdmReceiver
 from semodem.waveforms.ofdm.retuning import find_anywhere
+from semodem.waveforms.ofdm.survey import survey
 from semodem.waveforms.ofdm.transmitter import OVERSAMPLING, baseband_samples, modulate_grid
 
 _SAMPLES_PER_SYMBOL_RANGE = (1.25, 64)
 _AUDIO_RATE_RANGE = (6_000, 768_000)
+_SURVEY_SECONDS = 90
 
 
 class Ofdm(Waveform):
@@ -35,7 +37,7 @@ class Ofdm(Waveform):
         window_blocks=4,
         max_cfo=4,
         path_jump=18,
-        least_spread=8,
+        min_delay_spread=8,
     )
     amplitude: ClassVar[float] = 0.2
     """The RMS of the samples, where 1 is full scale."""
@@ -55,7 +57,7 @@ class Ofdm(Waveform):
         lowest, highest = _SAMPLES_PER_SYMBOL_RANGE
         if not (self.audio or lowest <= self.samples_per_symbol <= highest):
             raise SemodemError(
-                f"{self.samples_per_symbol} samples a symbol will not do for OFDM. "
+                f"{self.samples_per_symbol} samples per symbol will not do for OFDM. "
                 f"Choose from {lowest} to {highest}."
             )
 
@@ -71,7 +73,7 @@ class Ofdm(Waveform):
 
     @property
     def carrier(self) -> float | None:
-        """The audio frequency of the baseband's centre, in cycles a sample; None for I/Q."""
+        """The audio frequency of the baseband's centre, in cycles per sample; None for I/Q."""
         return None
 
     def symbol_snr_db(self, snr_db: float) -> float:
@@ -103,10 +105,10 @@ class Ofdm(Waveform):
             self.numerology, converter, self.baseband_rate, self.sample_rate, self.bandwidth
         ).run()
 
-    def _layout(self, metadata_bytes: int, payload_symbols: int, snr_db: float) -> Layout:
+    def _layout(self, metadata_bytes: int, payload_symbols: int, snr_db: float) -> OfdmLayout:
         return choose_layout(self.numerology, metadata_bytes, payload_symbols, self.symbol_snr_db(snr_db))
 
-    def _samples(self, layout: Layout) -> int:
+    def _samples(self, layout: OfdmLayout) -> int:
         return round(baseband_samples(self.numerology, layout.length) * self.sample_rate / self.baseband_rate)
 
 
@@ -122,9 +124,11 @@ class _AudioOfdm(Ofdm):
         rate = 48_000 if sample_rate is None else sample_rate
         lowest, highest = _AUDIO_RATE_RANGE
         if samples_per_symbol is not None:
-            raise SemodemError("An audio waveform has a fixed bandwidth. Leave out the samples a symbol.")
+            raise SemodemError("An audio waveform has a fixed bandwidth. Leave out the samples per symbol.")
         if not lowest <= rate <= highest:
-            raise SemodemError(f"Audio cannot have {rate:g} samples a second. Use {lowest:,} to {highest:,}.")
+            raise SemodemError(
+                f"Audio cannot have {rate:g} samples per second. Use {lowest:,} to {highest:,}."
+            )
         super().__init__(rate, rate / self.noise_bandwidth_hz)
 
     @property
@@ -148,9 +152,19 @@ class _AudioOfdm(Ofdm):
         # A receiver makes do with the part of the band that a lower rate keeps, but a sender would alias.
         if self.sample_rate < (least := 2 * self.centre_hz + self.baseband_hz):
             raise SemodemError(
-                f"This waveform needs {least:,.0f} samples a second or more. Raise the sample rate."
+                f"This waveform needs {least:,.0f} samples per second or more. Raise the sample rate."
             )
         return super().modulate(metadata, payload, snr_db)
+
+    def survey(self, chunks: Iterable[Samples]) -> Sighting | None:
+        stream = SampleStream()
+        for chunk in chunks:
+            stream.append(chunk)
+        stream.ended = True
+        converter = Downconverter(stream, self.sample_rate / self.baseband_rate, self.carrier)
+        for _ in converter.wait(round(_SURVEY_SECONDS * self.baseband_rate)):
+            pass
+        return survey(self.numerology, converter.baseband, self.baseband_rate, self.bandwidth)
 
 
 class Ssb(_AudioOfdm):
@@ -164,7 +178,7 @@ class Ssb(_AudioOfdm):
         window_blocks=4,
         max_cfo=6,
         path_jump=9,
-        least_spread=2,
+        min_delay_spread=2,
     )
     baseband_hz, centre_hz, noise_bandwidth_hz = 3200, 1500, 2500
     amplitude = 0.25
@@ -187,7 +201,7 @@ class Room(_AudioOfdm):
         window_blocks=2,
         max_cfo=1,
         path_jump=8,
-        least_spread=176,
+        min_delay_spread=176,
     )
     baseband_hz, centre_hz, noise_bandwidth_hz = 8000, 3750, 6000
     amplitude = 0.2

@@ -18,11 +18,11 @@ from semodem.waveforms.ofdm.numerology import BLOCK, Numerology
 from semodem.waveforms.ofdm.synchronisation import DOPPLERS, Timing, correlate_pilots, delays, demodulate
 
 # The prefix correlation of noise has a mean of about 1. Below this, the costlier pilot search is skipped.
-_PREFIX_GATE = 5.5
+_PREFIX_THRESHOLD = 5.5
 # The chance that noise passes the pilot search of one window. The header's CRC stops those that do.
-_FALSE_LOCK = 1e-2
+_LOCK_FALSE_ALARM_RATE = 1e-2
 # The same for a lock that is reported as a frame even if no header can be decoded.
-_FALSE_CERTAINTY = 1e-18
+_CERTAIN_FALSE_ALARM_RATE = 1e-18
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Lock:
 
     Attributes:
         instant: Where the window's first block starts on the strongest path, in baseband samples.
-        cfo: The carrier frequency offset, in cycles a sample.
+        cfo: The carrier frequency offset, in cycles per sample.
         certain: Whether the pilots are too strong to be chance.
     """
 
@@ -56,7 +56,7 @@ def acquire(numerology: Numerology, stream: SampleStream, start: int) -> Lock | 
     )
     # Under noise, a score is the sum of one exponential variable for each block.
     lock, certain = gammainccinv(
-        numerology.window_blocks, np.array([_FALSE_LOCK, _FALSE_CERTAINTY]) / scores.size
+        numerology.window_blocks, np.array([_LOCK_FALSE_ALARM_RATE, _CERTAIN_FALSE_ALARM_RATE]) / scores.size
     )
     if scores.max() < lock:
         return None
@@ -85,7 +85,7 @@ def _correlate_prefix(numerology: Numerology, samples: Complex) -> Timing | None
     centre = int(np.abs(sums).argmax())
     # Neighbouring products are correlated, since the subcarriers fill only part of the band.
     variance = np.sum(np.abs(products) ** 2) * prefix / period * size / numerology.carriers
-    if abs(sums[centre]) ** 2 <= _PREFIX_GATE * variance * (1 - prefix / period):
+    if abs(sums[centre]) ** 2 <= _PREFIX_THRESHOLD * variance * (1 - prefix / period):
         return None
     return Timing((centre - prefix // 2) % period, 0.0, float(np.angle(sums[centre]) / (2 * np.pi * size)))
 

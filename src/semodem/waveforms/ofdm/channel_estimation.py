@@ -18,26 +18,26 @@ from semodem.waveforms.ofdm.synchronisation import delay_profiles, delays
 
 _SWEEPS = 2
 # The noise variances that a term must explain: for each degree of freedom (Akaike's criterion), and in all.
-_GAIN_A_DEGREE = 2.0
-_GAIN_A_TERM = 8.0
+_AIC_PENALTY = 2.0
+_TERM_PENALTY = 8.0
 # The residual is never taken to be smaller than this proportion of the signal's power.
-_LEAST_RESIDUAL = 1e-4
+_RESIDUAL_FLOOR = 1e-4
 # The proportion of the estimation error that the smoothers leave as excess power, by simulation.
-_UNSHRUNK = 0.5
+_EXCESS_POWER_RATIO = 0.5
 
 
 @dataclass(frozen=True)
-class ChannelEstimate:
+class GridChannelEstimate:
     """The channel state information (CSI) of a run of blocks.
 
     Attributes:
         gains: The complex gain of each cell [symbols, carriers].
-        load: The degrees of freedom over the number of known cells. The estimation error adds about this
-            proportion to the noise of a data cell, and the residual at a known cell lacks as much.
+        degrees_per_pilot: The degrees of freedom over the number of known cells. The estimation error adds
+            about this proportion to the noise of a data cell, and the residual at a known cell lacks as much.
     """
 
     gains: Complex
-    load: float
+    degrees_per_pilot: float
 
 
 @dataclass
@@ -53,7 +53,7 @@ class _Term:
 
 def estimate_channel(
     numerology: Numerology, grid: Complex, known: Complex, weights: Real, max_terms: int = 8
-) -> ChannelEstimate:
+) -> GridChannelEstimate:
     """Fit terms one at a time, for as long as each explains more than it would of noise.
 
     Args:
@@ -68,7 +68,7 @@ def estimate_channel(
         for term in fit.terms * (_SWEEPS if 1 < len(fit.terms) < max_terms else 1):
             fit.update(term)
     gains = np.transpose([term.over_time for term in fit.terms]) @ [term.over_frequency for term in fit.terms]
-    return ChannelEstimate(gains * fit.shrinkage, fit.load)
+    return GridChannelEstimate(gains * fit.bias_correction, fit.degrees_per_pilot)
 
 
 class _Fit:
@@ -84,14 +84,14 @@ class _Fit:
         self._total = self._error()
 
     @property
-    def load(self) -> float:
+    def degrees_per_pilot(self) -> float:
         return min(0.7, sum(term.degrees for term in self.terms) / max(1, len(self._residual)))
 
     @property
-    def shrinkage(self) -> float:
+    def bias_correction(self) -> float:
         """The factor that takes the fitted noise out of the gains' power, so that y / h is unbiased."""
-        fitted_noise = self.load * self._noise() * len(self._residual)
-        return max(0.5, 1 - _UNSHRUNK * fitted_noise / max(self._total - self._error(), 1e-300))
+        fitted_noise = self.degrees_per_pilot * self._noise() * len(self._residual)
+        return max(0.5, 1 - _EXCESS_POWER_RATIO * fitted_noise / max(self._total - self._error(), 1e-300))
 
     def add_term(self) -> bool:
         """Start a term at the residual's strongest delay. The first is always kept."""
@@ -105,7 +105,7 @@ class _Fit:
         for _ in range(_SWEEPS):
             self.update(term)
         gain = (before - self._error()) / self._noise()
-        if len(self.terms) == 1 or gain > _GAIN_A_DEGREE * term.degrees + _GAIN_A_TERM:
+        if len(self.terms) == 1 or gain > _AIC_PENALTY * term.degrees + _TERM_PENALTY:
             return True
         self.terms.pop()
         self._residual = residual
@@ -137,7 +137,7 @@ class _Fit:
 
     def _noise(self) -> float:
         return (
-            max(self._error(), _LEAST_RESIDUAL * self._total, 1e-300)
+            max(self._error(), _RESIDUAL_FLOOR * self._total, 1e-300)
             / max(1, len(self._residual))
-            / (1 - self.load)
+            / (1 - self.degrees_per_pilot)
         )

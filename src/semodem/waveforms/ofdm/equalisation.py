@@ -11,7 +11,7 @@ from semodem.dsp.estimation import block_sums, two_state_viterbi
 from semodem.dsp.stream import SampleStream
 from semodem.waveforms.ofdm.acquisition import Lock
 from semodem.waveforms.ofdm.channel_estimation import estimate_channel
-from semodem.waveforms.ofdm.frame import Header
+from semodem.waveforms.ofdm.frame import OfdmHeader
 from semodem.waveforms.ofdm.identification import pilot_grid
 from semodem.waveforms.ofdm.noise_estimation import estimate_noise, robust_weights
 from semodem.waveforms.ofdm.numerology import BLOCK, Numerology
@@ -21,12 +21,12 @@ Run = list[tuple[int, Lock]]
 """Locks between which no samples slipped, each with the index in the frame of its first block."""
 
 # The log-likelihood that a change between present and absent costs.
-_SWITCH_NATS = 10.0
-_MOST_NATS_A_SYMBOL = 15.0
+_TRANSITION_NATS = 10.0
+_MAX_NATS_PER_SYMBOL = 15.0
 # What a known cell must bring in. A signal under about -14 dB counts as absent.
-_LEAST_NATS_A_CELL = 0.04
+_MIN_NATS_PER_CELL = 0.04
 # Errors of the first channel estimate, as a proportion of the signal's power, that are no sign of absence.
-_TOLERANCE = 0.05
+_MODEL_ERROR_RATIO = 0.05
 # A symbol this much weaker than the run's mean lies outside the recording, or in digital silence.
 _SILENCE = 1e-5
 
@@ -50,7 +50,7 @@ class EqualisedFrame:
     timing: Timing
 
 
-def equalise(stream: SampleStream, header: Header, runs: Sequence[Run]) -> EqualisedFrame | None:
+def equalise(stream: SampleStream, header: OfdmHeader, runs: Sequence[Run]) -> EqualisedFrame | None:
     """Demodulate each run, and take every OFDM symbol from the run in which it is best.
 
     Args:
@@ -132,7 +132,7 @@ def _estimate(numerology: Numerology, grid: Complex, known: Complex) -> tuple[Co
 def _detect_presence(grid: Complex, checks: Complex, gains: Complex, noise: Real, recorded: Mask) -> Mask:
     """Dropout detection: for each symbol, are its `checks` the expected ones or Gaussian like the rest?"""
     signal, received = np.abs(gains) ** 2, np.abs(grid) ** 2
-    if_present = noise + _TOLERANCE * signal
+    if_present = noise + _MODEL_ERROR_RATIO * signal
     if_absent = (signal + noise) * np.maximum(
         np.mean(received / (signal + noise), axis=1, keepdims=True), 1e-6
     )
@@ -141,6 +141,6 @@ def _detect_presence(grid: Complex, checks: Complex, gains: Complex, noise: Real
         - np.abs(grid - gains * checks) ** 2 / if_present
         + np.log(if_absent / if_present)
     )
-    evidence = np.sum((nats - _LEAST_NATS_A_CELL) * (checks != 0), axis=1)
-    evidence = np.where(recorded, np.clip(evidence, -_MOST_NATS_A_SYMBOL, None), 0.0)
-    return two_state_viterbi(evidence, _SWITCH_NATS, absent_start_nats=0.0)[0]
+    evidence = np.sum((nats - _MIN_NATS_PER_CELL) * (checks != 0), axis=1)
+    evidence = np.where(recorded, np.clip(evidence, -_MAX_NATS_PER_SYMBOL, None), 0.0)
+    return two_state_viterbi(evidence, _TRANSITION_NATS, absent_start_nats=0.0)[0]

@@ -15,7 +15,7 @@ from semodem.waveforms.ofdm.layout import (
     FIELD_BYTES,
     MAX_PAYLOAD_SYMBOLS,
     HeaderFormat,
-    Layout,
+    OfdmLayout,
     position_code,
 )
 from semodem.waveforms.ofdm.numerology import BLOCK, MAX_BLOCKS, pseudo_random_qpsk
@@ -25,7 +25,7 @@ _CLEAR_BYTES = 5
 
 
 @dataclass(frozen=True)
-class Header:
+class OfdmHeader:
     """All that a receiver needs to know about a frame.
 
     Attributes:
@@ -36,7 +36,7 @@ class Header:
         metadata: The caller's bytes.
     """
 
-    layout: Layout
+    layout: OfdmLayout
     tag: bytes
     payload_symbols: int
     metadata: bytes
@@ -49,17 +49,17 @@ class Header:
         return bytes([VERSION]) + self.tag + _whitened(padded, self.tag)
 
     @staticmethod
-    def from_bytes(content: bytes, header_format: HeaderFormat) -> "Header":
+    def from_bytes(content: bytes, header_format: HeaderFormat) -> "OfdmHeader":
         """Parse a header that passed its CRC. Raises `UnreadableFrameError` for impossible fields."""
         check_version(content[0], VERSION)
         tag = content[1:_CLEAR_BYTES]
         fields = _whitened(content[_CLEAR_BYTES:], tag)
         length, payload_symbols = divmod(int.from_bytes(fields[:4]), 1 << 20)
-        layout = Layout(header_format, length)
+        layout = OfdmLayout(header_format, length)
         fits = layout.blocks <= MAX_BLOCKS and fields[4] <= len(content) - FIELD_BYTES
         if not fits or not 0 < payload_symbols <= min(layout.capacity, MAX_PAYLOAD_SYMBOLS):
             raise UnreadableFrameError("has a header whose sizes do not fit together")
-        return Header(layout, tag, payload_symbols, fields[5 : 5 + fields[4]])
+        return OfdmHeader(layout, tag, payload_symbols, fields[5 : 5 + fields[4]])
 
     @cached_property
     def symbols(self) -> Complex:
@@ -84,16 +84,18 @@ class Header:
         return pseudo_random_qpsk(b"payload" + self.tag, self.layout.capacity)
 
 
-def assemble(layout: Layout, metadata: bytes, payload: Complex) -> Complex:
+def assemble(layout: OfdmLayout, metadata: bytes, payload: Complex) -> Complex:
     """All cells of a frame [length, carriers]. The payload [S] repeats until the data cells are full."""
     tag = zlib.crc32(metadata + payload.astype("<c8").tobytes()).to_bytes(4)
-    header = Header(layout, tag, len(payload), metadata)
+    header = OfdmHeader(layout, tag, len(payload), metadata)
     grid = header.known_cells()[: layout.length]
     grid.flat[layout.data_cells()] = np.resize(payload, layout.capacity) * header.payload_scrambler()
     return grid
 
 
-def combine_header(header_format: HeaderFormat, positions: Indices, soft_blocks: Complex) -> Header | None:
+def combine_header(
+    header_format: HeaderFormat, positions: Indices, soft_blocks: Complex
+) -> OfdmHeader | None:
     """Decode a header from any blocks of its frame, by adding up the copies of each coded bit.
 
     Args:
@@ -108,7 +110,7 @@ def combine_header(header_format: HeaderFormat, positions: Indices, soft_blocks:
     soft = soft_blocks[:, header_format.cells] * scrambler[positions].conj()
     combined = block_sums(indices[positions].ravel(), soft.ravel(), header_format.codeword_symbols)
     content = decode_header(combined, header_format.size)
-    return None if content is None else Header.from_bytes(content, header_format)
+    return None if content is None else OfdmHeader.from_bytes(content, header_format)
 
 
 def _repetition(header_format: HeaderFormat, blocks: int) -> tuple[Indices, Complex]:

@@ -9,7 +9,7 @@ from semodem.dsp.arrays import Complex, Real
 from semodem.dsp.stream import SampleStream
 from semodem.waveforms.ofdm.acquisition import Lock
 from semodem.waveforms.ofdm.channel_estimation import estimate_channel
-from semodem.waveforms.ofdm.frame import Header, combine_header
+from semodem.waveforms.ofdm.frame import OfdmHeader, combine_header
 from semodem.waveforms.ofdm.layout import HeaderFormat, position_code
 from semodem.waveforms.ofdm.noise_estimation import estimate_noise, robust_weights
 from semodem.waveforms.ofdm.numerology import BLOCK, MAX_BLOCKS, Numerology
@@ -65,7 +65,7 @@ def blocks_between(numerology: Numerology, earlier: Lock, later: Lock) -> int | 
     return blocks if same_carrier and abs(distance - blocks * numerology.block_samples) <= slack else None
 
 
-def locate(header: Header, observation: Observation) -> int | None:
+def locate(header: OfdmHeader, observation: Observation) -> int | None:
     """The index in a known frame of a window's first block, which may be negative; None for another frame."""
     soft = observation.soft[:, header.layout.header.cells]
     sums = _diagonal_sums((soft @ header.symbols.conj().T).real)
@@ -75,7 +75,9 @@ def locate(header: Header, observation: Observation) -> int | None:
     return int(sigmas.argmax()) - len(soft) + 1 if sigmas.max() > _MATCH_SIGMAS else None
 
 
-def decode_header(numerology: Numerology, observations: Sequence[Observation]) -> tuple[Header, int] | None:
+def decode_header(
+    numerology: Numerology, observations: Sequence[Observation]
+) -> tuple[OfdmHeader, int] | None:
     """Combine the last observation with the earlier ones that are in step with it.
 
     Returns:

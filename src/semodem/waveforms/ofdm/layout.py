@@ -52,7 +52,7 @@ class HeaderFormat:
 
 
 @dataclass(frozen=True)
-class Layout:
+class OfdmLayout:
     """A frame of `length` OFDM symbols, whose last block may be cut short."""
 
     header: HeaderFormat
@@ -87,7 +87,9 @@ def position_code(numerology: Numerology) -> Complex:
     return pseudo_random_qpsk(b"position", math.prod(shape)).reshape(shape)
 
 
-def choose_layout(numerology: Numerology, metadata_bytes: int, payload_symbols: int, snr_db: float) -> Layout:
+def choose_layout(
+    numerology: Numerology, metadata_bytes: int, payload_symbols: int, snr_db: float
+) -> OfdmLayout:
     """The shortest frame that holds the payload, and whose header outlasts it.
 
     Args:
@@ -107,11 +109,11 @@ def choose_layout(numerology: Numerology, metadata_bytes: int, payload_symbols: 
         _POSITION_ENERGY / threshold / len(numerology.position_cells),
     )
 
-    def shortest(header: HeaderFormat) -> Layout:
+    def shortest(header: HeaderFormat) -> OfdmLayout:
         least = math.ceil(BLOCK * max(least_blocks, header_cells / len(header.cells)))
         lengths = range(least, 4 * BLOCK * MAX_BLOCKS)
-        index = bisect_left(lengths, payload_symbols, key=lambda length: Layout(header, length).capacity)
-        return Layout(header, least + index)
+        index = bisect_left(lengths, payload_symbols, key=lambda length: OfdmLayout(header, length).capacity)
+        return OfdmLayout(header, least + index)
 
     best = min(map(shortest, formats), key=lambda layout: layout.length)
     # Where a small payload leaves cells spare, the header gets up to half. The payload repeats in the rest.

@@ -5,17 +5,17 @@ from scipy.ndimage import uniform_filter
 from scipy.special import gammainccinv
 
 from semodem.dsp.arrays import Complex, Real
-from semodem.waveforms.ofdm.channel_estimation import ChannelEstimate
+from semodem.waveforms.ofdm.channel_estimation import GridChannelEstimate
 from semodem.waveforms.ofdm.smoothing import smooth
 
 # No cell is given an SNR above this, so that a recording without noise divides by no zero.
-_BEST_SNR = 3e3
-_LARGEST_STEP = 4.0
+_MAX_SNR = 3e3
+_MAX_STEP = 4.0
 # Boxes of [symbols, carriers] in which to look for excess power: a click, a keyed tone, a syllable.
 _BOXES = ((1, 31), (9, 1), (5, 5))
-_FALSE_BURST = 1e-6
+_BURST_FALSE_ALARM_RATE = 1e-6
 # A cell counts as at most this many times its expected power, since a payload has large values of its own.
-_OUTLIER = 6.0
+_OUTLIER_RATIO = 6.0
 
 
 def robust_weights(grid: Complex) -> Real:
@@ -28,7 +28,7 @@ def robust_weights(grid: Complex) -> Real:
     return weights
 
 
-def estimate_noise(grid: Complex, known: Complex, channel: ChannelEstimate, rounds: int = 3) -> Real:
+def estimate_noise(grid: Complex, known: Complex, channel: GridChannelEstimate, rounds: int = 3) -> Real:
     """The variance of y - h x in each data cell, the channel estimate's own error included.
 
     The residuals of the known cells give a level that is smooth in time times one that is smooth in
@@ -45,25 +45,28 @@ def estimate_noise(grid: Complex, known: Complex, channel: ChannelEstimate, roun
     signal = np.abs(channel.gains) ** 2
     residuals = np.abs(grid[cells] - channel.gains[cells] * known[cells]) ** 2
     received = np.abs(grid) ** 2
-    floor = float(signal.mean() / _BEST_SNR + 1e-12 * received.mean()) + 1e-200
+    floor = float(signal.mean() / _MAX_SNR + 1e-12 * received.mean()) + 1e-200
     noise = np.full(grid.shape, residuals.sum() / max(1, len(residuals)) + floor)
     for axis in (0, 1) * rounds:
         # A squared residual over its variance has mean 1 and variance 1, like complex noise of variance 2.
         ratios = np.bincount(cells[axis], residuals / noise[cells], grid.shape[axis])
         level, _, _ = smooth(ratios / 2 + 0j, np.bincount(cells[axis], minlength=grid.shape[axis]) / 2)
-        noise *= np.expand_dims(np.clip(level.real, 1 / _LARGEST_STEP, None), 1 - axis)
-    noise = np.maximum(noise * (1 + channel.load) / (1 - channel.load), floor)
+        noise *= np.expand_dims(np.clip(level.real, 1 / _MAX_STEP, None), 1 - axis)
+    noise = np.maximum(noise * (1 + channel.degrees_per_pilot) / (1 - channel.degrees_per_pilot), floor)
     return noise + _burst_power(received, signal + noise)
 
 
 def _burst_power(received: Real, expected: Real) -> Real:
     """The excess of received over expected power, in every box where it is too large for chance."""
     ratios = received / expected
-    limited, excess = np.minimum(ratios, _OUTLIER), np.zeros(ratios.shape)
+    limited, excess = np.minimum(ratios, _OUTLIER_RATIO), np.zeros(ratios.shape)
     usual = max(1.0, float(limited.mean()))
     for box in _BOXES:
         count = box[0] * box[1]
-        hit = uniform_filter(limited, box, mode="wrap") > usual * gammainccinv(count, _FALSE_BURST) / count
+        hit = (
+            uniform_filter(limited, box, mode="wrap")
+            > usual * gammainccinv(count, _BURST_FALSE_ALARM_RATE) / count
+        )
         if hit.any():
             excess = np.maximum(excess, hit * (uniform_filter(ratios, box, mode="wrap") - usual))
     return excess * expected

@@ -45,7 +45,7 @@ class Numerology:
         window_blocks: The blocks that acquisition looks at together.
         max_cfo: The whole subcarrier spacings of carrier offset that acquisition tries on either side.
         path_jump: How far apart the strongest paths of two windows may lie without counting as a slip.
-        least_spread: The delay spread for which the FFT window leaves room, even if no echo stands out.
+        min_delay_spread: The delay spread for which the FFT window leaves room, even if no echo stands out.
     """
 
     fft_size: int
@@ -55,7 +55,7 @@ class Numerology:
     window_blocks: int
     max_cfo: int
     path_jump: float
-    least_spread: float
+    min_delay_spread: float
 
     @property
     def symbol_samples(self) -> int:

@@ -18,19 +18,19 @@ from semodem.waveforms.frames import ERASED_DB, DecodedFrame, FrameError, FrameP
 from semodem.waveforms.header_coding import DAMAGED_HEADER, UnreadableFrameError
 from semodem.waveforms.ofdm.acquisition import Lock, acquire
 from semodem.waveforms.ofdm.equalisation import Run, equalise
-from semodem.waveforms.ofdm.frame import Header
+from semodem.waveforms.ofdm.frame import OfdmHeader
 from semodem.waveforms.ofdm.identification import Observation, blocks_between, decode_header, locate, observe
 from semodem.waveforms.ofdm.numerology import MAX_BLOCKS, Numerology
 
 # Samples are kept this long before a first lock, and locks without a header this long after the last.
-_PATIENCE_BLOCKS = 16
+_TIMEOUT_BLOCKS = 16
 
 
 @dataclass
 class _Frame:
     """A frame whose header is known. `position` and `lock` are those of its latest window."""
 
-    header: Header
+    header: OfdmHeader
     position: int
     lock: Lock
     runs: list[Run] = field(default_factory=list)
@@ -92,7 +92,7 @@ class OfdmReceiver:
     def run(self) -> Iterator[Wait | Event]:
         """See `Waveform.find_frames`."""
         numerology = self._numerology
-        window, patience = numerology.window_samples, _PATIENCE_BLOCKS * numerology.block_samples
+        window, timeout = numerology.window_samples, _TIMEOUT_BLOCKS * numerology.block_samples
         start = 0
         while True:
             yield from self._converter.wait(start + window + numerology.block_samples)
@@ -102,7 +102,7 @@ class OfdmReceiver:
             observation = observe(numerology, self._stream, lock) if lock else None
             if observation:
                 yield from self._assign(observation)
-            if self._unknown and self._unknown[-1].lock.instant < start - patience:
+            if self._unknown and self._unknown[-1].lock.instant < start - timeout:
                 yield from self._give_up(self._unknown)
             frame = self._frame
             if frame and (start + window >= frame.end or sum(map(len, frame.runs)) > 4 * MAX_BLOCKS):
@@ -114,7 +114,7 @@ class OfdmReceiver:
                 start += window // 2
             firsts = [start, *(each.lock.instant for each in self._unknown[:1])]
             self._stream.release(
-                math.floor(min(firsts + ([self._frame.start] if self._frame else []))) - patience
+                math.floor(min(firsts + ([self._frame.start] if self._frame else []))) - timeout
             )
         yield from self._finish()
         yield from self._give_up(self._unknown)
@@ -141,14 +141,14 @@ class OfdmReceiver:
         if decoded:
             yield from self._finish()
             self._frame = frame = _Frame(*decoded, observation.lock)
-            strangers = []
+            unassigned = []
             for earlier in self._unknown[:-1]:
                 if (position := locate(frame.header, earlier)) is not None and position <= decoded[1]:
                     frame.add(position, earlier.lock)
                 else:
-                    strangers.append(earlier)
+                    unassigned.append(earlier)
             frame.add(decoded[1], observation.lock)
-            yield from self._give_up(strangers)
+            yield from self._give_up(unassigned)
 
     def _age(self, earlier: Observation, later: Observation) -> float:
         return (later.lock.instant - earlier.lock.instant) / self._numerology.block_samples

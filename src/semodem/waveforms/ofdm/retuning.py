@@ -22,11 +22,11 @@ _BINS = 256
 _CENTRE_DEVIATIONS = 3.0
 # The receiver itself corrects an offset of this proportion of the bandwidth.
 _PULL_IN = 0.012
-_PATIENCE_STEPS = 2
+_TIMEOUT_STEPS = 2
 
 
 class _Tuner:
-    """A receiver for the samples from `origin` on, tuned to `offset` in cycles a sample."""
+    """A receiver for the samples from `origin` on, tuned to `offset` in cycles per sample."""
 
     def __init__(
         self, waveform: Waveform, receive: Receive, origin: int, offset: float, mirrored: bool
@@ -77,7 +77,7 @@ def find_anywhere(stream: SampleStream, waveform: Waveform, receive: Receive) ->
     position, latest = 0, -step
     while True:
         yield from stream.wait(position + step)
-        stop, origin = stream.available(position + step), max(0, position - _PATIENCE_STEPS * step)
+        stop, origin = stream.available(position + step), max(0, position - _TIMEOUT_STEPS * step)
         ended = stop < position + step
         if not any(tuner.locked for tuner in tuners):
             for offset, mirrored in _tunings(stream, position, step, ratio):
@@ -90,7 +90,7 @@ def find_anywhere(stream: SampleStream, waveform: Waveform, receive: Receive) ->
                     tuners.append(_Tuner(waveform, receive, origin, offset, mirrored))
         for tuner in list(tuners):
             tuner.idle_steps = 0 if tuner.locked else tuner.idle_steps + 1
-            last = ended or tuner.idle_steps > _PATIENCE_STEPS + 1
+            last = ended or tuner.idle_steps > _TIMEOUT_STEPS + 1
             for event in tuner.advance(stream, stop, last):
                 # Two tuners close to each other may both decode a frame.
                 if isinstance(event, DecodedFrame | FrameError) and event.start < latest + _BINS * ratio:
@@ -107,7 +107,7 @@ def find_anywhere(stream: SampleStream, waveform: Waveform, receive: Receive) ->
 
 
 def _tunings(stream: SampleStream, position: int, step: int, ratio: float) -> list[tuple[float, bool]]:
-    """Where this step may hold a signal: offsets in cycles a sample, each with whether it is mirrored."""
+    """Where this step may hold a signal: offsets in cycles per sample, each with whether it is mirrored."""
     samples = normalised(stream.window(position, position + step, np.complex64))
     spectra = fft.fft(samples.reshape(_RUNS, -1), overwrite_x=True)
     search = BandSearch(spectra, 1 / ratio, flat=(0.27, 0.495), guard=(0.51, 0.72))

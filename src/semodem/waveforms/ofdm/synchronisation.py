@@ -15,7 +15,7 @@ from semodem.waveforms.ofdm.numerology import BLOCK, Numerology
 
 MAX_CLOCK_OFFSET = 400e-6
 DELAY_STEP = 0.5
-# The Doppler shifts at which pilots are correlated, in cycles a symbol.
+# The Doppler shifts at which pilots are correlated, in cycles per symbol.
 DOPPLERS = np.array([-1, 0, 1]) / (1.5 * BLOCK)
 _DRIFT_STEP = 0.25
 
@@ -28,7 +28,7 @@ class Timing:
         start: The instant at which the first cyclic prefix starts, on a path of delay 0. Paths within half
             a prefix of that are free of intersymbol interference (ISI).
         drift: The sample clock offset; positive where the receiver takes too many samples.
-        cfo: The carrier frequency offset in cycles a sample: one number, or one for each symbol.
+        cfo: The carrier frequency offset in cycles per sample: one number, or one for each symbol.
     """
 
     start: float
@@ -120,7 +120,7 @@ def synchronise(
 
 
 def _align(numerology: Numerology, profiles: Real) -> tuple[float, Real]:
-    """The drift, in samples a block, under which the blocks' profiles add up most sharply; and their mean."""
+    """The drift, in samples per block, that aligns the blocks' profiles most sharply; and their mean."""
     blocks, count = profiles.shape
     reach = min(MAX_CLOCK_OFFSET * blocks * numerology.block_samples, numerology.prefix / 2)
     steps = math.ceil(reach / _DRIFT_STEP) if blocks > 1 else 0
@@ -145,7 +145,7 @@ def _centre_delay(numerology: Numerology, profile: Real, blocks: int) -> float:
     """The delay halfway between the first and the last path, on which the cyclic prefix is best centred."""
     noise = 4 / math.sqrt(blocks)
     paths = delays(numerology)[profile >= min(profile.max(), max(0.1 * profile.max(), noise))]
-    return float(paths[0] + np.clip(paths[-1] - paths[0], numerology.least_spread, numerology.prefix) / 2)
+    return float(paths[0] + np.clip(paths[-1] - paths[0], numerology.min_delay_spread, numerology.prefix) / 2)
 
 
 def _phasors(cycles: Real) -> Complex:

@@ -1,8 +1,6 @@
 """The single-carrier waveform: root-raised-cosine pulses, for I/Q channels without multipath."""
 
 from collections.abc import Iterator
-from copy import copy
-from typing import Self
 
 from semodem.dsp.arrays import Complex
 from semodem.dsp.stream import SampleStream, Wait
@@ -21,9 +19,7 @@ class SingleCarrier(Waveform):
     """The two ends may run at different sample rates, if their symbol rates agree."""
 
     max_payload_symbols = MAX_PAYLOAD_SYMBOLS
-    has_old_receivers = True
     threshold_margin_db = 0.3
-    _keyed = False
 
     def __init__(self, sample_rate: float | None = None, samples_per_symbol: float | None = None) -> None:
         super().__init__(sample_rate, samples_per_symbol)
@@ -33,22 +29,17 @@ class SingleCarrier(Waveform):
         if not lowest <= self.samples_per_symbol <= highest:
             least, most = _SAMPLES_PER_SYMBOL_SENT
             raise SemodemError(
-                f"{self.samples_per_symbol} samples a symbol will not do. Choose from {least} to {most}."
+                f"{self.samples_per_symbol} samples per symbol will not do. Choose from {least} to {most}."
             )
 
-    def with_latest_format(self) -> Self:
-        waveform = copy(self)
-        waveform._keyed = True
-        return waveform
-
     def frame_samples(self, metadata_bytes: int, payload_symbols: int, snr_db: float) -> int:
-        layout = choose_layout(metadata_bytes, payload_symbols, snr_db, self._keyed)
+        layout = choose_layout(metadata_bytes, payload_symbols, snr_db)
         return pulse.burst_length(layout.length, self.samples_per_symbol)
 
     def modulate(self, metadata: bytes, payload: Complex, snr_db: float) -> Burst:
         self._check_rate(*_SAMPLES_PER_SYMBOL_SENT)
         self.check_frame(len(metadata), len(payload))
-        layout = choose_layout(len(metadata), len(payload), snr_db, self._keyed)
+        layout = choose_layout(len(metadata), len(payload), snr_db)
         samples = pulse.shape(frame.assemble(layout, metadata, payload), self.samples_per_symbol)
         return Burst(samples, len(payload), layout.overhead_symbols)
 

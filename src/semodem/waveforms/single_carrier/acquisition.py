@@ -11,7 +11,7 @@ from semodem.waveforms.single_carrier.correlation import LAGS, SPAN, Peak, Segme
 from semodem.waveforms.single_carrier.pulse import TAIL_SYMBOLS
 
 # Noise passes this score with probability 1.5e-19, so a frame was there even if its header cannot be read.
-CERTAIN = 40.0
+CERTAIN_THRESHOLD = 40.0
 # For so many segments after a frame, its tuning is searched as closely as the centre of the band.
 _MEMORY_SEGMENTS = 32
 _CENTRE = Tuning()
@@ -75,7 +75,7 @@ def _peaks(segment: Segment, recent: Tuning, samples_per_symbol: float) -> list[
         peaks.append(segment.search_near(recent))
     # The frames of a transmission follow one another at once, with no room for another between them.
     for peak in filter(None, peaks):
-        if peak.score > CERTAIN and peak.lag < 5 * SPAN and _is_near(peak.tuning, recent):
+        if peak.score > CERTAIN_THRESHOLD and peak.lag < 5 * SPAN and _is_near(peak.tuning, recent):
             return [peak]
     bands = BandSearch(segment.spectrum, 1 / samples_per_symbol, flat=(0, 0.42), guard=(0.6, 1.0)).centres()
     peaks += [segment.search_band(centre * samples_per_symbol) for centre in bands]

@@ -11,7 +11,7 @@ from semodem.dsp.estimation import block_sums, peak_between
 from semodem.waveforms.single_carrier.correlation import BIN_WIDTH
 
 MAX_CARRIER_DRIFT = 0.012
-"""The largest change of the carrier over one frame, in cycles a symbol."""
+"""The largest change of the carrier over one frame, in cycles per symbol."""
 _FREQUENCY_BLOCK = 8
 _CHIRP_BLOCK = 32
 
@@ -24,7 +24,7 @@ def residual_cfo(positions: Indices, gains: Complex) -> float:
         gains: The least-squares channel estimate at each [P].
 
     Returns:
-        The offset in cycles a symbol, within one `BIN_WIDTH`.
+        The offset in cycles per symbol, within one `BIN_WIDTH`.
     """
     sums = block_sums(positions // _FREQUENCY_BLOCK, gains)
     size = fft.next_fast_len(8 * len(sums))
@@ -36,7 +36,7 @@ def residual_cfo(positions: Indices, gains: Complex) -> float:
 
 @dataclass(frozen=True)
 class Chirp:
-    """A carrier whose frequency at symbol k is `offset + rate * k`, in cycles a symbol."""
+    """A carrier whose frequency at symbol k is `offset + rate * k`, in cycles per symbol."""
 
     offset: float = 0.0
     rate: float = 0.0
@@ -52,7 +52,7 @@ def search_chirp(positions: Indices, raw_gains: Complex, reach: float) -> tuple[
     Args:
         positions: Indices of known symbols [P], ascending.
         raw_gains: The least-squares channel estimates under several hypotheses of timing [H, P].
-        reach: The largest change of frequency up to the last position, in cycles a symbol.
+        reach: The largest change of frequency up to the last position, in cycles per symbol.
 
     Returns:
         The best hypothesis, and its carrier.

@@ -21,18 +21,18 @@ FADING = (1e10, 1e7, 1e6, 1e5, 1e4, 1e3, 1e2, 1e1, 1.0)
 # A gain counts as constant unless a varying one is this much more likely.
 _CONSTANT_PRIOR_NATS = 8.0
 # No SNR is reported above this, so that a recording without noise divides by no zero.
-_BEST_SNR = 1e6
+_MAX_SNR = 1e6
 
 
 @dataclass(frozen=True)
-class ChannelEstimate:
+class FlatChannelEstimate:
     """The channel over one frame.
 
     Attributes:
         gains: The complex gain of each symbol [length].
         noise: The noise variance of one symbol.
         complexity: What the fit's degrees of freedom cost in marginal likelihood, in nats.
-        offset: The carrier offset contained in `gains`, in cycles a symbol.
+        offset: The carrier offset contained in `gains`, in cycles per symbol.
     """
 
     gains: Complex
@@ -43,7 +43,7 @@ class ChannelEstimate:
 
 def estimate_channel(
     positions: Indices, raw_gains: Complex, length: int, penalties: tuple[float, ...]
-) -> ChannelEstimate:
+) -> FlatChannelEstimate:
     """Smooth and interpolate least-squares channel estimates.
 
     Args:
@@ -69,7 +69,7 @@ def estimate_channel(
         left + 1, right_weight * centred, count
     )
     energy, degrees = np.vdot(centred, centred).real, len(positions) - 2
-    least_noise = max(abs(mean) ** 2 / _BEST_SNR, 1e-150)
+    least_noise = max(abs(mean) ** 2 / _MAX_SNR, 1e-150)
     curvature = difference_penalty(count)
 
     fits = []
@@ -87,4 +87,4 @@ def estimate_channel(
     gains = mean
     if knots.any():
         gains = gains + np.interp(np.arange(length) / _KNOT_SPACING, np.arange(count), knots)
-    return ChannelEstimate(gains * rotation, float(noise), float(complexity), offset)
+    return FlatChannelEstimate(gains * rotation, float(noise), float(complexity), offset)

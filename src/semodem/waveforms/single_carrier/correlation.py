@@ -16,10 +16,10 @@ from semodem.waveforms.single_carrier.pulse import ROLL_OFF, TAIL_SYMBOLS
 # That lets about 10 candidates through in a million samples; the header's pilots and CRC stop them.
 THRESHOLD = 14.0
 # Interpolation between offsets loses up to 1 dB, for which this lower threshold allows.
-_ROUGH_THRESHOLD = 11.0
+_COARSE_THRESHOLD = 11.0
 # The search of a band tries more offsets, and finds nothing this faint in any case.
 _BAND_THRESHOLD = 24.0
-# The step between carrier offset hypotheses, in cycles a symbol.
+# The step between carrier offset hypotheses, in cycles per symbol.
 BIN_WIDTH = 1 / (2 * PREAMBLE_SYMBOLS)
 _OFFSETS = BIN_WIDTH * np.arange(-10, 11)
 
@@ -37,7 +37,7 @@ class Tuning:
     """Where a signal lies.
 
     Attributes:
-        offset: Its carrier in the recording, in cycles a symbol.
+        offset: Its carrier in the recording, in cycles per symbol.
         mirrored: Whether I and Q are exchanged, which inverts the spectrum.
     """
 
@@ -95,7 +95,7 @@ class Segment:
             outputs[:-1].view(np.float32), rough
         )
         energy = _running_energy(filtered, self._symbols)
-        lags = self._first_lag + np.flatnonzero((rough > _ROUGH_THRESHOLD * energy)[self._first_lag :])
+        lags = self._first_lag + np.flatnonzero((rough > _COARSE_THRESHOLD * energy)[self._first_lag :])
         if not len(lags):
             return None
 

@@ -13,18 +13,18 @@ from semodem.dsp.estimation import two_state_viterbi
 from semodem.waveforms.single_carrier.channel_estimation import (
     FADING,
     STATIC,
-    ChannelEstimate,
+    FlatChannelEstimate,
     estimate_channel,
 )
 from semodem.waveforms.single_carrier.layout import PREAMBLE_SYMBOLS
 
 _BLOCK = 32
 # The log-likelihood that a change of state costs.
-_SWITCH_NATS = 8.0
+_TRANSITION_NATS = 8.0
 # A single pilot may outweigh the two switches around it, but no more.
-_MOST_NATS_A_PILOT = 20.0
+_MAX_NATS_PER_PILOT = 20.0
 # Errors of clock and gain, as a proportion of the signal's power, that are no sign of a dropout.
-_TOLERANCE = 0.03
+_MODEL_ERROR_RATIO = 0.03
 # A signal that fades far below this SNR, and below that of its header, counts as a dropout.
 _FAINT_SNR = 0.4
 
@@ -39,12 +39,12 @@ class Validity:
         evidence: The log-likelihood ratio against a frame that is one long dropout, in nats.
     """
 
-    channel: ChannelEstimate
+    channel: FlatChannelEstimate
     valid: Mask
     evidence: float
 
 
-def detect_dropouts(received: Complex, template: Complex, header: ChannelEstimate) -> Validity:
+def detect_dropouts(received: Complex, template: Complex, header: FlatChannelEstimate) -> Validity:
     """Alternate channel estimation and dropout detection until they agree.
 
     Args:
@@ -61,13 +61,13 @@ def detect_dropouts(received: Complex, template: Complex, header: ChannelEstimat
     dropout_cost = np.abs(raw_gains) ** 2 / local_power + np.log(local_power)
     faintest = np.sqrt(min(np.mean(np.abs(header.gains) ** 2) / 2, _FAINT_SNR * header.noise))
 
-    def classify(channel: ChannelEstimate) -> Validity:
+    def classify(channel: FlatChannelEstimate) -> Validity:
         gains = channel.gains[positions]
         magnitudes = np.maximum(np.abs(gains), faintest)
-        variance = header.noise + _TOLERANCE * magnitudes**2
+        variance = header.noise + _MODEL_ERROR_RATIO * magnitudes**2
         errors = raw_gains - magnitudes * np.exp(1j * np.angle(gains))
         nats = np.maximum(
-            dropout_cost - np.abs(errors) ** 2 / variance - np.log(variance), -_MOST_NATS_A_PILOT
+            dropout_cost - np.abs(errors) ** 2 / variance - np.log(variance), -_MAX_NATS_PER_PILOT
         )
         valid, evidence = _viterbi_states(np.bincount(blocks, nats, len(block_power)).astype(float))
         return Validity(channel, valid[all_blocks], evidence - channel.complexity)
@@ -97,9 +97,9 @@ def detect_dropouts(received: Complex, template: Complex, header: ChannelEstimat
 def _viterbi_states(nats: Real) -> tuple[Mask, float]:
     """The most likely state of each block, given its log-likelihood ratio, and the score of that path."""
     running = np.cumsum(np.append(0.0, nats))
-    if (np.maximum.accumulate(running) - running).max() < _SWITCH_NATS:  # No stretch pays for a switch.
+    if (np.maximum.accumulate(running) - running).max() < _TRANSITION_NATS:  # No stretch pays for a switch.
         return np.ones(len(nats), bool), float(running[-1])
-    found, score = two_state_viterbi(nats, _SWITCH_NATS, absent_start_nats=_SWITCH_NATS)
+    found, score = two_state_viterbi(nats, _TRANSITION_NATS, absent_start_nats=_TRANSITION_NATS)
     # A dropout begins and ends somewhere between two pilots, so the blocks beside it are erased too.
     padded = np.pad(found, 1, constant_values=True)
     return found & padded[:-2] & padded[2:], score

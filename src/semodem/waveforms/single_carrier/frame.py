@@ -14,7 +14,7 @@ from semodem.waveforms.single_carrier.layout import (
     HEADER_SYMBOLS,
     KEY_BYTES,
     MAX_PAYLOAD_SYMBOLS,
-    Layout,
+    SingleCarrierLayout,
     header_end,
     header_positions,
 )
@@ -27,13 +27,13 @@ _QUARTER_TURNS = np.array([1, 1j, -1, -1j])
 
 
 @dataclass(frozen=True)
-class Header:
+class SingleCarrierHeader:
     """The frame's layout, as much of the metadata as the header has room for, and any key.
 
     The key gives each frame pilots of its own. Without one, a gap of a whole number of frames goes unseen.
     """
 
-    layout: Layout
+    layout: SingleCarrierLayout
     metadata_start: bytes
     key: bytes = b""
 
@@ -46,7 +46,7 @@ class Header:
         return (fields + self.key + self.metadata_start).ljust(HEADER_BYTES, b"\0")
 
     @staticmethod
-    def from_bytes(content: bytes) -> "Header":
+    def from_bytes(content: bytes) -> "SingleCarrierHeader":
         """Parse a header that passed its CRC. Raises `UnreadableFrameError` for impossible fields."""
         version, payload_symbols = content[0] >> 4, int.from_bytes(content[2:FIELD_BYTES])
         if keyed := version != _VERSION_WITHOUT_KEY:
@@ -55,9 +55,13 @@ class Header:
             raise UnreadableFrameError(
                 f"claims {payload_symbols:,} symbols, outside the limits of 1 to {MAX_PAYLOAD_SYMBOLS:,}"
             )
-        layout = Layout(content[0] >> 1 & 7, bool(content[0] & 1), content[1], payload_symbols, keyed)
+        layout = SingleCarrierLayout(
+            content[0] >> 1 & 7, bool(content[0] & 1), content[1], payload_symbols, keyed
+        )
         start = HEADER_BYTES - layout.metadata_bytes_in_header
-        return Header(layout, content[start:][: layout.metadata_bytes], content[FIELD_BYTES:start])
+        return SingleCarrierHeader(
+            layout, content[start:][: layout.metadata_bytes], content[FIELD_BYTES:start]
+        )
 
     def scrambling(self) -> Complex:
         """The quarter turn of each symbol of the frame [length]. Those of the body depend on the key."""
@@ -83,11 +87,11 @@ def scrambler(length: int, key: bytes = b"") -> Complex:
     return _QUARTER_TURNS[np.frombuffer(digest, np.uint8) & 3]
 
 
-def assemble(layout: Layout, metadata: bytes, payload: Complex) -> Complex:
+def assemble(layout: SingleCarrierLayout, metadata: bytes, payload: Complex) -> Complex:
     """All symbols of a frame as they are sent [layout.length], for `payload` [S] of mean power 1."""
     checksum = zlib.crc32(metadata + payload.astype("<c8").tobytes()).to_bytes(4)
     room = layout.metadata_bytes_in_header
-    header = Header(layout, metadata[:room], checksum[-KEY_BYTES:] if layout.keyed else b"")
+    header = SingleCarrierHeader(layout, metadata[:room], checksum[-KEY_BYTES:])
     symbols, extension = header.template(), encode_header(metadata[room:], layout.extension_symbols)
     symbols[layout.body_positions()] = np.concatenate([extension, payload])
     return symbols * header.scrambling()

@@ -28,24 +28,25 @@ _HEADER_ENERGY_DB = 24.8
 _MARGIN_DB = 4.0
 _PREFERRED_THRESHOLD_DB = -6.5
 _OVERHEAD_BUDGET = 0.2
-_KEYED_OVERHEAD_BUDGET = 0.25
+_FRAME_OVERHEAD_BUDGET = 0.25
 
 
 @dataclass(frozen=True)
-class Layout:
+class SingleCarrierLayout:
     """The shape of one frame.
 
     Attributes:
         protection: An index into `HEADER_SYMBOLS`.
         dense_pilots: Whether the body has a pilot in every 16 symbols rather than 32.
-        keyed: Whether the header holds a key that scrambles the body, in place of some metadata.
+        keyed: Whether the header holds a key that scrambles the body, in place of some metadata. Only
+            frames of version 1, which are read but not sent, have none.
     """
 
     protection: int
     dense_pilots: bool
     metadata_bytes: int
     payload_symbols: int
-    keyed: bool = False
+    keyed: bool = True
 
     @property
     def metadata_bytes_in_header(self) -> int:
@@ -103,23 +104,22 @@ def threshold_snr_db(protection: int) -> float:
     return _HEADER_ENERGY_DB - 10 * math.log10(HEADER_SYMBOLS[protection])
 
 
-def choose_layout(metadata_bytes: int, payload_symbols: int, snr_db: float, keyed: bool = False) -> Layout:
+def choose_layout(metadata_bytes: int, payload_symbols: int, snr_db: float) -> SingleCarrierLayout:
     """Choose the header's protection for a planned Es/N0 of `snr_db`.
 
     The header always holds to `_MARGIN_DB` below the plan. By preference it also holds to
     `_PREFERRED_THRESHOLD_DB`, below which a payload is of little use. That preference is dropped where
-    this brings the overhead under a fifth of the payload, or else under a fifth of the frame. A keyed frame,
-    whose metadata is longer, may take a quarter.
+    this brings the overhead under a fifth of the payload, or else under a quarter of the frame.
     """
     least = _protection_for(snr_db - _MARGIN_DB)
     most = max(least, _protection_for(_PREFERRED_THRESHOLD_DB))
-    preferred = Layout(most, snr_db < 0, metadata_bytes, payload_symbols, keyed)
+    preferred = SingleCarrierLayout(most, snr_db < 0, metadata_bytes, payload_symbols)
     for protection in range(preferred.protection, least - 1, -1):
         layout = replace(preferred, protection=protection)
         if layout.overhead_symbols < _OVERHEAD_BUDGET * payload_symbols:
             return layout
-    overhead, budget = layout.overhead_symbols, _KEYED_OVERHEAD_BUDGET if keyed else _OVERHEAD_BUDGET
-    return layout if overhead < budget * (payload_symbols + overhead) else preferred
+    overhead = layout.overhead_symbols
+    return layout if overhead < _FRAME_OVERHEAD_BUDGET * (payload_symbols + overhead) else preferred
 
 
 def _protection_for(snr_db: float) -> int:

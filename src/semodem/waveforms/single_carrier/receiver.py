@@ -12,15 +12,15 @@ from semodem.dsp.estimation import limit_magnitude
 from semodem.dsp.stream import SampleStream, Wait
 from semodem.waveforms.frames import ERASED_DB, DecodedFrame, FrameError
 from semodem.waveforms.header_coding import DAMAGED_HEADER, UnreadableFrameError, decode_header
-from semodem.waveforms.single_carrier.acquisition import CERTAIN, Candidate, next_candidate
+from semodem.waveforms.single_carrier.acquisition import CERTAIN_THRESHOLD, Candidate, next_candidate
 from semodem.waveforms.single_carrier.channel_estimation import (
     FADING,
     STATIC,
-    ChannelEstimate,
+    FlatChannelEstimate,
     estimate_channel,
 )
 from semodem.waveforms.single_carrier.correlation import Tuning
-from semodem.waveforms.single_carrier.frame import PILOT, Header, scrambler
+from semodem.waveforms.single_carrier.frame import PILOT, SingleCarrierHeader, scrambler
 from semodem.waveforms.single_carrier.layout import (
     HEADER_BYTES,
     HEADER_SYMBOLS,
@@ -66,7 +66,7 @@ def find_frames(
                 moved = tracked.chirp.offset + tracked.chirp.rate * length
                 latest = replace(candidate, tuning=_retuned(tuning, moved))
                 yield decoded
-            elif candidate.score > CERTAIN:
+            elif candidate.score > CERTAIN_THRESHOLD:
                 yield FrameError(start, DAMAGED_HEADER)
         except UnreadableFrameError as error:
             yield FrameError(start, str(error))
@@ -83,9 +83,11 @@ def _header_pilots(protection: int) -> Indices:
     return np.delete(np.arange(header_end(protection)), header_positions(protection))
 
 
-def _find_header(sampler: Sampler, candidate: Candidate) -> tuple[Header, ChannelEstimate] | None:
+def _find_header(
+    sampler: Sampler, candidate: Candidate
+) -> tuple[SingleCarrierHeader, FlatChannelEstimate] | None:
     """Gives the header and the channel under it."""
-    if candidate.score <= CERTAIN:
+    if candidate.score <= CERTAIN_THRESHOLD:
         return _decode_header(sampler, Clock(), STATIC) if _has_pilots(sampler) else None
     if found := _decode_header(sampler, Clock(), FADING):
         return found
@@ -110,7 +112,7 @@ def _has_pilots(sampler: Sampler) -> bool:
 
 def _decode_header(
     sampler: Sampler, clock: Clock, penalties: tuple[float, ...]
-) -> tuple[Header, ChannelEstimate] | None:
+) -> tuple[SingleCarrierHeader, FlatChannelEstimate] | None:
     """Try each protection level in turn."""
     ceiling = 4 * np.sqrt(np.mean(np.abs(sampler.symbols(np.arange(PREAMBLE_SYMBOLS), clock)) ** 2))
     received = np.zeros(0, complex)
@@ -120,12 +122,14 @@ def _decode_header(
         received = np.append(received, limit_magnitude(more, ceiling))
         gains = estimate_channel(pilots, received[pilots] / PILOT, end, penalties).gains
         if content := decode_header(received[coded] * gains[coded].conj(), HEADER_BYTES):
-            header = Header.from_bytes(content)
+            header = SingleCarrierHeader.from_bytes(content)
             return header, _header_channel(sampler, header, clock, ceiling)
     return None
 
 
-def _header_channel(sampler: Sampler, header: Header, clock: Clock, ceiling: float) -> ChannelEstimate:
+def _header_channel(
+    sampler: Sampler, header: SingleCarrierHeader, clock: Clock, ceiling: float
+) -> FlatChannelEstimate:
     """The channel under a header whose symbols are all known by now."""
     end = header_end(header.layout.protection)
     known, positions = header.template()[:end], np.arange(end)
@@ -139,7 +143,9 @@ def _header_channel(sampler: Sampler, header: Header, clock: Clock, ceiling: flo
     return estimate_channel(positions, received / known, end, FADING)
 
 
-def _decode_body(sampler: Sampler, header: Header, tracked: Tracked, start: int) -> tuple[DecodedFrame, int]:
+def _decode_body(
+    sampler: Sampler, header: SingleCarrierHeader, tracked: Tracked, start: int
+) -> tuple[DecodedFrame, int]:
     """The equalised frame, and how many of its symbols precede the first dropout."""
     layout, clock, channel = header.layout, tracked.clock, tracked.validity.channel
     body = layout.body_positions()

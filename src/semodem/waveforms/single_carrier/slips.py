@@ -22,7 +22,7 @@ _JUMP_NATS = 30.0
 # A jump of a symbol or less has far fewer delays to choose from.
 _SHORT_JUMP_NATS = 8.0
 # The ISI that the grid's coarseness leaves, as a proportion of the signal's power.
-_TOLERANCE = 0.03
+_MODEL_ERROR_RATIO = 0.03
 _GAIN_SYMBOLS = 1024
 
 
@@ -46,7 +46,7 @@ def find_slips(sampler: Sampler, drifts: Real, positions: Indices, known: Comple
     blocks, starts, counts = np.unique(positions // _BLOCK, return_index=True, return_counts=True)
     # The generalised likelihood ratio of a gain against none, with the block's noise unknown.
     explained = np.abs(np.add.reduceat(raw_gains, starts)) ** 2 / counts[:, None]
-    total = (1 + _TOLERANCE) * np.add.reduceat(np.abs(raw_gains) ** 2, starts) + 1e-20
+    total = (1 + _MODEL_ERROR_RATIO) * np.add.reduceat(np.abs(raw_gains) ** 2, starts) + 1e-20
     nats = (1 - counts[:, None]) * np.log1p(-explained / total)
     shifts = np.rint(drifts[:, None] * blocks * _BLOCK * _STEPS_PER_SYMBOL).astype(int) + margin - _REACH
     sheared = np.lib.stride_tricks.sliding_window_view(nats, 2 * _REACH + 1, axis=1)

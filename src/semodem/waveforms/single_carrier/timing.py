@@ -12,7 +12,7 @@ from semodem.waveforms.single_carrier.synchronisation import MAX_CLOCK_OFFSET, C
 # How sharply the correlation falls off its peak, in symbols: 4 pi^2 times the mean square bandwidth.
 _CURVATURE = 3.5
 _COHERENT_SYMBOLS = 1024
-_SETTLED_SYMBOLS = 0.01
+_CONVERGENCE_SYMBOLS = 0.01
 
 
 def drift_grid(last: int, reach: float) -> list[Clock]:
@@ -77,7 +77,7 @@ def refine_clock(
         gradient = ((expected - blend * (early + late) / 2).conj() * (late - early) / 0.04).real
         step = np.linalg.solve(hessian, basis @ gradient - prior @ change)
         change = (change + step).clip(-2 * spread, 2 * spread)
-        if np.abs(step @ basis).max(initial=0) < _SETTLED_SYMBOLS:
+        if np.abs(step @ basis).max(initial=0) < _CONVERGENCE_SYMBOLS:
             break
     delay, drift, *jumps = change.tolist()
     slips = tuple(replace(slip, delay=slip.delay + by) for slip, by in zip(clock.slips, jumps, strict=True))

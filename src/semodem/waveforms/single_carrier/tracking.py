@@ -9,7 +9,7 @@ import numpy as np
 
 from semodem.dsp.arrays import Complex, Indices
 from semodem.waveforms.single_carrier.carrier import MAX_CARRIER_DRIFT, Chirp, residual_cfo, search_chirp
-from semodem.waveforms.single_carrier.channel_estimation import ChannelEstimate
+from semodem.waveforms.single_carrier.channel_estimation import FlatChannelEstimate
 from semodem.waveforms.single_carrier.dropouts import Validity, detect_dropouts
 from semodem.waveforms.single_carrier.slips import find_slips
 from semodem.waveforms.single_carrier.synchronisation import MAX_CLOCK_OFFSET, MAX_RATE_ERROR, Clock, Sampler
@@ -22,11 +22,11 @@ from semodem.waveforms.single_carrier.timing import (
 )
 
 # A steady clock and carrier explain at least this proportion of the energy that the header predicts.
-_EXPLAINED = 0.7
+_MIN_EXPLAINED_ENERGY = 0.7
 # A drift of the carrier over the frame that is smaller than this leaves that much explained.
 _SLIGHT_DRIFT = 0.001
 # What a more unusual hypothesis must gain in log-likelihood.
-_UNUSUAL_NATS = 12.0
+_HYPOTHESIS_PENALTY_NATS = 12.0
 _SLIP_NATS = 6.0
 # A slip is located between two pilots at best, so this many symbols on each side of it are erased.
 _SLIP_GUARD = 32
@@ -49,7 +49,7 @@ class Tracked:
     chirp: Chirp
 
 
-def track(sampler: Sampler, template: Complex, header: ChannelEstimate) -> Tracked:
+def track(sampler: Sampler, template: Complex, header: FlatChannelEstimate) -> Tracked:
     """Synchronise to a frame.
 
     Args:
@@ -86,12 +86,16 @@ def _search(
     sampler: Sampler, positions: Indices, known: Complex, power: float, noise: float, ceiling: float
 ) -> tuple[Clock, Chirp]:
     """Grid searches for the drift of the clock and of the carrier."""
-    last, expected = int(positions[-1]), _EXPLAINED * power * len(positions)
+    last, expected = int(positions[-1]), _MIN_EXPLAINED_ENERGY * power * len(positions)
     clocks = drift_grid(last, MAX_CLOCK_OFFSET)
     raw_gains = raw_gains_at(sampler, clocks, positions, known, ceiling)
     energies = coherent_energy(positions, raw_gains)
     best = int(energies.argmax())
-    found, energy, margin = (clocks[best], Chirp()), energies[best], _UNUSUAL_NATS * (noise + 0.01 * power)
+    found, energy, margin = (
+        (clocks[best], Chirp()),
+        energies[best],
+        _HYPOTHESIS_PENALTY_NATS * (noise + 0.01 * power),
+    )
     if energy > expected:
         # Where a steady carrier explains nearly as much, no drift is looked for.
         turned = raw_gains[best] * np.exp(-2j * np.pi * residual_cfo(positions, raw_gains[best]) * positions)
@@ -115,7 +119,7 @@ def _search(
 
 
 def _settle(
-    sampler: Sampler, template: Complex, header: ChannelEstimate, clock: Clock, chirp: Chirp
+    sampler: Sampler, template: Complex, header: FlatChannelEstimate, clock: Clock, chirp: Chirp
 ) -> Tracked:
     """Refine a coarse clock on the valid pilots, and take every symbol."""
     everywhere, known = np.arange(len(template)), np.flatnonzero(template)
