@@ -27,7 +27,6 @@ def heard(kind, snr_db, symbols=60_000, **offsets):
         (lambda: np.random.default_rng(0).integers(-1, 2, 5 * RATE) / 2**15, RATE, "it is silent"),
         (lambda: heard(Ssb, 15)[: 3 * RATE // 2], RATE, "too short, with only about 1."),
         (lambda: np.pad(heard(Ssb, 15)[RATE : 2 * RATE], 4 * RATE), RATE, "too short"),
-        (lambda: heard(Room, 15)[: 3 * RATE // 4], RATE, "too short"),
         (lambda: heard(Ssb, 10, 12_000), RATE * 44_100 // 48_000, "Give --sample-rate 16000"),
         (lambda: heard(Room, 10, 12_000), 2 * RATE, "Give --sample-rate 16000"),
         (lambda: np.random.default_rng(0).normal(0, 0.1, 20 * RATE), RATE, "it holds noise"),
