@@ -1,6 +1,6 @@
 """Measure the table from which the scheme codec-ldpc chooses its order and rate.
 
-    python -m benchmarks.phy.ldpc_thresholds --out src/semodem/research/coding/ldpc_thresholds.json
+    python -m benchmarks.phy.ldpc_thresholds --out src/semodem/research/coding/nr_thresholds.json
 
 Each frame keeps its noise while bisection finds the SNR at which it starts to decode. For every order,
 length and rate, the table holds the mean and deviation of that SNR, in hundredths of a dB.
@@ -15,12 +15,16 @@ import torch
 
 from semodem.modulation.qam import ORDERS
 from semodem.phy import Qam
-from semodem.research.coding.rate_matching import CodedQam
+from semodem.research.coding.coded_qam import CodedQam, NrQam
 from semodem.support.files import check_output_file, write_atomically
 
-LENGTHS = (120, 240, 480, 960, 1920)
+LENGTHS = (120, 240, 480, 960, 1920, 3840)
 RATES = (0.125, 0.2, 0.3, 0.4, 0.5, 0.6, 0.667, 0.75, 0.833)
-BISECTIONS = 6
+BISECTIONS = 7
+FEWEST_BITS = 200_000
+"""Short words get more frames, since their thresholds scatter more."""
+CODE_SCATTER_DB = 0.15
+"""Added to the deviation, since the codes between the measured ones scatter about the interpolation."""
 # The search spans 16 dB, from 2 dB below the Shannon limit.
 START_ABOVE_LIMIT_DB, FIRST_STEP_DB = 6.0, 4.0
 
@@ -42,16 +46,16 @@ def critical_snr_db(mode: CodedQam, frames: int, generator: torch.Generator) -> 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--out", type=Path, required=True)
-    parser.add_argument("--frames", type=int, default=100)
+    parser.add_argument("--frames", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     check_output_file(options.out)
     generator = torch.Generator().manual_seed(options.seed)
 
     def cell(order: int, length: int, rate: float) -> list[int]:
-        mode = CodedQam(order, length // Qam(order).bits_per_symbol, int(rate * length))
-        snr_db = critical_snr_db(mode, options.frames, generator)
-        return [round(100 * float(snr_db.mean())), round(100 * float(snr_db.std()))]
+        mode = NrQam(order, length // Qam(order).bits_per_symbol, int(rate * length))
+        snr_db = critical_snr_db(mode, max(options.frames, FEWEST_BITS // length), generator)
+        return [round(100 * float(snr_db.mean())), round(100 * math.hypot(snr_db.std(), CODE_SCATTER_DB))]
 
     orders = {order: [[cell(order, n, rate) for rate in RATES] for n in LENGTHS] for order in ORDERS}
     table = {"seed": options.seed, "frames": options.frames, "lengths": LENGTHS, "rates": RATES}

@@ -16,6 +16,7 @@ from scipy.stats import binomtest
 
 from benchmarks.timing import save
 from semodem.fec.nr_modes import NrMode, most_message_bits
+from semodem.research.coding.ieee80211n_qam import Ieee80211nQam
 from semodem.research.coding.mode_selection import best_mode
 from semodem.support.files import check_output_file
 
@@ -36,7 +37,10 @@ def measure(symbols: int, snr_db: float, messages: int, random: np.random.Genera
         if decoded is not None and not np.array_equal(decoded, bits):
             raise AssertionError(f"{mode} accepted a wrong message.")
         lost += decoded is None
-    capacity, rival = symbols * math.log2(1 + 1 / variance), best_mode(symbols, round(100 * snr_db))
+    capacity, rival = (
+        symbols * math.log2(1 + 1 / variance),
+        best_mode(symbols, round(100 * snr_db), family=Ieee80211nQam),
+    )
     return {
         "symbols": symbols,
         "snr_db": snr_db,

@@ -19,8 +19,9 @@ from benchmarks.timing import save
 from semodem.io.pictures import find_images, read_image
 from semodem.link import Link
 from semodem.research.channels import add_noise
+from semodem.research.coding.coded_qam import CodedQam
+from semodem.research.coding.ieee80211n_qam import Ieee80211nQam
 from semodem.research.coding.mode_selection import best_mode
-from semodem.research.coding.rate_matching import CodedQam
 from semodem.research.evaluation.intervals import mean_interval
 from semodem.research.schemes.hybrid.digital_only import DigitalOnly
 from semodem.research.storage import load_model
@@ -46,7 +47,7 @@ def old_mode(symbols: int, snr_db: int) -> CodedQam:
     """The best 802.11n mode that delivers 20 of 20 random messages. The table is too hopeful in places."""
     random, centi_db = torch.Generator().manual_seed(0), 100 * snr_db
     while True:
-        mode = best_mode(symbols, centi_db)
+        mode = best_mode(symbols, centi_db, family=Ieee80211nQam)
         bits = torch.randint(2, (20, mode.message_bits), generator=random, dtype=torch.uint8)
         heard = add_noise(mode.modulate(bits), snr_db, random)
         if torch.equal(mode.demodulate(heard, 10 ** (-snr_db / 10)), bits):

@@ -17,11 +17,25 @@ def lost_share(mode, snr_db, frames):
     return (mode.demodulate(add_noise(sent, snr_db), noise_variance(snr_db)) != message).any(1).float().mean()
 
 
-@pytest.mark.parametrize(("symbols", "snr_db"), [(256, -4), (256, 1), (256, 7), (256, 13), (1600, 4)])
+@pytest.mark.parametrize(
+    ("symbols", "snr_db"),
+    [
+        (64, 7),
+        (256, -4),
+        (256, 1),
+        (448, 13),
+        (480, 7),
+        (320, 20),
+        (2048, -3),
+        (1600, 4),
+        (3001, 15),
+        (900, -12),
+    ],
+)
 def test_the_chosen_mode_works_at_its_snr_and_wastes_little(symbols, snr_db):
     mode = best_mode(symbols, 100 * snr_db)
     assert mode.message_bits < symbols * math.log2(1 + 10 ** (snr_db / 10))
-    assert lost_share(mode, snr_db, 200) <= 0.04
+    assert lost_share(mode, snr_db, 400) <= 0.03
     assert lost_share(mode, snr_db - 2, 100) > 10 * FRAME_ERROR_RATE
 
 

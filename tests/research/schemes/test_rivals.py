@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 import torch
+from golden import FIXTURES
 from scipy.stats import norm
 from tiny import SMALL_PROGRESSIVE, untrained_model
 
@@ -119,6 +120,21 @@ def test_a_codec_turns_snr_into_picture_quality(codec, clothes):
         assert (sent.symbols.shape, sent.in_range) == ((4, 300), snr_db > 0)
         quality.append(psnr_db(link.receive(add_noise(sent.symbols, snr_db), snr_db).images, original).mean())
     assert quality[0] + 5 < quality[1] < quality[2] - 3
+
+
+@pytest.mark.parametrize("snr_db", [13, -3])
+def test_a_codec_model_of_release_0_2_reads_its_recordings_and_now_loses_few_frames(snr_db, clothes):
+    link = semodem.load(FIXTURES / "codec-ldpc-1" / "model.safetensors")
+    with np.load(FIXTURES / "codec-ldpc-1" / "recorded.npz") as stored:
+        recorded, expected = torch.from_numpy(stored[f"symbols@{snr_db}"]), stored[f"images@{snr_db}"]
+    torch.manual_seed(0)
+    got = link.receive(add_noise(recorded, snr_db + 3), snr_db + 3, planned_snr_db=snr_db).images
+    np.testing.assert_allclose(got, expected, atol=1)
+
+    sent = link.transmit(clothes[:1], snr_db, symbols=recorded.shape[1]).symbols
+    clean, *noisy = link.receive(torch.cat([sent, add_noise(sent.repeat(100, 1), snr_db)]), snr_db).images
+    assert psnr_db(clean[None], torch.from_numpy(clothes[:1, ..., 0])) > 18
+    assert sum(not torch.equal(picture, clean) for picture in noisy) <= 4
 
 
 def test_two_labels_are_as_safe_as_antipodal_signalling():

@@ -1,10 +1,8 @@
-"""Link adaptation: the 802.11n mode that carries the most bits at a frame error rate (FER) near 1 %.
+"""Link adaptation: the mode that carries the most bits at a frame error rate (FER) near 1 %.
 
 benchmarks/phy/ldpc_thresholds.py measures the table. It holds whole hundredths of a dB, and only exactly
-rounded arithmetic is done on them, so two machines choose the same mode.
-
-Above about 500 symbols the interpolation is too hopeful at some SNRs, where it spans a change of mother code.
-Both ends derive the mode from this rule, so changing it would make saved recordings unreadable.
+rounded arithmetic is done on them, so two machines choose the same mode. Both ends derive the mode from this
+rule and its table, so a change to either would make saved recordings unreadable.
 """
 
 import json
@@ -18,23 +16,23 @@ from typing import Any
 
 from semodem.modulation.qam import ORDERS
 from semodem.phy import Qam
-from semodem.research.coding.rate_matching import LONGEST_WORD, CodedQam
+from semodem.research.coding.coded_qam import CodedQam, NrQam
 
 FRAME_ERROR_RATE = 0.01
 _REPEATS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)
 
 
 @cache
-def _table() -> dict[str, Any]:
-    return json.loads(files("semodem.research.coding").joinpath("ldpc_thresholds.json").read_bytes())
+def _table(family: type[CodedQam]) -> dict[str, Any]:
+    return json.loads(files("semodem.research.coding").joinpath(family.thresholds_file).read_bytes())
 
 
-def _thresholds(order: int, word_length: int, words: int) -> list[float]:
+def _thresholds(table: dict[str, Any], order: int, word_length: int, words: int) -> list[float]:
     """For each code rate of the table, the SNR in hundredths of a dB that meets the FER over all `words`.
 
     The SNR at which a codeword starts to decode is taken as Gaussian, and interpolated in 1 / sqrt(length).
     """
-    lengths, cells = _table()["lengths"], _table()["orders"][str(order)]
+    lengths, cells = table["lengths"], table["orders"][str(order)]
     deviations = round(NormalDist().inv_cdf(1 - FRAME_ERROR_RATE / words), 2)
     upper = min(bisect_right(lengths, word_length), len(lengths) - 1)
     short, long, own = (1 / math.sqrt(n) for n in (lengths[upper - 1], lengths[upper], word_length))
@@ -46,13 +44,15 @@ def _thresholds(order: int, word_length: int, words: int) -> list[float]:
     return list(accumulate(needed, max))
 
 
-def _highest_rate_mode(order: int, symbols: int, repeats: int, snr_centi_db: int) -> CodedQam | None:
+def _highest_rate_mode(
+    family: type[CodedQam], order: int, symbols: int, repeats: int, snr_centi_db: int
+) -> CodedQam | None:
     """The highest-rate mode of one order. Sending each codeword `repeats` times multiplies its SNR."""
-    coded = symbols * Qam(order).bits_per_symbol // repeats
-    if coded < _table()["lengths"][0]:
+    table, coded = _table(family), symbols * Qam(order).bits_per_symbol // repeats
+    if coded < table["lengths"][0]:
         return None
-    words = math.ceil(coded / LONGEST_WORD)
-    rates, thresholds = _table()["rates"], _thresholds(order, coded // words, words)
+    words = math.ceil(coded / family.longest_word)
+    rates, thresholds = table["rates"], _thresholds(table, order, coded // words, words)
     snr = snr_centi_db + round(1000 * math.log10(repeats))
     reached = bisect_right(thresholds, snr)
     if not reached:
@@ -61,22 +61,25 @@ def _highest_rate_mode(order: int, symbols: int, repeats: int, snr_centi_db: int
     if reached < len(rates):
         low, high = thresholds[reached - 1 : reached + 1]
         rate += (rates[reached] - rate) * (snr - low) / (high - low)
-    return CodedQam(order, symbols, int(rate * (coded // words)), words)
+    return family(order, symbols, int(rate * (coded // words)), words)
 
 
-def best_mode(symbols: int, snr_centi_db: int, order: int | None = None) -> CodedQam | None:
+def best_mode(
+    symbols: int, snr_centi_db: int, order: int | None = None, family: type[CodedQam] = NrQam
+) -> CodedQam | None:
     """The modulation and coding scheme with the most message bits, or None if none meets the FER.
 
     Args:
         symbols: The airtime.
         snr_centi_db: Es/N0 on AWGN, in hundredths of a dB.
         order: The only QAM order to consider; all of them by default.
+        family: Of the codes.
 
     >>> best_mode(256, snr_centi_db=1000).order
     16
     """
     modes = [
-        _highest_rate_mode(candidate, symbols, repeats, snr_centi_db)
+        _highest_rate_mode(family, candidate, symbols, repeats, snr_centi_db)
         for candidate in ((order,) if order else ORDERS)
         # Only in 4-QAM is every copy of a bit equally reliable.
         for repeats in (_REPEATS if candidate == 4 else (1,))

@@ -17,8 +17,9 @@ from semodem.coders.request import Plan, Request
 from semodem.modulation.scrambling import sequence
 from semodem.phy.qam import Qam
 from semodem.research.channels import noise_variance
+from semodem.research.coding.coded_qam import CodedQam
+from semodem.research.coding.ieee80211n_qam import Ieee80211nQam
 from semodem.research.coding.mode_selection import best_mode
-from semodem.research.coding.rate_matching import CodedQam
 from semodem.research.networks import Decoded, OutputSpec
 from semodem.research.schemes.base import Reception, Setup, Transmission
 from semodem.research.schemes.separate import SeparateScheme, byte_rows, to_bits, to_bytes
@@ -45,11 +46,8 @@ class CodecPlan(Plan):
 
     mode: CodedQam | None = None
     """None where no MCS can deliver a message at this SNR in this many symbols."""
-
-
-def _mode(plan: Plan) -> CodedQam | None:
-    assert isinstance(plan, CodecPlan)
-    return plan.mode
+    recorded_mode: CodedQam | None = None
+    """The MCS of a recording made with release 0.2 or earlier."""
 
 
 class CodecLdpc(SeparateScheme):
@@ -95,10 +93,12 @@ class CodecLdpc(SeparateScheme):
             raise SemodemError(f"This model has at most {most} symbols for such an image, not {symbols}.")
         mode = best_mode(symbols, request.snr_centi_db, request.modulation)
         order = mode.order if mode else request.modulation or 4
-        return CodecPlan(symbols, (order,), in_range=mode is not None, mode=mode)
+        recorded = best_mode(symbols, request.snr_centi_db, request.modulation, Ieee80211nQam)
+        return CodecPlan(symbols, (order,), in_range=mode is not None, mode=mode, recorded_mode=recorded)
 
     def modulate(self, latent: Tensor, plan: Plan) -> Transmission:
-        if (mode := _mode(plan)) is None:
+        assert isinstance(plan, CodecPlan)
+        if (mode := plan.mode) is None:
             qam = Qam(plan.orders[0])
             filler = torch.from_numpy(sequence((plan.symbols or 0) * qam.bits_per_symbol)).to(latent.device)
             return Transmission(qam.modulate(filler).repeat(len(latent), 1))
@@ -113,13 +113,20 @@ class CodecLdpc(SeparateScheme):
         return self._versions.setdefault(pixels.tobytes(), Versions(self.codec, pixels))
 
     def demodulate(self, equalised: Tensor, snr_db: Tensor, plan: Plan) -> Reception:
-        pictures = self.mean_picture.repeat(len(equalised), 1, 1, 1)
-        if (mode := _mode(plan)) is None:
+        """No header names the MCS. So each is decoded, and the message nearest to what was heard wins."""
+        assert isinstance(plan, CodecPlan)
+        pictures, noise_var = self.mean_picture.repeat(len(equalised), 1, 1, 1), noise_variance(snr_db)
+        if not (modes := [mode for mode in (plan.mode, plan.recorded_mode) if mode]):
             return Reception(pictures)
-        message = mode.demodulate(equalised, noise_variance(snr_db))
-        for row, content in enumerate(to_bytes(functional.pad(message, (8 - _HEADER_BITS, 0)))):
-            if content[0]:
+        messages = [mode.demodulate(equalised, noise_var) for mode in modes]
+        distances = [
+            ((equalised - mode.modulate(message)).abs().square() / noise_var).sum(dim=1)
+            for mode, message in zip(modes, messages, strict=True)
+        ]
+        contents = [to_bytes(functional.pad(message, (8 - _HEADER_BITS, 0))) for message in messages]
+        for row, nearest in enumerate(torch.stack(distances).argmin(dim=0).tolist()):
+            if (content := contents[nearest][row])[0]:
                 pixels = restore(self.codec, Version(SHRINKS[content[0] - 1], content[1:]), self.setup.shape)
                 if pixels is not None:
                     pictures[row] = torch.from_numpy(pixels)
-        return Reception(pictures, message.float())
+        return Reception(pictures, messages[0].float() if plan.mode else None)

@@ -1,0 +1,48 @@
+"""The frame error rate (FER) of the modes that codec-ldpc chooses, at random lengths and SNRs on AWGN.
+
+python -m benchmarks.phy.codec_ldpc_fer --out results/ldpc/codec-ldpc.json
+"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from benchmarks.timing import save
+from semodem.research.channels import add_noise, noise_variance
+from semodem.research.coding.mode_selection import best_mode
+from semodem.support.files import check_output_file
+
+SYMBOLS, SNRS_DB = (32, 8192), (-12, 30)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--out", type=Path, required=True)
+    parser.add_argument("--points", type=int, default=200)
+    parser.add_argument("--frames", type=int, default=500, help="At each point")
+    parser.add_argument("--seed", type=int, default=1)
+    options = parser.parse_args()
+    check_output_file(options.out)
+    random, points = np.random.default_rng(options.seed), []
+    torch.manual_seed(options.seed)
+    while len(points) < options.points:
+        symbols, snr_db = round(np.exp(random.uniform(*np.log(SYMBOLS)))), round(random.uniform(*SNRS_DB), 2)
+        if mode := best_mode(symbols, round(100 * snr_db)):
+            sent = torch.randint(2, (options.frames, mode.message_bits), dtype=torch.uint8)
+            decoded = mode.demodulate(add_noise(mode.modulate(sent), snr_db), noise_variance(snr_db))
+            fer = int((decoded != sent).any(dim=1).sum()) / options.frames
+            points.append({"symbols": symbols, "snr_db": snr_db, "bits": mode.message_bits, "fer": fer})
+    rates = [point["fer"] for point in points]
+    summary = {
+        "mean_fer": np.mean(rates),
+        "fer_95th_percentile": np.quantile(rates, 0.95),
+        "highest_fer": max(rates),
+    }
+    print(summary)
+    save(options.out, {"seed": options.seed, "frames": options.frames, **summary, "points": points})
+
+
+if __name__ == "__main__":
+    main()
