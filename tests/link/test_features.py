@@ -25,7 +25,7 @@ class StandIn:
 
 @pytest.fixture
 def link(monkeypatch):
-    monkeypatch.setattr("semodem.research.model.load_backbone", lambda name: StandIn())
+    monkeypatch.setattr("semodem.research.model.load_backbone", lambda name, pin: StandIn())
     return semodem.load("features")
 
 
@@ -107,7 +107,7 @@ def test_a_similarity_to_reach_sets_the_length(link):
 def test_without_the_extra_only_sending_is_refused(cli, tmp_path, monkeypatch):
     command = ["send", "features", write_image(tmp_path / "a.png", IMAGES[0]), "--snr=0", "--out"]
     with monkeypatch.context() as patch:
-        patch.setattr("semodem.research.model.load_backbone", lambda name: StandIn())
+        patch.setattr("semodem.research.model.load_backbone", lambda name, pin: StandIn())
         assert cli(*command, tmp_path / "sent.cf32").status == 0
     load_backbone.cache_clear()
     monkeypatch.setitem(sys.modules, "transformers", None)

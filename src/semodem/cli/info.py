@@ -16,7 +16,12 @@ def info(model: ModelName, as_json: Json = False) -> None:
 
     loaded = load_model(model)
     if as_json:
-        print(json.dumps({"name": loaded.name, **loaded.description.model_dump(mode="json")}, indent=1))
+        print(
+            json.dumps(
+                {"name": loaded.name, **loaded.description.model_dump(mode="json", exclude={"image_hashes"})},
+                indent=1,
+            )
+        )
         return
     for title, text in model_card(loaded).items():
         print(f"{title:12}{printable(text)}")

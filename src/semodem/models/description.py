@@ -7,7 +7,7 @@ from pydantic import Field, field_validator
 from semodem.support.limits import MAX_CLASSES
 from semodem.support.settings import Settings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 Side = Annotated[int, Field(ge=8, le=1024)]
 ImageShape = tuple[Side, Side, Literal[1, 3]]
@@ -36,6 +36,15 @@ class TrainingRecord(Settings):
     finished: bool = False
 
 
+class BackbonePin(Settings):
+    """The exact weights of a pretrained backbone."""
+
+    revision: str | None = None
+    """The commit on the hub. None for a backbone in a folder."""
+    sha256: str
+    """Of its safetensors files, joined in the order of their names."""
+
+
 class Description(Settings):
     """All that is needed to build a model before its weights are loaded."""
 
@@ -49,7 +58,13 @@ class Description(Settings):
     std: tuple[Annotated[float, Field(gt=0)], ...]
     features: int | None = Field(default=None, ge=1, le=65_536)
     """The size of the backbone's output, where there is a backbone."""
+    backbone: BackbonePin | None = None
+    """None without a backbone, and in format 1."""
     training: TrainingRecord = TrainingRecord()
+    image_hashes: str = Field(default="", repr=False, pattern=r"^([A-Za-z0-9+/]{8})*$")
+    """Six bytes for each image that training or validation read, in base64. Format 1 has none."""
+    knows_its_images: bool = False
+    """Whether the hashes are complete: not in format 1, nor after a warm start from such a model."""
 
     @field_validator("recipe")
     @classmethod

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from semodem.io.pictures import ImageSet
 from semodem.research.model import Model
+from semodem.research.networks.backbone import load_backbone
 from semodem.research.tasks import Batch
 from semodem.support.files import atomic_path, cache_folder
 from semodem.support.progress import progress_bar
@@ -54,7 +55,12 @@ def _cached_features(model: Model, images: ImageSet, show_progress: bool) -> Ten
 
 def _chunk_features(model: Model, pixels: np.ndarray) -> Tensor:
     data = model.recipe.data
-    key = hashlib.sha256(f"{data.backbone} {data.patch_mean} {pixels.shape}".encode() + pixels.tobytes())
+    assert data.backbone
+    pin = model.description.backbone or load_backbone(data.backbone, None).pin
+    setting = (
+        f"{pin.sha256} {model.description.mean} {model.description.std} {data.patch_mean} {pixels.shape}"
+    )
+    key = hashlib.sha256(setting.encode() + pixels.tobytes())
     path = cache_folder() / "features" / f"{key.hexdigest()[:32]}.npy"
     try:
         return torch.from_numpy(np.load(path))

@@ -125,7 +125,9 @@ class Model(nn.Module):
     def prepare(self, pixels: np.ndarray) -> Tensor:
         """Convert uint8 [B, H, W, C] to the encoder's input: scaled [B, C, H, W], or features [B, F]."""
         scaled, data = self.scaling(torch.from_numpy(pixels).to(self.device)), self.recipe.data
-        return load_backbone(data.backbone).features(scaled, data.patch_mean) if data.backbone else scaled
+        if not data.backbone:
+            return scaled
+        return load_backbone(data.backbone, self.description.backbone).features(scaled, data.patch_mean)
 
     def forward(self, batch: Batch, epoch: float) -> Tensor:
         """The training loss, a scalar: the weighted sum of the tasks' losses, plus the scheme's penalty."""

@@ -96,8 +96,8 @@ def _create(name: str, content: bytes) -> None:
         raise
 
 
-def move_aside(path: Path) -> None:
-    """Give a file the first free number, as in index-1.html, unless another program moves it first."""
+def move_aside(path: Path) -> Path | None:
+    """Give a file the first free number, as in index-1.html. None if another program moves it first."""
     numbered = Path(write_new((str(path.with_stem(f"{path.stem}-{number}")) for number in count(1)), b""))
     try:
         _replace(path, numbered)
@@ -105,6 +105,8 @@ def move_aside(path: Path) -> None:
         numbered.unlink()
         if not isinstance(error, FileNotFoundError):
             raise _cannot_write(path, error) from error
+        return None
+    return numbered
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:

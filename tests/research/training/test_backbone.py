@@ -1,3 +1,4 @@
+import hashlib
 import shutil
 import sys
 
@@ -9,6 +10,7 @@ from tiny import as_flags
 
 import semodem
 from semodem.io.pictures import ArrayImages
+from semodem.models.description import BackbonePin
 from semodem.research.examples import Examples
 from semodem.research.model import Model
 from semodem.research.networks.backbone import Backbone, load_backbone
@@ -113,6 +115,39 @@ def test_each_pooling_has_its_own_cached_features(backbone):
         seen.append(Examples(model, images).batch(torch.arange(5)).inputs)
         torch.testing.assert_close(seen[-1], model.prepare(images.read(np.arange(5))))
     assert not torch.allclose(*seen)
+
+
+def test_other_weights_than_those_of_training_are_refused(backbone, cli, tmp_path):
+    data, out = write_image_folder(tmp_path / "pets", train=20), tmp_path / "pets.safetensors"
+    own_copy = shutil.copytree(backbone, tmp_path / "backbone")
+    flags = {"data.backbone": str(own_copy), "data.shape": [16, 16, 3], "scheme.planning_samples": 4}
+    command = ["train", "pretrained", "--data", data, "--out", out, "--epochs=1", *as_flags(flags)]
+    assert cli(*command).status == 0
+    load_backbone(str(own_copy)).network.half().save_pretrained(own_copy)
+    load_backbone.cache_clear()
+    images = make_images(2, (16, 16, 3), classes=2, seed=7)[0]
+    with pytest.raises(semodem.SemodemError, match="other weights than this model was trained on"):
+        semodem.load(out).transmit(images, 10)
+    assert "another backbone" in cli(*command, "--resume").err
+    assert load_backbone(str(own_copy)).features(torch.zeros(1, 3, 16, 16)).dtype == torch.float32
+
+
+def test_a_cached_backbone_loads_at_its_pinned_revision_without_the_hub(backbone, tmp_path, monkeypatch):
+    repository, old, new = tmp_path / "models--facebook--dinov2-small", "a" * 40, "b" * 40
+    shipped = "ed25f3a31f01632728cabb09d1542f84ab7b0056"
+    for revision in (old, new, shipped):
+        shutil.copytree(backbone, repository / "snapshots" / revision)
+    (repository / "refs").mkdir()
+    (repository / "refs" / "main").write_text(new)
+    monkeypatch.setattr("huggingface_hub.constants.HF_HUB_CACHE", str(tmp_path))
+    monkeypatch.setattr("socket.getaddrinfo", lambda *_, **__: pytest.fail("The hub was asked."))
+    digest = hashlib.sha256((backbone / "model.safetensors").read_bytes()).hexdigest()
+    pin = BackbonePin(revision=old, sha256=digest)
+    assert load_backbone.__wrapped__("facebook/dinov2-small", pin).pin == pin
+    with pytest.raises(semodem.SemodemError, match=f"{digest[:12]}, not ae1e99fcefd5"):
+        load_backbone.__wrapped__("facebook/dinov2-small")
+    repository.rename(tmp_path / "models--ours--backbone")
+    assert load_backbone.__wrapped__("ours/backbone").pin == BackbonePin(revision=new, sha256=digest)
 
 
 def test_pooling_without_a_backbone_is_refused():

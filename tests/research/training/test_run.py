@@ -111,6 +111,18 @@ def test_divergence_stops_and_spares_the_earlier_model(run, tmp_path):
     assert (tmp_path / "model").read_bytes() == before
 
 
+def test_a_finished_model_is_never_lost(run, tmp_path):
+    run("mnist-paper", "model.safetensors")
+    before = (tmp_path / "model.safetensors").read_bytes()
+    run("mnist-paper", "model.safetensors", resume=True)
+    with pytest.raises(semodem.SemodemError, match=r"finished run with another recipe.*start_from"):
+        run("mnist-paper", "model.safetensors", resume=True, epochs=1)
+    assert [path.read_bytes() for path in tmp_path.glob("model*")] == [before]
+    with pytest.warns(semodem.SemodemNotice, match="kept as .*model-1.safetensors"):
+        assert run("mnist-paper", "model.safetensors", epochs=2).description.training.epochs == 2
+    assert (tmp_path / "model-1.safetensors").read_bytes() == before
+
+
 def test_bfloat16_learns_as_well(run):
     plain, halved = (
         run("mnist-paper", "model", precision=kind, epochs=6) for kind in ("float32", "bfloat16")

@@ -9,13 +9,16 @@ import torch
 from torch import Tensor
 
 from semodem.io.pictures import ImageSet, conform_colours
+from semodem.models.description import Description
 from semodem.research.channels import Channel
 from semodem.research.data import Dataset, hold_out
+from semodem.research.data.image_hashes import hash_images, unpack_hashes
+from semodem.research.data.standard import STANDARD_SETS
 from semodem.research.examples import Examples
 from semodem.research.model import Model
 from semodem.research.networks.base import Size
 from semodem.research.tasks import Batch
-from semodem.support.errors import SemodemError
+from semodem.support.errors import SemodemError, notice
 
 _PIXELS_AT_ONCE = 800_000
 _OWN_SIZE_PIXELS_AT_ONCE = 1 << 18
@@ -60,16 +63,42 @@ def at_own_size(model: Model, images: ImageSet, labels: Tensor) -> Batches:
     return Batches(sizes, labels, indices, read)
 
 
+def _unseen(description: Description, dataset: Dataset) -> ImageSet:
+    record, seen = description.training, unpack_hashes(description.image_hashes)
+    same_name = dataset.name == record.data
+    if not (
+        description.knows_its_images or (same_name and dataset.has_split and dataset.name in STANDARD_SETS)
+    ):
+        notice(
+            f"{description.name} has no whole record of its training images, so they cannot be left out. "
+            f"The figures are too high if {dataset.name} holds any of them among those that are scored."
+        )
+    if not seen:
+        # By its name or its size, this may be the folder that training split in the same way.
+        own = dataset.has_split or same_name
+        own = own or len(dataset.train) == record.images + record.validation_images
+        return dataset.test if own else dataset.everything
+    images = dataset.test if dataset.has_split else dataset.everything
+    unseen = [index for index, each in enumerate(hash_images(images)) if each not in seen]
+    if not unseen:
+        raise SemodemError(
+            f"{description.name} was trained on every test image of {dataset.name}. Give --data other images."
+        )
+    if len(unseen) < len(images):
+        notice(
+            f"{len(images) - len(unseen):,} of the {len(images):,} images are left out, since "
+            f"{description.name} was trained on them."
+        )
+    return images.subset(unseen)
+
+
 def choose_images(model: Model, dataset: Dataset, limit: int | None) -> tuple[ImageSet, Tensor]:
     """The images to evaluate on, and their labels in the model's numbering, int64 [images].
 
-    They are the test split. A folder without a split is used whole, unless the model was trained on it.
+    They are the test split, or all of a folder without a split, less those that the model has seen.
     `limit` picks a fixed subset.
     """
-    if dataset.has_split or dataset.name == model.description.training.data:
-        images = dataset.test
-    else:
-        images = dataset.everything
+    images = _unseen(model.description, dataset)
     if limit is not None and limit < len(images) // 2:
         images = hold_out(images, limit)[1]
     elif limit is not None and limit < len(images):

@@ -1,15 +1,24 @@
 """A frozen pretrained image model from Hugging Face, whose features the encoder reads."""
 
+import hashlib
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
 import torch
 from torch import Tensor
 
+from semodem.models.description import BackbonePin
 from semodem.support.errors import SemodemError, missing_extra
 
 _IMAGES_AT_ONCE = 16
+_SHIPPED_PINS = {
+    "facebook/dinov2-small": BackbonePin(
+        revision="ed25f3a31f01632728cabb09d1542f84ab7b0056",
+        sha256="ae1e99fcefd534ed978cdeb8326f08030c96e28b7a81ffcbc98a857c84d14be1",
+    )
+}
 
 
 @dataclass(frozen=True)
@@ -19,6 +28,7 @@ class Backbone:
     network: Any
     mean: tuple[float, ...]
     std: tuple[float, ...]
+    pin: BackbonePin
 
     @torch.no_grad()
     def features(self, scaled: Tensor, patch_mean: bool = False) -> Tensor:
@@ -46,23 +56,56 @@ def _pooled(hidden: Tensor, patch_mean: bool) -> Tensor:
 
 
 @cache
-def load_backbone(name: str) -> Backbone:
-    """Load a model by its name on the hub, or from a folder. Neither its code nor a pickle is executed."""
+def load_backbone(name: str, pin: BackbonePin | None = None) -> Backbone:
+    """Load a model by its name on the hub, or from a folder. Neither its code nor a pickle is executed.
+
+    Args:
+        name: A cached copy is used without asking the hub.
+        pin: The weights to insist on. Without it, any are taken, except for the shipped models' backbone.
+    """
     try:
         import transformers
-        from transformers.image_processing_base import ImageProcessingMixin
     except ImportError:
         raise missing_extra(f"The backbone {name!r}", "pretrained") from None
     transformers.logging.disable_progress_bar()
+    pin = pin or _SHIPPED_PINS.get(name)
+    load = partial(_load, name, pin.revision if pin else None)
     try:
-        network = transformers.AutoModel.from_pretrained(name, trust_remote_code=False, use_safetensors=True)
-        preparation, _ = ImageProcessingMixin.get_image_processor_dict(name)
-        mean, std = tuple(preparation["image_mean"]), tuple(preparation["image_std"])
+        try:
+            backbone = load(local_files_only=True)
+        except OSError:
+            backbone = load(local_files_only=False)
     except (OSError, ValueError, KeyError) as error:
         raise SemodemError(
             f"Cannot load the backbone {name!r}: {str(error).splitlines()[0]} "
             "Its first use needs a connection to huggingface.co. For a machine without one, copy the folder "
-            "~/.cache/huggingface from a machine that has used it, and set HF_HUB_OFFLINE=1. In a recipe, "
-            "data.backbone must name an image model on that hub, or a folder that holds one."
+            "~/.cache/huggingface from a machine that has used it. In a recipe, data.backbone must name an "
+            "image model on that hub, or a folder that holds one."
         ) from error
-    return Backbone(network.eval(), mean, std)
+    if pin and backbone.pin.sha256 != pin.sha256:
+        raise SemodemError(
+            f"The backbone {name!r} has other weights than this model was trained on: their SHA-256 is "
+            f"{backbone.pin.sha256[:12]}, not {pin.sha256[:12]}. Restore the original, or train the model "
+            "again. A copy in ~/.cache/huggingface that you delete is downloaded anew."
+        )
+    return backbone
+
+
+def _load(name: str, revision: str | None, local_files_only: bool) -> Backbone:
+    from transformers import AutoModel
+    from transformers.image_processing_base import ImageProcessingMixin
+    from transformers.utils import cached_file
+
+    source = {"revision": revision, "local_files_only": local_files_only}
+    preparation, _ = ImageProcessingMixin.get_image_processor_dict(name, **source)
+    network = AutoModel.from_pretrained(
+        name, trust_remote_code=False, use_safetensors=True, dtype=torch.float32, **source
+    )
+    # The hub's cache keeps each revision in a folder that is named after its commit.
+    folder = Path(cached_file(name, "config.json", revision=revision, local_files_only=True)).parent
+    digest = hashlib.sha256()
+    for path in sorted(folder.glob("model*.safetensors")):
+        with path.open("rb") as file:
+            hashlib.file_digest(file, lambda: digest)
+    pin = BackbonePin(revision=None if Path(name).is_dir() else folder.name, sha256=digest.hexdigest())
+    return Backbone(network.eval(), tuple(preparation["image_mean"]), tuple(preparation["image_std"]), pin)

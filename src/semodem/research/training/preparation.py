@@ -1,11 +1,16 @@
 """From a recipe and a data set to an untrained model and its two splits."""
 
+from typing import Any
+
 import numpy as np
 
 from semodem.io.pictures import ImageSet
 from semodem.models.description import Description, TrainingRecord
+from semodem.models.files import read_description
+from semodem.models.zoo import model_path
 from semodem.research.data import Dataset, hold_out
 from semodem.research.data.crops import cut_crops
+from semodem.research.data.image_hashes import hash_images, pack_hashes, unpack_hashes
 from semodem.research.model import Model
 from semodem.research.networks.backbone import load_backbone
 from semodem.research.recipes import Recipe
@@ -18,8 +23,7 @@ _STATISTICS_IMAGES = 10_000
 _STATISTICS_PIXELS_AT_ONCE = 1 << 20
 
 
-def split_for_training(recipe: Recipe, dataset: Dataset) -> tuple[ImageSet, ImageSet]:
-    """Divide the training split into (training, validation). Validation takes at most a fifth."""
+def _whole_images(recipe: Recipe, dataset: Dataset) -> tuple[ImageSet, ImageSet]:
     training, validation = hold_out(
         dataset.train, min(recipe.data.validation, max(1, len(dataset.train) // 5))
     )
@@ -30,6 +34,12 @@ def split_for_training(recipe: Recipe, dataset: Dataset) -> tuple[ImageSet, Imag
             f"{dataset.folder} has {len(dataset.train)} training images, too few to train on and to validate "
             "with. Add more."
         )
+    return training, validation
+
+
+def split_for_training(recipe: Recipe, dataset: Dataset) -> tuple[ImageSet, ImageSet]:
+    """Divide the training split into (training, validation). Validation takes at most a fifth."""
+    training, validation = _whole_images(recipe, dataset)
     if recipe.data.crops:
         seed = recipe.training.seed
         return cut_crops(training, recipe.data.drawn, seed), cut_crops(validation, 0, seed)
@@ -52,11 +62,21 @@ def _pixel_statistics(images: ImageSet) -> tuple[list[float], list[float]]:
     return mean.round(5).tolist(), deviation.round(5).tolist()
 
 
+def _image_record(recipe: Recipe, dataset: Dataset) -> dict[str, Any]:
+    """The fields of a description that say which images the model has seen, also before a warm start."""
+    hashes, complete = {each for split in _whole_images(recipe, dataset) for each in hash_images(split)}, True
+    if recipe.training.start_from:
+        source = read_description(model_path(recipe.training.start_from))
+        hashes, complete = hashes | unpack_hashes(source.image_hashes), source.knows_its_images
+    return {"image_hashes": pack_hashes(hashes), "knows_its_images": complete}
+
+
 def describe(recipe: Recipe, dataset: Dataset, training: ImageSet, validation: ImageSet) -> Description:
     """Describe the untrained model: its recipe, and the classes, shape and pixel scaling of the data."""
-    colours, features = training.shape[2], None
+    colours, features, pin = training.shape[2], None, None
     if recipe.data.backbone:
-        backbone = load_backbone(recipe.data.backbone)
+        backbone = load_backbone(recipe.data.backbone, None)
+        pin = backbone.pin
         mean, std, features = list(backbone.mean), list(backbone.std), backbone.size(training.shape)
     elif recipe.data.scaling == "standardise":
         mean, std = _pixel_statistics(training)
@@ -66,7 +86,8 @@ def describe(recipe: Recipe, dataset: Dataset, training: ImageSet, validation: I
         data=dataset.name, images=len(training), validation_images=len(validation), seed=recipe.training.seed
     )
     classes = dataset.classes if any(TASKS.get(task.name).keeps_classes for task in recipe.tasks) else ()
-    table = {"recipe": recipe.to_table(), "classes": classes, "shape": training.shape}
+    table = {"recipe": recipe.to_table(), "classes": classes, "shape": training.shape, "backbone": pin}
+    table |= _image_record(recipe, dataset)
     try:
         return validated(
             Description, table | {"mean": mean, "std": std, "features": features, "training": record}

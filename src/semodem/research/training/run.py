@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from semodem.models.description import Description
+from semodem.models.files import read_description
 from semodem.research.data import Dataset
 from semodem.research.examples import Examples
 from semodem.research.model import Model
@@ -15,7 +16,7 @@ from semodem.research.training.processor import pick_precision, tuned_for_traini
 from semodem.research.training.validation import BATCH_SIZE
 from semodem.research.workers import Workers, seeded
 from semodem.support.errors import SemodemError, notice
-from semodem.support.files import check_output_file
+from semodem.support.files import check_output_file, move_aside
 from semodem.support.progress import say
 
 
@@ -31,7 +32,10 @@ def _difference(saved: Description, wanted: Description) -> str | None:
     for section, table in wanted.recipe.items():
         if saved_recipe.get(section) != table:
             return f"recipe ({section})"
+    if saved.backbone and saved.backbone != wanted.backbone:
+        return "backbone"
     same_images = (saved.training.images, saved.mean) == (wanted.training.images, wanted.mean)
+    same_images &= saved.image_hashes in ("", wanted.image_hashes)
     return (
         None if same_images and (saved.classes, saved.shape) == (wanted.classes, wanted.shape) else "data set"
     )
@@ -50,7 +54,7 @@ def train(
     Args:
         recipe: What to train, and how.
         dataset: Only its training split is read. Validation images are held out from that.
-        out: The model file. It is written only when the run is finished.
+        out: The model file. It is written only when the run is finished, and an earlier one is moved aside.
         resume: Continue from the checkpoint beside `out`, or do nothing if `out` already holds this run.
         workers: The device, and the processes that share each batch. By default one process on the CPU.
         show_progress: Whether to print each epoch's result and draw a progress bar.
@@ -71,8 +75,13 @@ def train(
             "without --resume."
         )
     if resume and not stored and out.exists():
-        finished = read_stored(out, with_tensors=False).description
-        if finished.training.finished and not _difference(finished, description):
+        finished = read_description(out)
+        if cause := _difference(finished, description):
+            raise SemodemError(
+                f"{out} holds a finished run with another {cause}, which --resume cannot continue. To train "
+                f"it further, give another --out and --set training.start_from={out}."
+            )
+        if finished.training.finished:
             return finished
     if not resume and checkpoint.exists() and workers.leads:
         notice(f"Starting anew; {checkpoint} of an unfinished run is replaced. --resume would continue it.")
@@ -100,6 +109,8 @@ def train(
             round_to_half(model)
             calibrate(model, training, validation)
             trainer.note(finished=True)
+            if out.is_file() and (aside := move_aside(out)):
+                notice(f"The earlier {out} is kept as {aside}.")
             save_model(model, out)
             checkpoint.unlink(missing_ok=True)
     workers.wait()
