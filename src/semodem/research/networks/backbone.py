@@ -2,7 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -69,12 +69,8 @@ def load_backbone(name: str, pin: BackbonePin | None = None) -> Backbone:
         raise missing_extra(f"The backbone {name!r}", "pretrained") from None
     transformers.logging.disable_progress_bar()
     pin = pin or _SHIPPED_PINS.get(name)
-    load = partial(_load, name, pin.revision if pin else None)
     try:
-        try:
-            backbone = load(local_files_only=True)
-        except OSError:
-            backbone = load(local_files_only=False)
+        backbone = _load(name, pin.revision if pin else None)
     except (OSError, ValueError, KeyError) as error:
         raise SemodemError(
             f"Cannot load the backbone {name!r}: {str(error).splitlines()[0]} "
@@ -91,21 +87,39 @@ def load_backbone(name: str, pin: BackbonePin | None = None) -> Backbone:
     return backbone
 
 
-def _load(name: str, revision: str | None, local_files_only: bool) -> Backbone:
+def _folder(name: str, revision: str | None) -> Path | None:
+    """The folder `name`, or the hub's cached copy. It uses no network."""
+    from huggingface_hub import try_to_load_from_cache
+
+    if Path(name).is_dir():
+        return Path(name)
+    config = try_to_load_from_cache(name, "config.json", revision=revision)
+    return Path(config).parent if isinstance(config, str) else None
+
+
+def _read(source: Path | str, revision: str | None) -> tuple[Any, dict[str, Any]]:
     from transformers import AutoModel
     from transformers.image_processing_base import ImageProcessingMixin
-    from transformers.utils import cached_file
 
-    source = {"revision": revision, "local_files_only": local_files_only}
-    preparation, _ = ImageProcessingMixin.get_image_processor_dict(name, **source)
+    preparation, _ = ImageProcessingMixin.get_image_processor_dict(str(source), revision=revision)
     network = AutoModel.from_pretrained(
-        name, trust_remote_code=False, use_safetensors=True, dtype=torch.float32, **source
+        source, revision=revision, trust_remote_code=False, use_safetensors=True, dtype=torch.float32
     )
-    # The hub's cache keeps each revision in a folder that is named after its commit.
-    folder = Path(cached_file(name, "config.json", revision=revision, local_files_only=True)).parent
-    digest = hashlib.sha256()
+    return network, preparation
+
+
+def _load(name: str, revision: str | None) -> Backbone:
+    try:
+        network, preparation = _read(_folder(name, revision) or name, revision)
+    except OSError:
+        if not _folder(name, revision):
+            raise
+        network, preparation = _read(name, revision)  # The cached copy is from an interrupted download.
+    folder, digest = _folder(name, revision), hashlib.sha256()
+    assert folder
     for path in sorted(folder.glob("model*.safetensors")):
         with path.open("rb") as file:
             hashlib.file_digest(file, lambda: digest)
+    # The hub's cache names the folder of each revision after its commit.
     pin = BackbonePin(revision=None if Path(name).is_dir() else folder.name, sha256=digest.hexdigest())
     return Backbone(network.eval(), tuple(preparation["image_mean"]), tuple(preparation["image_std"]), pin)

@@ -7,7 +7,6 @@ import numpy as np
 from semodem.io.pictures import ImageSet
 from semodem.models.description import Description, TrainingRecord
 from semodem.models.files import read_description
-from semodem.models.zoo import model_path
 from semodem.research.data import Dataset, hold_out
 from semodem.research.data.crops import cut_crops
 from semodem.research.data.image_hashes import hash_images, pack_hashes, unpack_hashes
@@ -16,6 +15,7 @@ from semodem.research.networks.backbone import load_backbone
 from semodem.research.recipes import Recipe
 from semodem.research.storage import load_model
 from semodem.research.tasks import TASKS
+from semodem.support.catalogue import model_path
 from semodem.support.errors import SemodemError
 from semodem.support.settings import validated
 
