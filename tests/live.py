@@ -59,9 +59,12 @@ class DummyRadio:
         self.process, self.port, self.address = process, port, f"127.0.0.1:{port}"
         self._connection = wait_until(self._connect).makefile("rwb", buffering=0)
 
+    def ask(self, command):
+        self._connection.write(f"{command}\n".encode())
+        return self._connection.readline()
+
     def keyed(self):
-        self._connection.write(b"t\n")
-        return {b"0\n": False, b"1\n": True}[self._connection.readline()]
+        return {b"0\n": False, b"1\n": True}[self.ask("t")]
 
     def _connect(self):
         try:
@@ -71,15 +74,15 @@ class DummyRadio:
 
 
 @contextmanager
-def dummy_radio(ptt_type="RIG"):
-    port = free_port()
-    with running("rigctld", "-m", 1, "-P", ptt_type, "-T", "127.0.0.1", "-t", port) as process:
+def dummy_radio(ptt_type="RIG", *flags, port=None):
+    port = port or free_port()
+    with running("rigctld", "-m", 1, "-P", ptt_type, *flags, "-T", "127.0.0.1", "-t", port) as process:
         yield DummyRadio(process, port)
 
 
 @contextmanager
 def sound_server(folder):
-    """PulseAudio with a null sink, whose monitor is the default input: what is played is heard.
+    """PulseAudio with a stereo null sink, whose monitor is the default input: what is played is heard.
 
     Yields the process, and an environment in which the sound card "pulse" is this server.
     """
@@ -87,18 +90,19 @@ def sound_server(folder):
     home = {"HOME": str(folder), "XDG_RUNTIME_DIR": str(folder), "XDG_CONFIG_HOME": str(folder)}
     environment = os.environ | home | {"PULSE_SERVER": f"tcp:127.0.0.1:{port}"}
     modules = (
-        "module-null-sink rate=48000 channels=1 norewinds=1",
+        "module-null-sink rate=48000 channels=2 norewinds=1",
         f"module-native-protocol-tcp listen=127.0.0.1 port={port} auth-anonymous=1",
     )
     flags = ["-n", "--exit-idle-time=-1", "--use-pid-file=no", "--realtime=no", "--high-priority=no"]
 
     def start():
         command = ["pulseaudio", *flags, *(f"--load={module}" for module in modules)]
-        process = stack.enter_context(running(*command, env=environment, stderr=subprocess.DEVNULL))
+        server.process = stack.enter_context(running(*command, env=environment, stderr=subprocess.DEVNULL))
         wait_until(
             lambda: not subprocess.run(["pactl", "info"], env=environment, capture_output=True).returncode
         )
-        return process
 
+    server = SimpleNamespace(restart=start, environment=environment)
     with ExitStack() as stack:
-        yield SimpleNamespace(process=start(), restart=start, environment=environment)
+        start()
+        yield server

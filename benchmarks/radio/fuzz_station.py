@@ -21,6 +21,7 @@ from semodem.research.schemes.hybrid.receiver import receive
 from semodem.research.schemes.hybrid.superposition import BodyFormat, group_of_each, message_bytes, rate_word
 from semodem.research.storage import load_model
 from semodem.station.album import Album
+from semodem.station.journal import Journal
 from semodem.station.listener import Listener
 from semodem.support.errors import SemodemError
 from semodem.waveforms import WAVEFORMS, candidate_waveforms
@@ -40,25 +41,27 @@ def mutated(content: bytes, dice: random.Random) -> bytes:
 
 
 def rigctld_answers(dice: random.Random, _: Path) -> None:
-    """Whatever a server of our own answers, the radio is keyed only on "RPRT 0", and then told to release."""
-    answers = [dice.choice(ANSWERS) for _ in range(4)]
-    answers = [mutated(each, dice) + b"\n" if dice.random() < 0.3 else each for each in answers]
-    first, commands = answers[0].split(b"\n")[0], []
+    """Whatever a server of our own answers, the signal starts only on "RPRT 0", and a release follows."""
+    usual = {b"\\chk_vfo\n": b"0\n", b"T 1\n": b"RPRT 0\n", b"T 0\n": b"RPRT 0\n"}
+    commands, answers = [], {}
 
     class Client(socketserver.StreamRequestHandler):
         def handle(self) -> None:
             with suppress(ConnectionError):
                 for line in self.rfile:
+                    answer = usual.get(line, b"1\n" if commands[-1:] == [b"T 1\n"] else b"0\n")
+                    answer = dice.choice(ANSWERS) if dice.random() < 0.2 else answer
+                    answers[line] = mutated(answer, dice) + b"\n" if dice.random() < 0.1 else answer
                     commands.append(line)
-                    self.wfile.write(answers.pop(0))
+                    self.wfile.write(answers[line])
 
     with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Client) as server:
         threading.Thread(target=server.serve_forever, args=(0.002,), daemon=True).start()
         with suppress(SemodemError), Rigctld(f"127.0.0.1:{server.server_address[1]}").keyed():
-            assert first.decode(errors="replace").strip() == "RPRT 0"
+            assert b"RPRT 0" in answers[b"T 1\n"]
         server.shutdown()
-    assert commands[0] == b"T 1\n"
-    assert set(commands[1:]) == {b"T 0\n"}
+    changes = [command for command in commands if command.startswith(b"T")]
+    assert not changes or (changes[0] == b"T 1\n" and set(changes[1:]) == {b"T 0\n"})
 
 
 @cache
@@ -93,9 +96,11 @@ def listen(link: semodem.Link, waveforms: list, samples: np.ndarray, folder: Pat
     """The log entries and the messages of a station that hears `samples`."""
     records, reports = [], []
     source = SimpleNamespace(may_pause=False, chunks=lambda _: np.array_split(samples, 5))
-    listener = Listener(link, source, waveforms, Album(folder), reports.append)
+    listener = Listener(
+        link, source, waveforms, Album(folder), Journal(folder, 0, reports.append), records.append
+    )
     listener.status()
-    listener.run(lambda: False, records.append)
+    listener.run(lambda: False)
     assert not any("receiver failed" in report for report in reports), reports
     return records, reports
 

@@ -16,11 +16,8 @@ from sample_data import write_image
 
 import semodem
 from semodem.gallery import embedding
-from semodem.io.devices.transmitter import Transmitter
 from semodem.station.access import Access
 from semodem.station.album import Album
-from semodem.station.messages import Messages
-from semodem.station.outbox import Outbox
 from semodem.station.web import create_app
 
 MODEL = "fashion-mnist-progressive"
@@ -91,7 +88,8 @@ def test_the_live_page_serves_only_pictures_within_the_gallery(link, shop, fashi
     album, gallery = Album(tmp_path / "out"), semodem.Gallery(shop.folder, link)
     album.gallery = gallery
     album.add(semodem.ReceivedImage(arrived=1, snr_db=0, features=gallery.features[0].numpy()))
-    parts = SimpleNamespace(), album, Outbox(link, "ssb", 8000, Transmitter(), print), Messages(print)
+    list(album.save())
+    parts = SimpleNamespace(), album, SimpleNamespace(), SimpleNamespace()
     client = create_app("", Access("127.0.0.1", 80, None), *parts).test_client()
     linked, other, *_ = client.get("/api/pictures").json[0]["nearest"]
     assert linked["name"] == "link.png"

@@ -1,13 +1,11 @@
-"""Push-to-talk against Hamlib's dummy radio, and the faults of sound cards on a card that is simulated."""
+"""Sending and recording on sound cards that are simulated, with Hamlib's dummy radio."""
 
 import io
 import os
 import signal
-import socketserver
 import sys
 import threading
 import time
-from contextlib import suppress
 from types import SimpleNamespace
 
 import numpy as np
@@ -19,8 +17,7 @@ from PIL import Image
 from semodem import SemodemError
 from semodem.io.devices.capture import Capture
 from semodem.io.devices.piped_samples import PipedSamples
-from semodem.io.devices.rigctld import Rigctld
-from semodem.io.devices.sound_cards import find_card
+from semodem.io.devices.sound_cards import CardChoice
 from semodem.io.devices.transmitter import Transmitter
 from semodem.support.signals import StopRequest
 
@@ -35,16 +32,21 @@ class PortAudioError(Exception):
 
 @pytest.fixture
 def card(monkeypatch):
-    """Stands in for sounddevice. An output takes a block whenever `card.on_block` returns true."""
-    card = SimpleNamespace(busy=False, played=[], on_block=lambda: True)
+    """Stands in for sounddevice. An output takes a block whenever `card.on_block` returns true.
+
+    As in PortAudio, `card.plugged` is only looked at by a scan, which no open stream survives.
+    """
+    card = SimpleNamespace(busy=False, played=[], on_block=lambda: True, plugged=NAMES, streams=[])
 
     class Stream:
         latency = 0.25
 
-        def __init__(self, callback, blocksize, **_):
+        def __init__(self, callback, blocksize, device, channels, **_):
             if card.busy:
                 raise PortAudioError("Device unavailable")
             card.callback, self.blocksize, self.active = callback, blocksize, True
+            self.callback, self.device, self.channels = callback, device, channels
+            card.streams.append(self)
 
         def start(self):
             pass
@@ -62,15 +64,21 @@ def card(monkeypatch):
                 time.sleep(0.002)
                 if card.on_block():
                     block = np.ones((self.blocksize, 1), np.float32)
-                    card.callback(block, len(block), None, FINE)
+                    self.callback(block, len(block), None, FINE)
                     card.played.append(block[:, 0])
 
         def close(self):
             super().close()
             self.thread.join()
 
-    channels = {"max_input_channels": 1, "max_output_channels": 2}
-    devices = [{"index": n, "name": name, "hostapi": api, **channels} for n, (name, api) in enumerate(NAMES)]
+    def scan():
+        assert not any(stream.active for stream in card.streams)
+        channels = {"max_input_channels": 2, "max_output_channels": 2}
+        plugged = enumerate(card.plugged)
+        devices[:] = [{"index": n, "name": name, "hostapi": api, **channels} for n, (name, api) in plugged]
+
+    devices = []
+    scan()
     library = SimpleNamespace(
         PortAudioError=PortAudioError,
         InputStream=Stream,
@@ -79,7 +87,7 @@ def card(monkeypatch):
         query_devices=lambda: devices,
         query_hostapis=lambda api: {"name": ("MME", "WASAPI")[api]},
         _terminate=lambda: None,
-        _initialize=lambda: None,
+        _initialize=scan,
     )
     monkeypatch.setitem(sys.modules, "sounddevice", library)
     return card
@@ -101,9 +109,42 @@ def test_cards_are_listed_and_found_by_name(card, cli):
     assert "  1  Speakers  (MME: input, default output)" in cli("devices").out
     assert len(cli("devices", "--json").json()["devices"]) == 4
     wanted = [None, "USB Audio", "audio", "head", "0"]
-    assert [find_card(name, "output").index for name in wanted] == [1, 2, 2, 3, 0]
+    assert [CardChoice(name, "output").find().index for name in wanted] == [1, 2, 2, 3, 0]
     with pytest.raises(SemodemError, match="Give more of the name"):
-        find_card("usb", "input")
+        CardChoice("usb", "input").find()
+
+
+def play(transmitter):
+    return transmitter.send(np.zeros(80, np.float32), RATE, lambda: False)
+
+
+def test_a_number_keeps_to_its_card_among_namesakes(card):
+    codec, other_api = ("USB Audio CODEC", 0), ("USB Audio CODEC", 1)
+    card.plugged = [("Speakers", 0), codec, codec, other_api]
+    play(Transmitter("0"))
+    second, through_other_api = Transmitter("2"), Transmitter("3")
+    assert second.check() == through_other_api.check()
+    with pytest.raises(SemodemError, match=r"CODEC' \(2\)\. Give more of the name, or a number"):
+        Transmitter("USB Audio CODEC").check()
+    for extra in ([], [("Webcam", 0)]):
+        card.plugged = extra + card.plugged
+        play(second), play(through_other_api)
+    assert [stream.device for stream in card.streams] == [0, 2, 3, 3, 4]
+    card.plugged = [codec, other_api]
+    with pytest.raises(SemodemError, match="has changed from 2 to 1"):
+        play(second)
+
+
+def test_an_output_that_is_plugged_in_again_is_found_while_another_card_records(card):
+    card.plugged = NAMES[:3]
+    with Capture("Speakers", RATE, lambda: False) as capture:
+        with pytest.raises(SemodemError, match="no output device 'Headset'"):
+            play(Transmitter("Headset"))
+        card.plugged = NAMES
+        assert play(Transmitter("Headset"))
+        (recording,) = [stream for stream in card.streams if stream.active]
+        recording.callback(np.ones((800, 2), np.float32), 800, None, FINE)
+        assert next(capture.chunks(pytest.fail)).all()
 
 
 def test_the_radio_is_keyed_from_the_lead_time_to_the_last_sample(card, radio):
@@ -145,42 +186,25 @@ def test_an_error_and_the_time_limit_release_the_radio(card, radio):
     assert not radio.keyed()
 
 
-def test_a_rigctld_that_dies_on_the_air_is_an_alarm(card, radio):
-    def die(_):
-        radio.process.kill()
-        radio.process.wait()
-
-    with pytest.raises(SemodemError, match="MAY STILL BE TRANSMITTING"):
-        Transmitter(ptt=radio.address).send(np.zeros(800, np.float32), RATE, lambda: False, die)
-
-
-def test_the_data_input_can_be_keyed():
-    with dummy_radio() as radio, Rigctld(f"{radio.address}/data").keyed():
-        assert radio.keyed()
-    assert commands_sent("/data", [b"RPRT 0\n"] * 2) == [b"T 3\n", b"T 0\n"]
-
-
-def test_a_late_answer_to_keying_does_not_pass_for_the_release(monkeypatch):
-    monkeypatch.setattr("semodem.io.devices.rigctld._TIMEOUT_SECONDS", 1)
-    assert commands_sent("", [b"", b"RPRT 0\nRPRT -5\n", b"RPRT 0\n"]) == [b"T 1\n", b"T 0\n", b"T 0\n"]
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        (lambda radio: radio.process.kill(), "MAY STILL BE TRANSMITTING"),
+        (lambda radio: radio.ask("T 0"), "stopped transmitting before the end"),
+    ],
+)
+def test_a_fault_on_the_air_ends_the_transmission_at_once(card, radio, fault, message):
+    """The card takes no samples, so only the fault, or the limit on a stall, can end it."""
+    card.on_block, done = lambda: False, []
+    with pytest.raises(SemodemError, match=message):
+        Transmitter(ptt=radio.address).send(
+            np.zeros(800, np.float32), RATE, lambda: False, lambda _: done or done.append(fault(radio))
+        )
 
 
-def commands_sent(suffix, answers):
-    """What a server that gives `answers` in turn is told during one transmission."""
-    commands = []
-
-    class Client(socketserver.StreamRequestHandler):
-        def handle(self):
-            for line in self.rfile:
-                commands.append(line)
-                self.wfile.write(answers.pop(0))
-
-    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Client) as server:
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        with suppress(SemodemError), Rigctld(f"127.0.0.1:{server.server_address[1]}{suffix}").keyed():
-            pass
-        server.shutdown()
-    return commands
+def test_a_radio_found_keyed_is_reported(card, radio, send):
+    radio.ask("T 1")
+    assert "already keyed at the start" in send("--play", "--ptt", radio.address).err
 
 
 def test_a_sound_system_that_is_down_gets_its_cure(card, send, monkeypatch, tmp_path):
@@ -207,6 +231,7 @@ def test_each_fault_gets_its_cure_and_plays_nothing(card, send, monkeypatch):
     refused("start it with: rigctld", "--play", "--ptt", f"127.0.0.1:{free_port()}")
     with dummy_radio("NONE") as radio:
         refused("-P RIG", "--play", "--ptt", radio.address)
+    with dummy_radio() as radio:
         refused("raise --time-limit", "--play", "--ptt", radio.address, "--time-limit", 1)
     card.busy = True
     refused("Close any program", "--play")
@@ -215,9 +240,10 @@ def test_each_fault_gets_its_cure_and_plays_nothing(card, send, monkeypatch):
     assert not any(block.any() for block in card.played)
 
 
-def test_an_overrun_is_reported_and_costs_only_its_own_samples(card):
+def test_an_overrun_is_reported_and_costs_only_its_own_samples(card, monkeypatch):
+    monkeypatch.setattr("semodem.io.devices.capture._BUFFER_BLOCKS", 2)
     reports, heard = [], []
-    with Capture(None, RATE, lambda: False, buffer_seconds=0.2) as capture:
+    with Capture(None, RATE, lambda: False) as capture:
         chunks = capture.chunks(reports.append)
         for values, taken in (((1, 2, 3, 4, 5), 2), ((6,), 4)):
             for value in values:

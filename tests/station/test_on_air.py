@@ -1,132 +1,114 @@
-"""One running station, with PulseAudio for its cable, Hamlib's dummy radio, and its page in Chromium."""
+"""One station on a sound card, which hears whatever is played: cards that go, and stations that end."""
 
-import json
-import os
-import shutil
 import signal
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from live import PATIENCE_SECONDS, dummy_radio, free_port, semodem_process, sound_server, wait_until
+import soundfile
+from live import PATIENCE_SECONDS, running, semodem_process, wait_until
 from PIL import Image
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
+from station_page import PHOTO, choose, send, shows
 
 import semodem
 
 MODEL = "photo-progressive"
 CALLSIGN = "<b>../N0CALL"
-ROWS, COLUMNS = np.mgrid[:144, :192]
-PHOTO = np.stack([128 + 90 * np.sin(ROWS / 20), COLUMNS, 200 - 150 * (COLUMNS > ROWS)], -1).astype(np.uint8)
-expect.set_options(timeout=1000 * PATIENCE_SECONDS)
+ARGUMENTS = MODEL, "--input", "pulse"
 
 
 @pytest.fixture(scope="module")
-def station(tmp_path_factory):
-    folder, port = tmp_path_factory.mktemp("station"), free_port()
-    Image.fromarray(PHOTO).save(folder / "photo.png")
-    with sound_server(folder) as sound, dummy_radio() as radio:
-        flags = ["--input", "pulse", "--output", "pulse", "--ptt", radio.address, "--port", port]
-        with semodem_process(folder, "listen", MODEL, *flags, cwd=folder, env=sound.environment) as process:
-            process.wait_for("Listening")
-            url = f"http://127.0.0.1:{port}/"
-            yield SimpleNamespace(folder=folder, sound=sound, radio=radio, process=process, url=url)
+def station(idle_station):
+    idle_station.start(*ARGUMENTS)
+    return idle_station
 
 
 @pytest.fixture(scope="module")
-def page(station):
-    """On a phone's screen. No script may fail, and nothing may be loaded from elsewhere."""
-    found = filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome")))
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(
-            executable_path=os.getenv("SEMODEM_CHROMIUM") or next(found, None)
-        )
-        page, faults, requests = browser.new_page(viewport={"width": 360, "height": 740}), [], []
-        page.set_default_timeout(1000 * PATIENCE_SECONDS)
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto(station.url)
-        yield page
-    assert not faults
-    assert all(url.startswith((station.url, "data:")) for url in requests)
+def modem():
+    return semodem.Modem(MODEL, "ssb")
 
 
-def start_sending(page, station, seconds):
-    page.set_input_files("#file", station.folder / "photo.png")
-    expect(page.locator("#outcome")).to_contain_text("Ready")
-    page.fill("#seconds", str(seconds))
-    page.click("#send")
+def playing(station, samples):
+    soundfile.write(station.folder / "played.wav", samples, 48_000)
+    return running("paplay", station.folder / "played.wav", env=station.sound.environment)
 
 
-def test_a_played_picture_is_heard_shown_and_saved(station, page):
-    expect(page.locator("#warning")).to_contain_text("silent")
+def test_a_played_picture_is_heard_shown_and_saved(station, page, modem):
+    shows(page, "#warning", "silent")
+    Image.fromarray(PHOTO).save(station.folder / "photo.png")
     flags = ["--play", "--output", "pulse", "--ptt", station.radio.address, "--callsign", CALLSIGN]
     command = ["send", MODEL, station.folder / "photo.png", "--symbols", 10_000, *flags]
     with semodem_process(station.folder, *command, env=station.sound.environment) as sender:
         wait_until(lambda: station.radio.keyed() or sender.poll() is not None)
-        assert sender.poll() is None, sender.printed()
-        expect(page.locator("#lock")).to_have_text("Locked")
         assert sender.wait(PATIENCE_SECONDS) == 0, sender.printed()
     assert not station.radio.keyed()
 
     expect(page.locator("#pictures figcaption b")).to_have_text(CALLSIGN)
     expect(page.locator("#arriving")).to_have_js_property("naturalWidth", 192)
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
-    (line,) = (station.folder / "received" / "log.jsonl").read_text().splitlines()
-    record = json.loads(line)
+    record = station.last_entry()
     assert (record["callsign"], record["snr_db"] > 10) == (CALLSIGN, True)
-    saved = np.array(Image.open(station.folder / "received" / record["file"]), float)
-    modem = semodem.Modem(MODEL, "ssb")
+    saved = np.array(Image.open(station.out / record["file"]), float)
     (direct,) = modem.demodulate(modem.modulate([PHOTO], symbols=10_000))
     assert np.std(saved - PHOTO) < 1.2 * np.std(direct.image.astype(float) - PHOTO)
 
 
-def test_the_page_previews_and_sends_without_hearing_itself(station, page):
-    page.set_input_files("#file", {"name": "a.png", "mimeType": "image/png", "buffer": b"no picture"})
-    expect(page.locator("#outcome")).to_contain_text("The file is not an image")
-    before = set((station.folder / "received").iterdir())
-    start_sending(page, station, 4)
-    expect(page.locator("#outcome")).to_contain_text("Sent a picture")
+def test_the_station_does_not_hear_itself(station, page):
+    before = set(station.out.iterdir())
+    send(page, 3)
+    shows(page, "#outcome", "Sent a picture")
     assert not station.radio.keyed()
-
-    original = page.get_attribute("#draft", "src")
-    page.fill("#preview-snr", "3")
-    page.click("#preview")
-    expect(page.locator("#outcome")).to_contain_text("As it would arrive at 3 dB")
-    assert page.get_attribute("#draft", "src") != original
-    page.fill("#preview-snr", "-30")
-    page.click("#preview")
-    expect(page.locator("#outcome")).to_contain_text("Nothing would arrive")
-    expect(page.locator("#warning")).to_contain_text("silent")
-    assert set((station.folder / "received").iterdir()) == before
+    shows(page, "#warning", "silent")
+    assert set(station.out.iterdir()) == before
 
 
-def test_cancel_releases_the_radio(station, page):
-    start_sending(page, station, 30)
-    wait_until(station.radio.keyed)
-    expect(page.locator("#lock")).to_have_text("On air")
-    page.click("#cancel")
-    expect(page.locator("#outcome")).to_have_text("Cancelled.")
-    assert not station.radio.keyed()
+def test_a_card_that_goes_in_mid_picture_drops_the_lock_and_saves_the_part(station, page, modem):
+    with playing(station, modem.modulate([np.tile(PHOTO, (3, 3, 1))], seconds=30, callsign="PART")):
+        shows(page, "#lock", "Locked")
+        wait_until(lambda: page.evaluate("document.getElementById('arrived').value") > 0.1)
+        station.sound.process.kill()
+    shows(page, "#pictures figure", "PART")
+    shows(page, "#pictures figure", "cut short")
+    assert (station.out / station.last_entry()["file"]).is_file()
+    page.reload()
+    shows(page, "#alarms", "input device 'pulse' has stopped")
+    shows(page, "#lock", "No input")
+    station.sound.restart()
+    shows(page, "#lock", "Listening")
+    expect(page.locator("#alarms")).to_be_empty()
 
 
-def test_a_lost_card_releases_the_radio_and_listening_resumes(station, page):
-    start_sending(page, station, 30)
+def test_a_card_that_goes_on_the_air_releases_the_radio_and_every_change_is_recorded(station, page):
+    send(page, 30)
     wait_until(station.radio.keyed)
     station.sound.process.kill()
-    expect(page.locator("#outcome")).to_contain_text("output device has stopped")
+    shows(page, "#outcome", "output device has stopped")
     assert not station.radio.keyed()
-    station.process.wait_for("Plug it in again, and listening will resume")
     station.sound.restart()
-    station.process.wait_for("is back")
+    shows(page, "#messages li", "is back")
+    changes = [text.split("' ")[1][:7] for text in station.events() if text.startswith("The input device")]
+    assert changes[-4:] == ["has sto", "is back"] * 2
 
 
-def test_termination_releases_the_radio(station, page):
-    """This one ends the station."""
-    start_sending(page, station, 30)
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
+def test_a_restart_under_the_open_page_tells_of_the_interrupted_sending(station, new_tab, ending):
+    page, bystander = new_tab(), new_tab()
+    choose(bystander)
+    send(page, 30)
     wait_until(station.radio.keyed)
-    station.process.send_signal(signal.SIGTERM)
-    assert station.process.wait(PATIENCE_SECONDS) == 0
-    assert not station.radio.keyed()
+    station.process.send_signal(ending)
+    assert station.process.wait(PATIENCE_SECONDS) == (0 if ending == signal.SIGINT else -ending)
+    assert station.radio.keyed() == (ending == signal.SIGKILL)
     assert "Traceback" not in station.process.printed()
-    expect(page.locator("#lock")).to_have_text("No connection")
+    shows(page, "#lock", "No connection")
+    shows(page, "#outcome", "not known whether")
+
+    station.start(*ARGUMENTS)
+    for each in (page, new_tab()):
+        expect(each.locator("#outcome")).to_have_text("The sending was interrupted.")
+    shows(bystander, "#outcome", "no longer holds this picture")
+    expect(page.locator("#send")).to_be_disabled()
+    if ending == signal.SIGKILL:
+        shows(page, "#alarms", "already keyed at the start")
+        station.radio.ask("T 0")
+    expect(page.locator("#alarms")).to_be_empty()

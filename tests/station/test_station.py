@@ -3,9 +3,12 @@
 import base64
 import io
 import json
+import shutil
 import socket
 import sys
+import threading
 import tracemalloc
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -19,10 +22,10 @@ import semodem
 from semodem.io.devices.transmitter import Transmitter
 from semodem.station.access import Access
 from semodem.station.album import Album
+from semodem.station.journal import Journal
 from semodem.station.listener import Listener
-from semodem.station.messages import Messages
 from semodem.station.monitor import COLUMNS, Monitor
-from semodem.station.outbox import Outbox
+from semodem.station.outbox import Outbox, SendRequest
 from semodem.station.web import MAX_UPLOAD_BYTES, create_app
 from semodem.waveforms import WAVEFORMS
 
@@ -37,9 +40,24 @@ def link():
     return semodem.load(MODEL)
 
 
-def listener_on(link, folder, chunks):
+def listener_on(link, folder, chunks, show=pytest.fail, tell=pytest.fail):
     source = SimpleNamespace(may_pause=False, chunks=lambda _: chunks)
-    return Listener(link, source, SSB, Album(folder), pytest.fail)
+    return Listener(link, source, SSB, Album(folder), Journal(folder, 80, tell), show)
+
+
+def outbox_on(link, journal):
+    return Outbox(link, "ssb", RATE, Transmitter(), journal, lambda: False, None, None, lambda: False)
+
+
+def photo_file():
+    Image.fromarray(PHOTO).save(content := io.BytesIO(), "PNG")
+    return content.getvalue()
+
+
+def stored(album, image):
+    album.add(image)
+    (record,) = album.save()
+    return record
 
 
 @pytest.fixture
@@ -47,8 +65,8 @@ def client(link, tmp_path):
     """Calls the application directly, so no request leaves the process."""
 
     def make(token=None):
-        outbox = Outbox(link, "ssb", RATE, Transmitter(), print)
-        parts = listener_on(link, tmp_path, []), Album(tmp_path), outbox, Messages(print)
+        journal = Journal(tmp_path, 80, print)
+        parts = listener_on(link, tmp_path, []), Album(tmp_path), outbox_on(link, journal), journal
         return create_app("", Access("127.0.0.1", 80, token), *parts).test_client()
 
     return make
@@ -89,15 +107,13 @@ def test_beyond_loopback_everything_needs_the_token(client):
 
 
 def test_uploads_and_orders_are_checked(client, tmp_path):
-    browser, content = client(), io.BytesIO()
+    browser = client()
     assert browser.post("/api/picture", data=bytes(MAX_UPLOAD_BYTES + 1)).status_code == 413
-    Image.fromarray(PHOTO).save(content, "PNG")
-    order = {"picture": browser.post("/api/picture", data=content.getvalue()).json["picture"], "seconds": 5}
+    order = {"picture": browser.post("/api/picture", data=photo_file()).json["picture"], "seconds": 5}
     for change, cure in [
-        ({"seconds": None}, "Cannot use seconds"),
+        ({"seconds": None}, "Give the airtime"),
         ({"seconds": 500}, "at most 120 s"),
-        ({"callsign": "\x1b"}, "printable text"),
-        ({"picture": 1}, "Choose it again"),
+        ({"picture": "1"}, "Choose it again"),
     ]:
         assert cure in browser.post("/api/preview", json=order | change).json["error"]
     assert browser.get("/pictures/log.jsonl").status_code == 404
@@ -107,7 +123,7 @@ def test_pictures_are_never_overwritten_and_a_callsign_steers_no_path(tmp_path):
     image = semodem.ReceivedImage(
         arrived=1, snr_db=7.25, pixels=PHOTO, size=(128, 160), callsign="../N0CALL/P"
     )
-    names = [Album(tmp_path / "out").add(image)["file"] for _ in range(5)]
+    names = [stored(Album(tmp_path / "out"), image)["file"] for _ in range(5)]
     assert sorted(path.name for path in tmp_path.rglob("*.png")) == sorted(set(names))
     assert len(set(names)) == 5
     assert "Z_N0CALL-P_7dB_" in names[0]
@@ -128,6 +144,68 @@ def test_a_tone_shows_at_its_frequency_and_level(amplitude, warning):
     assert row.argmax() == round(1000 / waterfall["span"][1] * COLUMNS)
 
 
+def test_one_sample_at_full_scale_is_not_clipping():
+    monitor, samples = Monitor(SSB), np.random.default_rng(0).normal(0, 0.1, RATE).astype(np.float32)
+    samples[100] = 1
+    monitor.add(samples)
+    assert (monitor.level()["peak_db"], monitor.level()["warning"]) == (0, None)
+
+
+def test_the_folder_of_release_0_2_opens(client, tmp_path):
+    """That release wrote its second entry straight after half a line."""
+    shutil.copytree(Path(__file__).parents[1] / "fixtures" / "station-1", tmp_path, dirs_exist_ok=True)
+    browser = client()
+    listed = browser.get("/api/pictures").json
+    assert [(each["callsign"], each["snr"], each["state"]) for each in listed] == [
+        ("N1CALL", "7.2 dB", "80% arrived"),
+        ("N0CALL", "12.0 dB", ""),
+    ]
+    assert all(browser.get(f"/pictures/{each['file']}?small").status_code == 200 for each in listed)
+
+
+def test_only_a_mere_repeat_of_a_fault_is_held_back(tmp_path):
+    journal = Journal(tmp_path, 80, (told := []).append)
+    for _ in range(2):
+        for text in ("Overrun", "NaN", "Overrun"):
+            journal.report(text)
+        journal.record("Sent")
+        journal.record("Sent")
+    assert told == ["Overrun", "NaN", "Sent", "Sent"] * 2
+    assert [event["text"] for event in Journal(tmp_path, 80, print).events()[1:-1]] == told[::-1]
+    assert not Journal(tmp_path, 81, print).previous_run
+
+
+def test_cancel_during_encoding_mutes_nothing(link, tmp_path, monkeypatch):
+    modulate, cancelled = semodem.Modem.modulate, threading.Event()
+    monkeypatch.setattr(semodem.Modem, "modulate", lambda *a, **k: cancelled.wait() and modulate(*a, **k))
+    monkeypatch.setattr("semodem.station.outbox._MUTE_AFTER_SECONDS", 1e9)
+    outbox = outbox_on(link, Journal(tmp_path, 80, print))
+    key = outbox.drafts.add("a.png", photo_file()).key
+    outbox.send(SendRequest(key, 3, ""))
+    outbox.cancel()
+    cancelled.set()
+    wait_until(lambda: outbox.status(key)["phase"] == "idle")
+    assert (outbox.status(key)["outcome"], outbox.on_air()) == ("Cancelled.", False)
+
+
+def test_a_pipe_that_stalls_in_mid_picture_loses_its_lock(link, tmp_path, monkeypatch):
+    monkeypatch.setattr("semodem.station.listener._GIVE_UP_SECONDS", 0.1)
+    samples = semodem.Modem(link, "ssb", sample_rate=RATE).modulate(
+        [np.tile(PHOTO, (2, 1, 1))], symbols=15_000
+    )
+    records, told = [], []
+
+    def chunks():
+        yield samples[: len(samples) // 2]
+        wait_until(lambda: records)
+        assert listener.status() is None
+
+    listener = listener_on(link, tmp_path, chunks(), records.append, told.append)
+    listener.run(lambda: False)
+    assert [record["cause"] for record in records] == ["cut short"]
+    assert told == ["The input paused in the middle of a picture."]
+
+
 def test_a_picture_sharpens_while_it_arrives(link, tmp_path, monkeypatch):
     monkeypatch.setattr("semodem.station.listener._PREVIEW_SECONDS", 0)
     monkeypatch.setattr("semodem.station.listener._WATCHED_SECONDS", 1e9)
@@ -139,14 +217,14 @@ def test_a_picture_sharpens_while_it_arrives(link, tmp_path, monkeypatch):
     def chunks():
         listener.status()
         yield samples[: len(samples) * 3 // 4]
-        wait_until(lambda: listener.preview[1])
+        wait_until(lambda: listener.latest[1])
         assert not records
         yield samples[len(samples) * 3 // 4 :]
 
-    listener = listener_on(link, tmp_path, chunks())
-    listener.run(lambda: False, records.append)
+    listener = listener_on(link, tmp_path, chunks(), records.append)
+    listener.run(lambda: False)
     assert len(records) == 1
-    assert listener.preview[1] >= 2
+    assert listener.latest[1] >= 2
 
 
 def test_memory_stays_flat(link, tmp_path, monkeypatch):
@@ -160,7 +238,7 @@ def test_memory_stays_flat(link, tmp_path, monkeypatch):
 
     tracemalloc.start()
     try:
-        listener_on(link, tmp_path, chunks()).run(lambda: False, pytest.fail)
+        listener_on(link, tmp_path, chunks()).run(lambda: False)
     finally:
         tracemalloc.stop()
     # Keeping the samples of those 60 s would take 1.9 MB.

@@ -10,6 +10,7 @@ import semodem
 from semodem.modem.manifest import Entry, Manifest, TransmissionHeader
 from semodem.modem.receiver import Receiver
 from semodem.station.album import Album
+from semodem.station.journal import Journal
 from semodem.station.listener import Listener
 from semodem.waveforms import WAVEFORMS
 
@@ -25,7 +26,8 @@ def frame(link, *entries):
 def listen(link, folder, *chunks):
     """The sizes of the saved pictures, and the messages."""
     source, records, reports = SimpleNamespace(may_pause=False, chunks=lambda _: chunks), [], []
-    Listener(link, source, [SSB], Album(folder), reports.append).run(lambda: False, records.append)
+    album, journal = Album(folder), Journal(folder, 0, reports.append)
+    Listener(link, source, [SSB], album, journal, records.append).run(lambda: False)
     return [Image.open(folder / record["file"]).size for record in records], " ".join(reports)
 
 

@@ -26,6 +26,7 @@ from semodem.io.devices.pipe import DrainedPipe, standard_input
 from semodem.reporting.record import describe
 from semodem.support.catalogue import model_path
 from semodem.support.errors import SemodemError
+from semodem.support.files import check_output_folder
 from semodem.support.limits import PTT_LEAD_SECONDS, PTT_TIME_LIMIT_SECONDS
 from semodem.support.signals import stop_on_signals
 from semodem.support.symbol_rate import check_symbol_rate
@@ -90,19 +91,23 @@ def listen(
         from semodem.io.devices.piped_samples import PipedSamples
         from semodem.io.devices.transmitter import Transmitter
         from semodem.station.access import Access
-        from semodem.station.messages import Messages
+        from semodem.station.journal import Journal
         from semodem.station.server import listening_socket, serving
         from semodem.waveforms import WAVEFORMS, candidate_waveforms, default_waveform
         from semodem.waveforms.base import DEFAULT_IQ_RATE
 
-        messages = Messages(lambda text: print(f"{_now()}  {text}", file=sys.stderr, flush=True))
         transmitter = Transmitter(output, ptt, lead_time, time_limit)
+        found_keyed: list[str] = []
         if output is not None or ptt is not None:
-            transmitter.check()
+            transmitter.check(found_keyed.append)
         card = None if stdin else Capture(device_in, sample_rate, stop)
         audio_waveform = waveform if waveform and WAVEFORMS.get(waveform).audio else None
         listening = stack.enter_context(listening_socket(host, port))
         access = Access.for_server(host, *listening.getsockname()[:2])
+        check_output_folder(out)
+        journal = Journal(out, access.port, _tell)
+        for text in found_keyed:
+            journal.raise_alarm("radio", text)
 
         from semodem.link import load
         from semodem.station.album import Album
@@ -111,8 +116,7 @@ def listen(
         from semodem.station.web import create_app
 
         link, album = load(model, device=device), Album(out)
-        sent_as, card_rate = audio_waveform or default_waveform(True), sample_rate if card else None
-        outbox = Outbox(link, sent_as, card_rate, transmitter, messages.report, snr, callsign, stop)
+        sending_link = link
         if gallery_folder:
             album.gallery = open_gallery(gallery_folder, link, out, stop)
             link = album.gallery.link
@@ -125,22 +129,34 @@ def listen(
                 stdin, sample_format or ("s16" if audio_waveform else "cf32"), sample_rate, stop
             )
         if isinstance(stdin, DrainedPipe):
-            stdin.report = messages.report
+            stdin.report = journal.report
         if symbol_rate is not None:
             samples_per_symbol = (source.sample_rate or DEFAULT_IQ_RATE) / symbol_rate
         waveforms = candidate_waveforms(source.audio, source.sample_rate, samples_per_symbol, waveform)
-        listener = Listener(link, source, waveforms, album, messages.report, offset)
+        listener = Listener(link, source, waveforms, album, journal, _show, offset)
+        sent_as, card_rate = audio_waveform or default_waveform(True), sample_rate if card else None
+        outbox = Outbox(
+            sending_link, sent_as, card_rate, transmitter, journal, listener.channel_busy, snr, callsign, stop
+        )
         title = printable(f"{link.name} on {source.name}")
-        stack.enter_context(serving(create_app(title, access, listener, album, outbox, messages), listening))
+        stack.enter_context(serving(create_app(title, access, listener, album, outbox, journal), listening))
         stack.callback(outbox.close)
         print(f"Listening with {title}. Open {access.url} and stop with Ctrl-C.", flush=True)
-        listener.run(outbox.on_air, _show)
-    print(f"{album.count:,} {'image' if album.count == 1 else 'images'} arrived. See {printable(str(out))}.")
+        listener.run(outbox.on_air)
+    images = f"{album.count:,} {'image' if album.count == 1 else 'images'}"
+    previews = f", {album.previews:,} as a preview only" if album.previews else ""
+    print(f"{images} arrived{previews}. See {printable(str(out))}.")
 
 
 def _now() -> str:
     return f"{datetime.now(UTC):%Y-%m-%d %H:%M:%SZ}"
 
 
+def _tell(text: str) -> None:
+    print(f"{_now()}  {text}", file=sys.stderr, flush=True)
+
+
 def _show(record: "Record") -> None:
     print(f"{_now()}  {describe(record)}", flush=True)
+    if "advice" in record:
+        print(f"{'':22}{record['advice']}", flush=True)

@@ -8,12 +8,17 @@ from scipy import fft
 from semodem.dsp.arrays import Real, Samples
 
 BINS = 256
-_FULL_SCALE = 0.99
+FULL_SCALE = 0.99
 # Samples that go well past full scale are floats, which nothing has clipped. Lossy audio overshoots a little.
 _HIGHEST_CLIPPED_PEAK = 1.5
 # Clipping fewer samples than this leaves its distortion 40 dB down. A few may reach full scale by chance.
 _CLIPPED_PROPORTION, _CLIPPED_BY_CHANCE = 1e-3, 10
 _WINDOW = (np.hanning(BINS + 1)[:-1] / (BINS / 2)).astype(np.float32)
+
+
+def is_clipping(at_full_scale: int, samples: int, peak: float) -> bool:
+    """Whether so many of `samples` reached `FULL_SCALE` that it does harm. `peak` is the largest of them."""
+    return at_full_scale > _CLIPPED_BY_CHANCE + _CLIPPED_PROPORTION * samples and peak < _HIGHEST_CLIPPED_PEAK
 
 
 class SpectrumMeter:
@@ -39,8 +44,8 @@ class SpectrumMeter:
             self.samples += len(chunk)
             magnitudes = np.abs(_components(chunk))
             self.peak = max(self.peak, peak := float(magnitudes.max(initial=0)))
-            if peak >= _FULL_SCALE:
-                self.at_full_scale += int(np.count_nonzero(magnitudes >= _FULL_SCALE))
+            if peak >= FULL_SCALE:
+                self.at_full_scale += int(np.count_nonzero(magnitudes >= FULL_SCALE))
             if count := len(chunk) // BINS:
                 spectra = _components(fft.fft(chunk[: count * BINS].reshape(count, BINS) * _WINDOW))
                 total = np.einsum("ij,ij->j", spectra, spectra, dtype=float).reshape(BINS, 2).sum(axis=1)
@@ -52,8 +57,7 @@ class SpectrumMeter:
     @property
     def is_clipping(self) -> bool:
         """Whether enough samples are clipped to do harm."""
-        harmless = _CLIPPED_BY_CHANCE + _CLIPPED_PROPORTION * self.samples
-        return self.at_full_scale > harmless and self.peak < _HIGHEST_CLIPPED_PEAK
+        return is_clipping(self.at_full_scale, self.samples, self.peak)
 
     def mean_db(self) -> Real:
         """The mean spectrum [BINS], from minus to plus half the sample rate. A full-scale tone reads 0 dB."""

@@ -1,10 +1,10 @@
 """The station's folder: a file for each picture, and a log with a line for each image."""
 
 import io
-import json
-import os
 from collections import deque
+from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, datetime
 from itertools import count
 from pathlib import Path
@@ -15,7 +15,7 @@ from PIL import Image
 from semodem.modem.received import ReceivedImage
 from semodem.reporting.record import Record, record_of
 from semodem.reporting.saving import save_picture
-from semodem.support.errors import SemodemError
+from semodem.station.json_lines import append_entry, latest_entries
 from semodem.support.files import check_output_file
 from semodem.support.text import file_stem
 
@@ -24,66 +24,85 @@ if TYPE_CHECKING:
 
 LOG = "log.jsonl"
 _RECENT = 60
-_TAIL_BYTES = 1 << 18
+PREVIEW_SIDE = 1024
 
 
 class Album:
     """Never overwrites a file. A restarted station shows the latest entries of its log again.
 
     Args:
-        folder: It is created if need be.
+        folder: It is created whenever it is missing.
 
     Attributes:
-        count: The images that have arrived since the start.
+        count: The images that have been stored since the start.
+        previews: Those of them that are not complete.
         gallery: If one is set, it is searched for each image.
     """
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self.count = 0
+        self.count = self.previews = 0
         self.gallery: Gallery | None = None
-        self._recent: deque[Record] = deque(maxlen=_RECENT)
         check_output_file(folder / LOG)
-        with suppress(FileNotFoundError), (folder / LOG).open("rb") as log:
-            log.seek(max(0, log.seek(0, os.SEEK_END) - _TAIL_BYTES))
-            for line in log:
-                with suppress(ValueError):  # The first line is cut, and a power cut may have torn another.
-                    if isinstance(record := json.loads(line), dict) and {"time", "snr_db"} <= record.keys():
-                        self._recent.appendleft(record)
+        earlier = latest_entries(folder / LOG, snr_db=(int, float))
+        self._recent: deque[Record] = deque(reversed(earlier[-_RECENT:]), _RECENT)
+        self._unsaved: deque[tuple[ReceivedImage, Record]] = deque(maxlen=_RECENT)
 
-    def add(self, image: ReceivedImage) -> Record:
-        """Store an image that was not lost, and return its entry in the log."""
-        now = datetime.now(UTC)
+    @property
+    def unsaved(self) -> int:
+        """The images that wait in memory for `save`. Only the latest `_RECENT` do."""
+        return len(self._unsaved)
+
+    def add(self, image: ReceivedImage) -> None:
+        """Take an image that was not lost, for `save` to store."""
         matches = self.gallery.search(image.features, symbols=image.symbols) if self.gallery else []
-        record: Record = {"time": now.isoformat(timespec="seconds"), **record_of(image, matches)}
-        if image.pixels is not None:
-            record["file"] = self._save(image, now, record)
-        self._recent.appendleft(record)
-        self.count += 1
-        try:
-            with (self.folder / LOG).open("a", encoding="utf-8") as log:
-                log.write(json.dumps({"format": 1, **record}) + "\n")
-        except OSError as error:
-            raise SemodemError(
-                f"Cannot write {self.folder / LOG}: {error.strerror}. Free some space."
-            ) from error
-        return record
+        now = datetime.now(UTC).isoformat(timespec="seconds")
+        self._unsaved.append((image, {"time": now, **record_of(image, matches)}))
+
+    def save(self) -> Iterator[Record]:
+        """Store the waiting images, and yield the log entry of each. After an error, the rest wait on."""
+        while self._unsaved:
+            image, record = self._unsaved[0]
+            if image.pixels is not None and "file" not in record:
+                record["file"] = Path(save_picture(image, self._names(record), record)).name
+            append_entry(self.folder / LOG, record)
+            self._unsaved.popleft()
+            self._recent.appendleft(record)
+            self.count += 1
+            self.previews += not image.complete
+            yield record
 
     def recent(self) -> list[Record]:
-        """The latest entries, newest first."""
-        return list(self._recent.copy())
+        """The latest entries, newest first. One whose file has left the folder is marked `missing`."""
+        return [
+            record | {"missing": True} if "file" in record and not self._path(record["file"]) else record
+            for record in self._recent.copy()
+        ]
 
     def find(self, name: str) -> Path | None:
         """The picture of a recent entry. No other name reaches the file system."""
-        known = Path(name).name == name and any(record.get("file") == name for record in self.recent())
-        return self.folder / name if known and (self.folder / name).is_file() else None
+        return self._path(name) if any(record.get("file") == name for record in self._recent.copy()) else None
 
-    def _save(self, image: ReceivedImage, now: datetime, record: Record) -> str:
-        sender = f"_{file_stem(image.callsign)}" if image.callsign else ""
-        stem = f"{now:%Y-%m-%d_%H%M%SZ}{sender}_{round(float(record['snr_db']))}dB"
+    def _path(self, name: object) -> Path | None:
+        with suppress(OSError):
+            if (path := self.folder / str(name)).name == name and path.is_file():
+                return path
+        return None
+
+    def _names(self, record: Record) -> Iterator[str]:
+        sender = f"_{file_stem(record['callsign'])}" if "callsign" in record else ""
+        time = datetime.fromisoformat(record["time"])
+        stem = f"{time:%Y-%m-%d_%H%M%SZ}{sender}_{round(record['snr_db'])}dB"
         # The count spares a burst of small images from trying each other's names in turn.
-        names = (str(self.folder / f"{stem}_{number}.png") for number in count(self.count))
-        return Path(save_picture(image, names, record)).name
+        return (str(self.folder / f"{stem}_{number}.png") for number in count(self.count))
+
+
+def image_as_jpeg(image: ReceivedImage) -> bytes:
+    """An image's picture for the page, without first enlarging it to its original's size."""
+    assert image.size is not None
+    scale = min(1, PREVIEW_SIDE / max(image.size))
+    height, width = (max(1, round(side * scale)) for side in image.size)
+    return as_jpeg(replace(image, size=(height, width)).to_pillow(), PREVIEW_SIDE)
 
 
 def as_jpeg(picture: Image.Image, side: int) -> bytes:

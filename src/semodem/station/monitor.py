@@ -6,17 +6,17 @@ from collections import deque
 from typing import Any
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from semodem.dsp.arrays import Samples
+from semodem.dsp.spectrum import FULL_SCALE, is_clipping
 from semodem.waveforms import Waveform
 
 ROWS = 200
 COLUMNS = 256
 _ROW_SECONDS = 0.1
-_SEGMENTS = 8
+_WELCH_SEGMENTS = 8
 _LEVEL_ROWS = 30
-_CLIPPING = 0.99
 _SILENCE_DB = -70.0
 _FLOOR_DB = -127.5
 
@@ -24,8 +24,9 @@ _FLOOR_DB = -127.5
 class Monitor:
     """Measures a stream in rows of a tenth of a second, and keeps the last `ROWS`.
 
-    A row of the waterfall is an averaged periodogram with a Hann window, in steps of half a decibel above
-    `_FLOOR_DB`. A full-scale tone reads 0 dB. One thread may `add` while others read.
+    A row of the waterfall is Welch's averaged periodogram with a Hann window, in steps of half a decibel
+    above `_FLOOR_DB`. A full-scale tone reads 0 dB. The louder channel counts.
+    One thread may `add` while others read.
 
     Args:
         waveforms: Those that are looked for. They set the sample rate and the span.
@@ -41,20 +42,22 @@ class Monitor:
         self._row_samples = max(self._size, round(_ROW_SECONDS * rate))
         self._pending: list[Samples] = []
         self._rows: deque[tuple[int, bytes]] = deque(maxlen=ROWS)
-        self._levels: deque[tuple[float, float]] = deque(maxlen=_LEVEL_ROWS)
+        self._levels: deque[tuple[float, float, int]] = deque(maxlen=_LEVEL_ROWS)
         self._count = 0
         self._heard_at = time.monotonic()
 
     def add(self, chunk: Samples) -> None:
-        """Measure the next samples [N], where full scale is 1."""
+        """Measure the next samples [N] or [N, channels], where full scale is 1."""
         self._heard_at = time.monotonic()
-        self._pending.append(chunk)
+        chunk = chunk if chunk.ndim == 2 else chunk[:, None]
+        # A card that comes back may have another number of channels.
+        self._pending = [*(part for part in self._pending if part.shape[1] == chunk.shape[1]), chunk]
         if sum(map(len, self._pending)) < self._row_samples:
             return
         samples = np.concatenate(self._pending)
         whole = len(samples) // self._row_samples * self._row_samples
         self._pending = [samples[whole:]]
-        for row in samples[:whole].reshape(-1, self._row_samples):
+        for row in samples[:whole].reshape(-1, self._row_samples, samples.shape[1]):
             self._add_row(row)
 
     def level(self) -> dict[str, Any]:
@@ -62,9 +65,9 @@ class Monitor:
         levels = self._levels.copy()
         if not levels or time.monotonic() - self._heard_at > _LEVEL_ROWS * _ROW_SECONDS:
             return {"rms_db": _FLOOR_DB, "peak_db": _FLOOR_DB, "warning": "silence"}
-        peak = max(peak for _, peak in levels)
-        silent = max(power_db for power_db, _ in levels) < _SILENCE_DB
-        warning = "clipping" if peak >= _CLIPPING else "silence" if silent else None
+        power_db, peak, clipped = np.max(levels, axis=0)
+        clipping = is_clipping(clipped, self._row_samples, peak)
+        warning = "clipping" if clipping else "silence" if power_db < _SILENCE_DB else None
         return {"rms_db": levels[-1][0], "peak_db": float(_in_db(peak**2)), "warning": warning}
 
     def waterfall(self, after: int) -> dict[str, Any]:
@@ -78,15 +81,17 @@ class Monitor:
         }
 
     def _add_row(self, samples: Samples) -> None:
-        starts = np.linspace(0, len(samples) - self._size, _SEGMENTS).astype(int)
-        spectra = fft.fft(samples[starts[:, None] + np.arange(self._size)] * self._window)
-        powers = np.mean(np.abs(spectra) ** 2, axis=0)
+        starts = np.linspace(0, len(samples) - self._size, _WELCH_SEGMENTS).astype(int)
+        spectra = fft.fft(samples.T[:, starts[:, None] + np.arange(self._size)] * self._window)
+        powers = np.mean(np.abs(spectra) ** 2, axis=1).max(axis=0)
         powers = powers[:COLUMNS] if self._audio else fft.fftshift(powers)
         self._count += 1
         self._rows.append(
             (self._count, np.minimum(2 * (_in_db(powers) - _FLOOR_DB), 255).astype("u1").tobytes())
         )
-        self._levels.append((float(_in_db(samples.var())), float(np.abs(samples.view(np.float32)).max())))
+        sizes = np.abs(samples.view(np.float32))
+        clipped = int(np.count_nonzero(sizes >= FULL_SCALE))
+        self._levels.append((float(_in_db(samples.var(axis=0).max())), float(sizes.max()), clipped))
 
 
 def _in_db(power: Any) -> Any:

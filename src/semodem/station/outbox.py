@@ -1,64 +1,79 @@
-"""The sending side of the station: one picture, which can be previewed, sent and cancelled."""
+"""The sending side of the station: previews and transmissions, one job at a time."""
 
 import math
-import tempfile
 import threading
 import time
 import zlib
 from collections.abc import Callable
-from dataclasses import dataclass
-from pathlib import Path
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from PIL import Image
 
 from semodem.channels.impairments import Impairments, impair
 from semodem.dsp.arrays import Samples
-from semodem.io.devices.base import Report
+from semodem.io.devices.rigctld import RadioKeyedError
 from semodem.io.devices.transmitter import Transmitter
-from semodem.io.pictures import read_image
-from semodem.io.pictures.file_errors import shown
-from semodem.io.pictures.image_set import Pixels
 from semodem.link import Link
 from semodem.modem.modem import Modem
-from semodem.modem.received import ReceivedImage
-from semodem.support.errors import SemodemError
+from semodem.reporting.record import record_of, state_text
+from semodem.station.album import image_as_jpeg
+from semodem.station.drafts import Draft, Drafts, Outcome
+from semodem.station.journal import Journal
+from semodem.support.errors import SemodemError, collected_notices
 from semodem.waveforms import WAVEFORMS
 
 MAX_SECONDS = 120
 # The input lags behind the air, so the station's own signal still comes in after the radio is released.
 _MUTE_AFTER_SECONDS = 1.5
+_POLL_SECONDS = 0.05
+_RADIO_POLL_SECONDS = 2.0
+_INTERRUPTED = "The sending was interrupted."
+_GONE = "The station no longer holds this picture. Choose it again."
+_PHASES = {
+    "previewing": "Simulating the channel.",
+    "encoding": "Encoding the picture.",
+    "waiting": "Waiting until the other station has finished.",
+    "transmitting": "Transmitting.",
+}
 
 
 @dataclass(frozen=True)
-class Order:
-    """What to send.
+class SendRequest:
+    """What to send: the key of a draft, the most airtime in seconds, and the sender's callsign."""
 
-    Attributes:
-        picture: The number that `Outbox.load` gave. It stops one browser from sending another's picture.
-        seconds: The most airtime.
-    """
-
-    picture: int
+    picture: str
     seconds: float
     callsign: str
 
 
+@dataclass
+class _Job:
+    draft: Draft
+    request: SendRequest
+    phase: str
+    progress: float = 0.0
+    cancelled: bool = False
+    notices: tuple[str, ...] = ()
+
+
 class Outbox:
-    """Does one job at a time, and sends on a thread of its own.
+    """Runs each job on a thread of its own. `status` tells how it goes.
 
     Args:
         link: The model.
         waveform: The name of an audio waveform.
         sample_rate: The sound card's, in hertz; None for the waveform's default.
         transmitter: The sound card and the radio.
-        report: Takes messages for the operator.
+        journal: Records every transmission.
+        channel_busy: Carrier sense. While it is true, no transmission starts.
         snr_db: The lowest SNR to plan for; None for the waveform's default.
         callsign: What the page offers at first.
         stopped: Once it is true, the radio is released and stays so.
 
     Attributes:
+        drafts: The pictures that can be sent.
         settings: The limit and the first values of the page's form.
     """
 
@@ -68,125 +83,174 @@ class Outbox:
         waveform: str,
         sample_rate: float | None,
         transmitter: Transmitter,
-        report: Report,
-        snr_db: float | None = None,
-        callsign: str | None = None,
-        stopped: Callable[[], bool] = lambda: False,
+        journal: Journal,
+        channel_busy: Callable[[], bool],
+        snr_db: float | None,
+        callsign: str | None,
+        stopped: Callable[[], bool],
     ) -> None:
         self._modem = Modem(link, waveform, sample_rate=sample_rate)
         self._waveform = WAVEFORMS.get(waveform)(sample_rate, None)
-        self._transmitter, self._report, self._snr_db = transmitter, report, snr_db
+        self._transmitter, self._journal, self._snr_db = transmitter, journal, snr_db
+        self._channel_busy, self._station_stopped = channel_busy, stopped
         self._max_seconds = most = math.floor(min(MAX_SECONDS, transmitter.max_seconds))
         usual = self._waveform.defaults.seconds if self._waveform.defaults else most
         self.settings = {"max_seconds": most, "seconds": min(usual, most), "callsign": callsign or ""}
-        self._picture: tuple[int, Pixels] | None = None
-        self._encoded: tuple[Order, Samples] | None = None
-        self._working = threading.Lock()
-        self._phase, self._progress, self._outcome = "idle", 0.0, ""
-        self._attempts, self._failed = 0, False
-        self._cancelled = self._closed = False
-        self._station_stopped = stopped
+        self.drafts = Drafts()
+        self._encoded: tuple[SendRequest, Samples, tuple[str, ...]] | None = None
+        self._job: _Job | None = None
+        self._starting = threading.Lock()
+        self._closed = threading.Event()
         self._muted_until = 0.0
+        self._interrupted = self._find_interrupted()
+        threading.Thread(target=self._watch_radio, daemon=True).start()
 
-    def load(self, content: bytes) -> tuple[int, Image.Image]:
-        """Take an image file as the picture to send. Returns its number, and the picture as it was read."""
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder) / "upload"
-            path.write_bytes(content)
-            self._begin()
-            try:
-                pixels = read_image(path)
-                self._picture = zlib.crc32(content), pixels
-            except SemodemError as error:
-                raise SemodemError(str(error).replace(shown(path), "The file")) from error
-            finally:
-                self._working.release()
-        return zlib.crc32(content), Image.fromarray(pixels.squeeze(2) if pixels.shape[2] == 1 else pixels)
+    def preview(self, request: SendRequest, snr_db: float) -> None:
+        """Start to pass the very samples that `send` would play through AWGN at `snr_db` to a receiver."""
+        self._start(request, "previewing", lambda job: self._preview(job, snr_db))
 
-    def preview(self, order: Order, snr_db: float) -> tuple[ReceivedImage | None, float]:
-        """Pass the very samples that `send` would play through AWGN at `snr_db`, and receive them.
-
-        Returns:
-            What arrives, if anything, and the airtime in seconds.
-        """
-        channel = Impairments(snr_db)
-        self._begin()
-        try:
-            samples = self._encode(order)
-            heard = impair([samples], channel, float(samples.var()), self._waveform, np.random.default_rng(0))
-            arrived = [image for image in self._modem.receiver().run(heard) if not image.lost]
-        finally:
-            self._working.release()
-        return next(iter(arrived), None), len(samples) / self._modem.sample_rate
-
-    def send(self, order: Order) -> None:
-        """Start to encode and transmit, and return at once. `status` tells how it goes."""
-        self._begin()
-        self._phase, self._progress, self._outcome, self._cancelled = "encoding", 0.0, "", False
-        threading.Thread(target=self._send, args=(order,), daemon=True).start()
+    def send(self, request: SendRequest) -> None:
+        """Start to encode, to wait for a clear channel, and to transmit."""
+        self._start(request, "encoding", self._send)
 
     def cancel(self) -> None:
-        """Release the radio, or never key it if the picture is still being encoded."""
-        self._cancelled = True
+        """Release the radio, or never key it."""
+        if job := self._job:
+            job.cancelled = True
 
     def close(self) -> None:
         """Cancel for good, and wait until the radio is released."""
-        self._closed = True
-        while self._phase == "transmitting":
-            time.sleep(0.02)
+        self._closed.set()
+        while (job := self._job) and job.phase in ("waiting", "transmitting"):
+            time.sleep(_POLL_SECONDS)
+        if job and job.phase == "encoding":
+            self._record(job, "interrupted", _INTERRUPTED)
 
     def on_air(self) -> bool:
         """Whether the input may hold the station's own signal."""
-        return self._phase == "transmitting" or time.monotonic() < self._muted_until
+        job = self._job
+        return bool(job and job.progress) or time.monotonic() < self._muted_until
 
-    def status(self) -> dict[str, Any]:
-        """The `phase` (idle, encoding or transmitting), its `progress`, and how the last attempt ended."""
-        now = {"phase": self._phase, "progress": self._progress}
-        return now | {"attempts": self._attempts, "outcome": self._outcome, "failed": self._failed}
+    def status(self, key: str) -> dict[str, Any]:
+        """The job's `phase` and `progress`, and the outcome for a page whose draft is `key`, or "" for none.
 
-    def _begin(self) -> None:
-        if not self._working.acquire(blocking=False):
-            raise SemodemError("The station is busy with a picture. Wait for it, or cancel the sending.")
+        `image` is None without a draft, and changes whenever the picture to show does.
+        """
+        job, draft = self._job, self.drafts.get(key)
+        if draft:
+            outcome = draft.outcome
+        elif self._interrupted and key in ("", self._interrupted):
+            outcome = Outcome(_INTERRUPTED, True, (_GONE,) if key else ())
+        else:
+            outcome = Outcome(_GONE, True) if key else Outcome()
+        if job and key in ("", job.draft.key):
+            outcome = Outcome("Cancelling." if job.cancelled else _PHASES[job.phase], notices=job.notices)
+        elif job:
+            busy = f"The station is busy with another picture, {job.draft.name}."
+            outcome = replace(outcome, notices=(*outcome.notices, busy))
+        return {
+            "phase": job.phase if job else "idle",
+            "progress": job.progress if job else 0,
+            "image": zlib.crc32(draft.outcome.jpeg) if draft else None,
+            "outcome": outcome.text,
+            "failed": outcome.failed,
+            "notices": outcome.notices,
+        }
 
-    def _encode(self, order: Order) -> Samples:
-        if self._picture is None or self._picture[0] != order.picture:
-            raise SemodemError("The station no longer holds this picture. Choose it again.")
-        if order.seconds > self._max_seconds:
+    def _start(self, request: SendRequest, phase: str, work: Callable[[_Job], Outcome]) -> None:
+        if (draft := self.drafts.get(request.picture)) is None:
+            raise SemodemError(_GONE)
+        if request.seconds > self._max_seconds:
             raise SemodemError(f"The airtime is over the limit. Choose at most {self._max_seconds} s.")
-        if self._encoded is None or self._encoded[0] != order:
-            self._encoded = (
-                order,
-                self._modem.modulate(
-                    [self._picture[1]], self._snr_db, seconds=order.seconds, callsign=order.callsign
-                ),
-            )
-        return self._encoded[1]
+        with self._starting:
+            if self._job:
+                raise SemodemError("The station is busy with a picture. Wait for it, or cancel the sending.")
+            self._job = job = _Job(draft, request, phase)
+        threading.Thread(target=self._run, args=(job, work), daemon=True).start()
 
-    def _send(self, order: Order) -> None:
-        self._outcome, self._failed = "The sending failed.", True
+    def _run(self, job: _Job, work: Callable[[_Job], Outcome]) -> None:
+        outcome = Outcome("It failed.", failed=True)
         try:
-            self._transmitter.check()
-            samples, rate = self._encode(order), self._modem.sample_rate
-            # The phase is set before the flags are read, so `close` either waits or is seen.
-            self._phase = "transmitting"
-            whole = not self._stopped() and self._transmitter.send(
-                samples, rate, self._stopped, self._set_progress, self._report
-            )
-            self._outcome = f"Sent a picture in {len(samples) / rate:.1f} s." if whole else "Cancelled."
-            self._failed = False
-        except SemodemError as error:
-            self._outcome = str(error)
+            outcome = work(job)
+        except Exception as error:
+            text = str(error) if isinstance(error, SemodemError) else f"{outcome.text} {error!r}"
+            outcome = Outcome(text, failed=True)
+            if isinstance(error, RadioKeyedError):
+                self._journal.raise_alarm("radio", text)
+                outcome = Outcome("The sending failed, because the radio could not be controlled.", True)
+            if job.phase != "previewing":
+                self._record(job, "failed", outcome.text)
         finally:
-            if self._phase == "transmitting":
-                self._muted_until = time.monotonic() + _MUTE_AFTER_SECONDS
-            try:
-                self._report(self._outcome)
-            finally:
-                self._phase, self._attempts = "idle", self._attempts + 1
-                self._working.release()
+            job.draft.outcome = replace(outcome, notices=job.notices)
+            self._job = None
 
-    def _stopped(self) -> bool:
-        return self._cancelled or self._closed or self._station_stopped()
+    def _encode(self, job: _Job) -> Samples:
+        request = job.request
+        if self._encoded is None or self._encoded[0] != request:
+            pixels, notices = job.draft.read()
+            with collected_notices() as changes:
+                samples = self._modem.modulate(
+                    [pixels], self._snr_db, seconds=request.seconds, callsign=request.callsign
+                )
+            self._encoded = request, samples, tuple(dict.fromkeys(notices + changes))
+        _, samples, job.notices = self._encoded
+        return samples
 
-    def _set_progress(self, proportion: float) -> None:
-        self._progress = proportion
+    def _preview(self, job: _Job, snr_db: float) -> Outcome:
+        samples, noise = self._encode(job), np.random.default_rng(0)
+        if job.cancelled:
+            return Outcome("Cancelled.")
+        heard = impair([samples], Impairments(snr_db), float(samples.var()), self._waveform, noise)
+        arrived = [image for image in self._modem.receiver().run(heard) if not image.lost]
+        if not arrived:
+            return Outcome(f"Nothing would arrive at {snr_db:g} dB. This is the original.", failed=True)
+        got, seconds = arrived[0], len(samples) / self._modem.sample_rate
+        remarks = ", ".join(filter(None, (got.label, state_text(record_of(got)))))
+        text = f"As it would arrive at {snr_db:g} dB, in {seconds:.1f} s{f': {remarks}' if remarks else ''}."
+        return Outcome(text, not got.complete, jpeg=b"" if got.pixels is None else image_as_jpeg(got))
+
+    def _send(self, job: _Job) -> Outcome:
+        def stopped() -> bool:
+            return job.cancelled or self._closed.is_set() or self._station_stopped()
+
+        def played(proportion: float) -> None:
+            job.progress, self._muted_until = proportion, time.monotonic() + _MUTE_AFTER_SECONDS
+
+        self._interrupted = None
+        samples, rate = self._encode(job), self._modem.sample_rate
+        while self._channel_busy() and not stopped():
+            job.phase = "waiting"
+            time.sleep(_POLL_SECONDS)
+        seconds, whole = len(samples) / rate, False
+        if not stopped():
+            # The transmitter reads `stopped` again before it keys, so `close` either waits or is seen.
+            job.phase = "transmitting"
+            self._record(job, "started", f"Transmitting {job.draft.name} for {seconds:.1f} s.")
+            with collected_notices() as faults:
+                whole = self._transmitter.send(samples, rate, stopped, played)
+            job.notices += tuple(faults)
+            for fault in faults:
+                self._journal.record(fault)
+        if whole:
+            state, text = "sent", f"Sent a picture in {seconds:.1f} s."
+        else:
+            state, text = ("cancelled", "Cancelled.") if job.cancelled else ("interrupted", _INTERRUPTED)
+        self._record(job, state, text)
+        return Outcome(text, failed=state == "interrupted")
+
+    def _record(self, job: _Job, state: str, text: str) -> None:
+        self._journal.record(text, sending=state, picture=job.draft.key, callsign=job.request.callsign)
+
+    def _find_interrupted(self) -> str | None:
+        """The key of the picture that was being sent when the station last stopped or crashed."""
+        last = next((event for event in reversed(self._journal.previous_run) if "sending" in event), {})
+        if last.get("sending") == "started":
+            self._journal.record(f"{_INTERRUPTED} The station ended without releasing the radio.")
+        return last.get("picture") if last.get("sending") in ("started", "interrupted") else None
+
+    def _watch_radio(self) -> None:
+        """Only during an alarm: rigctld may open the serial port for a client, which keys some radios."""
+        while not self._closed.wait(_RADIO_POLL_SECONDS):
+            with suppress(SemodemError):
+                if self._journal.has_fault("radio") and self._transmitter.is_keyed() is False:
+                    self._journal.clear_alarm("radio", "The radio is released.")

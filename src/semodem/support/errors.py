@@ -2,7 +2,11 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 class SemodemError(ValueError):
@@ -21,7 +25,21 @@ class SemodemNotice(UserWarning):
 
 def notice(message: str) -> None:
     """Issue a SemodemNotice. Python's default filter and the command line show each message once."""
-    warnings.warn(message, SemodemNotice, stacklevel=1)
+    if (collected := _collected.get()) is None:
+        warnings.warn(message, SemodemNotice, stacklevel=1)
+    else:
+        collected.append(message)
+
+
+@contextmanager
+def collected_notices() -> Iterator[list[str]]:
+    """Divert this thread's notices to a list. `warnings.catch_warnings` would take those of every thread."""
+    collected: list[str] = []
+    token = _collected.set(collected)
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> SemodemError:

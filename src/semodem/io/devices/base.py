@@ -4,9 +4,14 @@ from collections.abc import Callable, Iterator
 from typing import Protocol
 
 from semodem.dsp.arrays import Samples
+from semodem.support.errors import SemodemError
 
 Report = Callable[[str], None]
 """Tells the operator of a fault that does not end the work."""
+
+
+class InputStoppedError(SemodemError):
+    """A device has stopped giving samples, but may come back."""
 
 
 class LiveInput(Protocol):
@@ -27,5 +32,5 @@ class LiveInput(Protocol):
     def chunks(self, report: Report) -> Iterator[Samples]:
         """float32 or complex64 samples [N] as they come, until the input ends or is told to stop.
 
-        Full scale is 1.
+        Full scale is 1. After an `InputStoppedError`, another call waits for the device to come back.
         """

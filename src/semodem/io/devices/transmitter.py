@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import closing, nullcontext
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from semodem.dsp.arrays import Samples
 from semodem.io.devices.base import Report
 from semodem.io.devices.rigctld import Rigctld
-from semodem.io.devices.sound_cards import STALL_SECONDS, find_card, running_stream
+from semodem.io.devices.sound_cards import STALL_SECONDS, CardChoice, CardStream
 from semodem.support.errors import SemodemError, notice
 from semodem.support.limits import PTT_LEAD_SECONDS, PTT_TIME_LIMIT_SECONDS
 
@@ -19,6 +19,7 @@ from semodem.support.limits import PTT_LEAD_SECONDS, PTT_TIME_LIMIT_SECONDS
 _MARGIN_SECONDS = 2.0
 _TAIL_SECONDS = 0.1
 _POLL_SECONDS = 0.02
+_SUPERVISION_SECONDS = 0.5
 
 
 class _Playback:
@@ -42,7 +43,7 @@ class Transmitter:
     """A sound card, and optionally the push-to-talk (PTT) of the radio that it feeds.
 
     Args:
-        device: See `find_card`.
+        device: See `CardChoice`.
         ptt: The HOST:PORT of rigctld, or None for a loudspeaker or a radio with VOX.
         lead_seconds: The least silence between keying and the signal, while the radio switches over.
         time_limit: The longest that the radio may stay keyed, in seconds. It applies only with `ptt`.
@@ -59,7 +60,7 @@ class Transmitter:
             raise SemodemError(f"The lead time cannot be {lead_seconds}. Give 0 to 10 seconds.")
         if not 0 < time_limit < math.inf:
             raise SemodemError(f"The time limit cannot be {time_limit}. Give a number of seconds above 0.")
-        self._device = device
+        self._card = CardChoice(device, "output")
         self._rig = None if ptt is None else Rigctld(ptt)
         self._lead_seconds = lead_seconds
         self._time_limit = time_limit if self._rig else math.inf
@@ -69,14 +70,18 @@ class Transmitter:
         """The longest signal that fits in the time limit."""
         return self._time_limit - self._lead_seconds - _MARGIN_SECONDS
 
-    def check(self) -> str:
-        """Prove that the card and rigctld are there, before any long work. Returns the card's name."""
-        if self._rig:
-            self._rig.check()
-        name = find_card(self._device, "output").name
-        if self._device and self._device.isdecimal():  # After replugging, it may be another card's number.
-            self._device = name
-        return name
+    def check(self, found_keyed: Report = notice) -> str:
+        """Prove that the card and rigctld are usable, before any long work. Returns the card's name."""
+        if self.is_keyed():
+            found_keyed(
+                "THE RADIO IS TRANSMITTING: it was already keyed at the start. Unless another program is "
+                "sending, unkey it by hand."
+            )
+        return self._card.find().name
+
+    def is_keyed(self) -> bool | None:
+        """What rigctld reads from the radio; None without a PTT that can be read."""
+        return self._rig.is_keyed() if self._rig else None
 
     def send(
         self,
@@ -84,7 +89,6 @@ class Transmitter:
         sample_rate: float,
         cancelled: Callable[[], bool],
         progress: Callable[[float], None] = lambda _: None,
-        report: Report = notice,
     ) -> bool:
         """Key the radio, play the samples, and release the radio on every path out.
 
@@ -95,8 +99,7 @@ class Transmitter:
             samples: Audio [N], where full scale is 1.
             sample_rate: In hertz.
             cancelled: Polled; ends the transmission early.
-            progress: Is told the proportion that has been played.
-            report: Is told of an underrun.
+            progress: Is told the proportion that has been played, for as long as the signal is on the air.
 
         Returns:
             Whether all of it was played.
@@ -108,19 +111,19 @@ class Transmitter:
             )
         lead = np.zeros(round(self._lead_seconds * sample_rate), np.float32)
         playback = _Playback(np.concatenate([lead, samples]))
-        with running_stream(self._device, "output", sample_rate, playback.fill) as stream:
+        with closing(CardStream(self._card, sample_rate, playback.fill)) as stream:
             # The card takes samples ahead of time, so the last is out only after its latency.
             end = len(playback.samples) + (stream.latency + _TAIL_SECONDS) * sample_rate
             if cancelled():
                 return False
-            with self._rig.keyed() if self._rig else nullcontext():
+            with self._rig.keyed() if self._rig else nullcontext(lambda: None) as supervise:
                 playback.playing = True
                 try:
-                    self._wait(playback, end, cancelled, progress)
+                    self._wait(playback, end, cancelled, progress, supervise)
                 finally:
                     playback.playing = False
         if playback.underrun:
-            report("Underrun: the transmission has a gap, because the computer was too busy.")
+            notice("Underrun: the transmission has a gap, because the computer was too busy.")
         return playback.position >= end
 
     def _wait(
@@ -129,12 +132,16 @@ class Transmitter:
         end: float,
         cancelled: Callable[[], bool],
         progress: Callable[[float], None],
+        supervise: Callable[[], None],
     ) -> None:
-        started = moved = time.monotonic()
+        started = moved = supervised = time.monotonic()
         position = 0
         while position < end and not cancelled():
             progress(position / end)
             time.sleep(_POLL_SECONDS)
+            if time.monotonic() - supervised > _SUPERVISION_SECONDS:
+                supervise()
+                supervised = time.monotonic()
             now = time.monotonic()
             if playback.position > position:
                 position, moved = playback.position, now

@@ -1,78 +1,86 @@
-import { $, request, setText } from "./common.js";
+// A tab knows only the key of the picture that it chose. The station says what became of that.
+import { $, element, post, request, setImage, setList, setText } from "./common.js";
 
-const PHASES = { encoding: "Encoding the picture.", transmitting: "Transmitting." };
-let draft = null;
+const UPLOAD_MILLISECONDS = 300_000;
+const UNKNOWN = { outcome: "It is not known whether the station is still sending.", failed: true };
 let station = null;
-let busy = false;
+let connected = false;
+// This tab's latest request, for as long as it is under way or stands refused.
+let attempt = null;
 
-function tell(text, failed = false) {
-  setText("outcome", text);
-  $("outcome").className = failed ? "warning" : "";
+const chosen = () => sessionStorage.getItem("picture") ?? "";
+
+function render() {
+  const sending = station?.sending;
+  const working = Boolean(sending) && sending.phase !== "idle";
+  const told = attempt ?? (working && !connected ? UNKNOWN : sending);
+  setText("outcome", told?.outcome ?? "");
+  $("outcome").className = told?.failed ? "warning" : "";
+  setList("notices", told?.notices ?? [], (text) => element("p", {}, text));
+  const ready = connected && !working && sending.image !== null && (!attempt || attempt.failed);
+  $("preview").disabled = $("send").disabled = !ready;
+  $("cancel").disabled = !working;
+  $("sent").hidden = !(working && connected);
+  $("sent").value = sending?.progress ?? 0;
 }
 
-function enableButtons() {
-  const idle = !station || station.phase === "idle";
-  $("preview").disabled = $("send").disabled = busy || !idle || !draft;
-  $("cancel").disabled = $("sent").hidden = idle;
-}
-
-async function attempt(message, job) {
-  busy = true;
-  enableButtons();
-  tell(message);
+async function ask(outcome, job) {
+  const mine = (attempt = { outcome });
+  render();
   try {
-    await job();
+    await job(mine);
+    mine.answered = true;
   } catch (error) {
-    tell(error.message, true);
+    Object.assign(mine, { outcome: error.message, failed: true });
+    render();
   }
-  busy = false;
-  enableButtons();
 }
 
-function post(path, more) {
-  const order = { picture: draft.picture, seconds: $("seconds").valueAsNumber, callsign: $("callsign").value };
-  return request(path, { method: "POST", body: JSON.stringify({ ...order, ...more }) });
+function order(path, more) {
+  return post(path, { picture: chosen(), seconds: $("seconds").valueAsNumber, callsign: $("callsign").value, ...more });
 }
 
 function choose(file) {
   if (!file) return;
-  attempt("Reading the picture.", async () => {
-    if (file.size > station?.max_bytes) {
-      throw new Error(`The file is over the limit of ${station.max_bytes >> 20} MB. Scale it down.`);
-    }
-    draft = await request("/api/picture", { method: "POST", body: file });
-    Object.assign($("draft"), { src: draft.image, hidden: false });
-    tell("Ready to preview or send.");
-    $("file").value = "";
+  ask("Reading the picture.", async (mine) => {
+    const limit = station?.settings.max_bytes;
+    if (file.size > limit) throw new Error(`The file is over the limit of ${limit >> 20} MB. Scale it down.`);
+    const path = `/api/picture?${new URLSearchParams({ name: file.name })}`;
+    const { picture } = await request(path, { method: "POST", body: file }, UPLOAD_MILLISECONDS);
+    if (attempt === mine) sessionStorage.setItem("picture", picture);
   });
 }
 
-$("file").onchange = () => choose($("file").files[0]);
+$("file").onchange = () => {
+  choose($("file").files[0]);
+  $("file").value = ""; // Otherwise choosing the same file again is no change.
+};
 document.ondragover = (event) => event.preventDefault();
 document.ondrop = (event) => {
   event.preventDefault();
   choose(event.dataTransfer.files[0]);
 };
+$("preview").onclick = () => ask("Asking the station.", () => order("/api/preview", { snr_db: $("preview-snr").valueAsNumber }));
+$("send").onclick = () => ask("Asking the station.", () => order("/api/send"));
+$("cancel").onclick = () => ask("Cancelling.", () => post("/api/cancel"));
 
-$("preview").onclick = () =>
-  attempt("Simulating the channel.", async () => {
-    const snr_db = $("preview-snr").valueAsNumber;
-    const { arrived, image, label, seconds } = await post("/api/preview", { snr_db });
-    $("draft").src = image ?? draft.image;
-    if (!arrived) throw new Error(`Nothing would arrive at ${snr_db} dB. This is the original.`);
-    tell(`As it would arrive at ${snr_db} dB, in ${seconds.toFixed(1)} s${label ? `: ${label}` : ""}.`);
-  });
-$("send").onclick = () => attempt(PHASES.encoding, () => post("/api/send"));
-$("cancel").onclick = () => request("/api/cancel", { method: "POST" }).catch((error) => tell(error.message, true));
-
-export function showSending(state) {
-  if (!station) {
-    Object.assign($("seconds"), { max: state.max_seconds, value: state.seconds });
-    $("callsign").value = state.callsign;
+// Take a view before asking for the state: only a state that was asked for after a request shows its effect.
+export function sendingView() {
+  const picture = chosen();
+  const answered = attempt?.answered ? attempt : null;
+  function show(state) {
+    if (state) {
+      if (state.run !== station?.run) {
+        Object.assign($("seconds"), { max: state.settings.max_seconds, value: state.settings.seconds });
+        $("callsign").value = state.settings.callsign || $("callsign").value;
+      }
+      const movedOn = !connected || state.sending.outcome !== station.sending.outcome;
+      if (attempt === answered || (attempt?.failed && movedOn)) attempt = null;
+      setImage("draft", state.sending.image !== null && `/drafts/${picture}.jpg?${state.sending.image}`);
+      station = state;
+    }
+    connected = Boolean(state);
+    render();
   }
-  if (state.phase !== "idle") tell(PHASES[state.phase]);
-  else if (station && state.attempts !== station.attempts) tell(state.outcome, state.failed);
-  $("sent").value = state.progress;
-  station = state;
-  enableButtons();
+  return { picture, show };
 }

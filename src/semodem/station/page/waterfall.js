@@ -37,7 +37,8 @@ function drawAxis([low, high]) {
   $("axis").replaceChildren(...ticks);
 }
 
-export function showWaterfall({ span, rows }) {
+export function showWaterfall({ span, rows }, restarted) {
+  if (restarted) context.clearRect(0, 0, canvas.width, canvas.height);
   if (shownSpan !== String(span)) drawAxis(span);
   shownSpan = String(span);
   const values = Uint8Array.from(atob(rows), (character) => character.charCodeAt(0));

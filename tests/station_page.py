@@ -1,0 +1,26 @@
+"""What an operator does on the station's page."""
+
+import io
+
+import numpy as np
+from PIL import Image
+from playwright.sync_api import expect
+
+ROWS, COLUMNS = np.mgrid[:144, :192]
+PHOTO = np.stack([128 + 90 * np.sin(ROWS / 20), COLUMNS, 200 - 150 * (COLUMNS > ROWS)], -1).astype(np.uint8)
+
+
+def shows(page, selector, text):
+    expect(page.locator(selector).first).to_contain_text(text)
+
+
+def choose(page, pixels=PHOTO, name="photo.png"):
+    Image.fromarray(pixels).save(content := io.BytesIO(), "PNG")
+    page.set_input_files("#file", {"name": name, "mimeType": "image/png", "buffer": content.getvalue()})
+    shows(page, "#outcome", "Ready")
+
+
+def send(page, seconds):
+    choose(page)
+    page.fill("#seconds", str(seconds))
+    page.click("#send")
