@@ -92,7 +92,7 @@ def test_analog_training_noise_is_that_of_one_axis_of_the_channel():
 
 def test_quantising_by_axis_has_the_gradient_of_a_softmax_over_all_points():
     qam, pair = Qam(16), torch.tensor([0.2, -0.7], requires_grad=True)
-    points = torch.cartesian_prod(qam.levels, qam.levels)
+    points = torch.view_as_real(torch.from_numpy(qam.points))
     distances = (pair - points).square().sum(dim=1)
     hard = soft_to_hard(pair, qam, 5)
     torch.testing.assert_close(hard, points[distances.argmin()])
