@@ -10,6 +10,7 @@ import pytest
 import soundfile
 import soxr
 from PIL import Image
+from sample_audio import by_ffmpeg
 
 import semodem
 from semodem.cli.main import main
@@ -104,6 +105,13 @@ def test_any_usual_file_is_read_and_its_waveform_found(
     assert ("&lt;b&gt;../N0CALL" in page, CALLSIGN in page) == (True, False)
 
 
+def test_a_voice_memo_of_a_loudspeaker(folder, receive, tmp_path):
+    (tmp_path / "memo.m4a").write_bytes(by_ffmpeg(*soundfile.read(folder / "room.wav"), "ipod", "aac"))
+    (record,) = receive(tmp_path / "memo.m4a")
+    assert (record["callsign"], "arrived" in record) == (CALLSIGN, False)
+    assert record["snr_db"] > 18
+
+
 def test_an_mp3_read_in_chunks_is_the_mp3_read_whole(folder, tmp_path):
     soundfile.write(tmp_path / "a.mp3", soundfile.read(folder / "room.wav")[0], 48_000)
     with open_recording(tmp_path / "a.mp3") as recording:
@@ -146,12 +154,8 @@ def test_a_file_cut_short_gives_what_it_holds(cli, folder, tmp_path):
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        (
-            "voice memo.m4a",
-            b"\0\0\0\x1cftypM4A " + bytes(99),
-            "ffmpeg -i 'voice memo.m4a' 'voice memo-converted.wav'",
-        ),
-        ("a.wav", b"", "ffmpeg -i a.wav"),
+        ("voice memo.m4a", b"\0\0\0\x1cftypM4A " + bytes(99), "no audio that can be read"),
+        ("a.wav", b"", "no audio that can be read"),
         ("a.wav", np.zeros(0), "no samples"),
         ("a.wav", np.array([0, np.nan]), "NaN"),
         ("a.wav", np.zeros((9000, 2)), "it is silent"),

@@ -43,17 +43,3 @@ def test_too_many_channels_in_a_file_or_a_pipe(tmp_path):
         pass
     with pytest.raises(SemodemError, match="65 channels"):
         PipedSamples(io.BytesIO((tmp_path / "a.wav").read_bytes()), "s16", None, StopRequest())
-
-
-def test_a_wav_file_whose_recorder_was_cut_off(tmp_path):
-    soundfile.write(tmp_path / "a.wav", np.zeros(0), 8000)
-    (tmp_path / "a.wav").write_bytes((tmp_path / "a.wav").read_bytes() + b"\1\2" * 40_000)
-    with pytest.raises(SemodemError, match="cut off"), open_recording(tmp_path / "a.wav") as recording:
-        list(recording.chunks())
-
-
-@pytest.mark.filterwarnings("error::RuntimeWarning")
-def test_channels_of_huge_samples_are_mixed_without_overflow(tmp_path):
-    soundfile.write(tmp_path / "a.wav", np.outer([3e38, 3e38, 1e38], [1, 1]), 8000, "FLOAT")
-    with open_recording(tmp_path / "a.wav") as recording:
-        np.testing.assert_allclose(recording.mix, [0.5, 0.5])

@@ -1,6 +1,5 @@
 """Sending and recording on sound cards that are simulated, with Hamlib's dummy radio."""
 
-import io
 import os
 import signal
 import sys
@@ -10,16 +9,13 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-import soundfile
 from live import dummy_radio, free_port
 from PIL import Image
 
 from semodem import SemodemError
 from semodem.io.devices.capture import Capture
-from semodem.io.devices.piped_samples import PipedSamples
 from semodem.io.devices.sound_cards import CardChoice
 from semodem.io.devices.transmitter import Transmitter
-from semodem.support.signals import StopRequest
 
 RATE = 8000
 FINE = SimpleNamespace(input_overflow=False, output_underflow=False)
@@ -247,25 +243,8 @@ def test_an_overrun_is_reported_and_costs_only_its_own_samples(card, monkeypatch
         chunks = capture.chunks(reports.append)
         for values, taken in (((1, 2, 3, 4, 5), 2), ((6,), 4)):
             for value in values:
-                card.callback(np.full((800, 1), value, np.float32), 800, None, FINE)
+                card.callback(np.full((800, 2), (value, -value), np.float32), 800, None, FINE)
             heard += [next(chunks) for _ in range(taken)]
-    assert np.array_equal(np.concatenate(heard), np.repeat([1, 2, 0, 0, 0, 6], 800))
+    assert np.array_equal(np.concatenate(heard), np.outer(np.repeat([1, 2, 0, 0, 0, 6], 800), [1, -1]))
     (report,) = reports
     assert "0.3 s of audio was lost" in report
-
-
-@pytest.mark.parametrize("kind", ["WAV PCM_16", "WAV FLOAT", "WAVEX PCM_32", "RF64 PCM_16", "RAW PCM_16"])
-def test_piped_audio_is_read_as_libsndfile_wrote_it(kind):
-    container, subtype = kind.split()
-    samples, stream = np.random.default_rng(0).uniform(-1, 1, 50_000), io.BytesIO()
-    channels = np.stack([samples] * (1 if container == "RAW" else 2), 1)
-    soundfile.write(stream, channels, 11_025, subtype, format=container)
-    source = PipedSamples(io.BytesIO(stream.getvalue()), "s16", None, StopRequest())
-    assert (source.audio, source.sample_rate) == (True, None if container == "RAW" else 11_025)
-    assert np.allclose(np.concatenate(list(source.chunks(pytest.fail))), samples, atol=1e-4)
-
-
-def test_a_wav_header_without_end_is_refused():
-    endless = SimpleNamespace(read=lambda count: b"RIFF\0\0\0\0WAVE" if count == 12 else bytes(count))
-    with pytest.raises(SemodemError, match="over the limit"):
-        PipedSamples(endless, "s16", None, StopRequest())

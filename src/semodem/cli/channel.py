@@ -59,6 +59,7 @@ def channel(
     from semodem.channels.level import measure_signal
     from semodem.io.recordings import STANDARD_STREAM, choose_destination, open_recording
     from semodem.waveforms import is_iq
+    from semodem.waveforms.diversity import in_mono
 
     if (cfo and cfo_hz) or (doppler and doppler_hz):
         raise SemodemError("An offset is given both in hertz and as a fraction. Give one of the two.")
@@ -69,12 +70,13 @@ def channel(
         piped_format = sample_format if out == STANDARD_STREAM else None
         destination = choose_destination(out, out_format or piped_format, recording.files)
         destination.check_kind(recording.audio)
-        found, power = measure_signal(recording.chunks, candidates)
+        mono = in_mono(recording.chunks, candidates)
+        found, power = measure_signal(mono, candidates)
         cfo, doppler = cfo or cfo_hz / found.bandwidth, doppler or doppler_hz / found.bandwidth
         impairments = Impairments(
             snr, delay, gain, phase, cfo, ppm, dc, doppler, k_factor, multipath, delay_spread
         )
-        heard = impair(recording.chunks(), impairments, power, found, np.random.default_rng(seed))
+        heard = impair(mono(), impairments, power, found, np.random.default_rng(seed))
         metadata = replace(recording.metadata, sample_rate=sample_rate or recording.metadata.sample_rate)
         destination.write(heard, lambda: metadata.retimed(impairments.moved, found.samples_per_symbol))
     if destination.files:

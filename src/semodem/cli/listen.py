@@ -93,7 +93,7 @@ def listen(
         from semodem.station.access import Access
         from semodem.station.journal import Journal
         from semodem.station.server import listening_socket, serving
-        from semodem.waveforms import WAVEFORMS, candidate_waveforms, default_waveform
+        from semodem.waveforms import WAVEFORMS, candidate_waveforms, default_waveform, is_iq
         from semodem.waveforms.base import DEFAULT_IQ_RATE
 
         transmitter = Transmitter(output, ptt, lead_time, time_limit)
@@ -125,9 +125,9 @@ def listen(
             source = stack.enter_context(card)
         else:
             assert stdin is not None
-            source = PipedSamples(
-                stdin, sample_format or ("s16" if audio_waveform else "cf32"), sample_rate, stop
-            )
+            raw_format = sample_format or ("s16" if audio_waveform else "cf32")
+            iq = is_iq(waveform, symbol_rate, samples_per_symbol)
+            source = PipedSamples(stdin, raw_format, sample_rate, stop, iq)
         if isinstance(stdin, DrainedPipe):
             stdin.report = journal.report
         if symbol_rate is not None:

@@ -20,9 +20,7 @@ from semodem.support.text import printable
 
 def receive(
     model: ModelName,
-    source: Annotated[
-        Path, typer.Argument(metavar="FILE", help="Audio or I/Q, or - for I/Q on standard input.")
-    ],
+    source: Annotated[Path, typer.Argument(metavar="FILE", help="Audio or I/Q, or - for standard input.")],
     out: Annotated[
         Path | None, typer.Option(help="A folder for the pictures, and a page about the link.")
     ] = None,

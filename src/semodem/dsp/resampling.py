@@ -48,17 +48,16 @@ def interpolator() -> FractionalFilter:
 
 
 def filter_stream(chunks: Iterable[Samples], response: Samples) -> Iterator[Complex]:
-    """The full convolution of a stream with an FIR filter, by overlap-add."""
+    """The full convolution of a stream [N] or [N, channels] with an FIR filter, by overlap-add."""
     tail = np.zeros(len(response) - 1, complex)
     for chunk in filter(len, chunks):
-        size = fft.next_fast_len(len(chunk) + len(tail))
-        output = fft.ifft(fft.fft(chunk.astype(complex), size) * fft.fft(response, size))[
-            : len(chunk) + len(tail)
-        ]
-        output[: len(tail)] += tail
-        tail = output[len(chunk) :]
-        yield output[: len(chunk)]
-    yield tail
+        length = len(chunk) + len(response) - 1
+        size = fft.next_fast_len(length)
+        output = fft.ifft(fft.fft(chunk.T.astype(complex), size) * fft.fft(response, size))[..., :length]
+        output[..., : len(response) - 1] += tail
+        tail = output[..., len(chunk) :]
+        yield output[..., : len(chunk)].T
+    yield tail.T
 
 
 def oscillator(frequency: float, count: int) -> Complex:

@@ -47,7 +47,8 @@ class SpectrumMeter:
             if peak >= FULL_SCALE:
                 self.at_full_scale += int(np.count_nonzero(magnitudes >= FULL_SCALE))
             if count := len(chunk) // BINS:
-                spectra = _components(fft.fft(chunk[: count * BINS].reshape(count, BINS) * _WINDOW))
+                segments = chunk[: count * BINS].T.reshape(-1, BINS)  # Of every channel.
+                spectra, count = _components(fft.fft(segments * _WINDOW)), len(segments)
                 total = np.einsum("ij,ij->j", spectra, spectra, dtype=float).reshape(BINS, 2).sum(axis=1)
                 self._segments += count
                 self._total += total

@@ -12,6 +12,7 @@ from dataclasses import replace
 from semodem.dsp.arrays import Samples
 from semodem.waveforms import Waveform
 from semodem.waveforms.detection import detect_frames
+from semodem.waveforms.diversity import SelectionDiversity
 from semodem.waveforms.frames import ERASED_DB, DecodedFrame, FrameError
 
 _KEPT_SAMPLES = 1 << 22
@@ -48,7 +49,7 @@ class RecentSamples:
         """The frames that the first receiver holds back, up to the last one that has arrived whole."""
         frames = [
             (waveform, replace(frame, start=frame.start + self._first))
-            for waveform, frame in detect_frames(self._chunks, self._waveforms)
+            for waveform, frame in detect_frames(self._chunks, self._waveforms, SelectionDiversity)
             if frame.start + self._first > self._latest
         ]
         while frames and not _is_whole(frames[-1][1]):

@@ -12,9 +12,10 @@ from semodem.modem.log import FrameLog
 from semodem.modem.reassembly import Reassembler, read_manifest
 from semodem.modem.received import ReceivedImage
 from semodem.support.errors import SemodemError
+from semodem.support.limits import MAX_AUDIO_CHANNELS
 from semodem.waveforms import Waveform
 from semodem.waveforms.base import Event
-from semodem.waveforms.detection import FrameDetector
+from semodem.waveforms.diversity import SelectionDiversity
 from semodem.waveforms.frames import DecodedFrame, FrameError, FrameProgress, LockLost
 
 
@@ -40,7 +41,7 @@ class Receiver:
         self.waveform = waveforms[0]
         self._link = link
         self._waveforms = waveforms
-        self._detector = FrameDetector(waveforms)
+        self._detector = SelectionDiversity(waveforms)
         self._reassembler: Reassembler | None = None
         self._locks: dict[Waveform, FrameProgress] = {}
         self._recent = RecentSamples(waveforms) if may_pause else None
@@ -50,6 +51,7 @@ class Receiver:
 
         Args:
             chunk: Any number of samples [N], on any scale: complex for I/Q, real for audio.
+                Audio may also be [N, channels].
 
         Returns:
             The images that they completed, in sending order.
@@ -60,7 +62,7 @@ class Receiver:
         """End the stream, and return the remaining images. The next `feed` starts a new stream."""
         images = list(self._handle(self._only_new(self._detector.flush())))
         images += self.log.count(self._reassembler.finish()) if self._reassembler else ()
-        self._detector, self._reassembler, self._locks = FrameDetector(self._waveforms), None, {}
+        self._detector, self._reassembler, self._locks = SelectionDiversity(self._waveforms), None, {}
         self._recent = self._recent and RecentSamples(self._waveforms)
         return images
 
@@ -142,12 +144,15 @@ def _as_samples(chunk: Any, audio: bool) -> Samples:
         samples = np.asarray(chunk)
     except (TypeError, ValueError, RuntimeError):
         samples = np.array(None)
-    if audio and samples.ndim == 2 and samples.shape[1] in (1, 2) and samples.dtype.kind in "fiu":
-        samples = samples.mean(axis=1)
-    if samples.ndim != 1 or (samples.size and samples.dtype.kind not in ("fiu" if audio else "c")):
+    if audio and samples.shape[1:] == (1,):
+        samples = samples[:, 0]
+    has_channels = audio and samples.ndim == 2 and 1 < samples.shape[1] <= MAX_AUDIO_CHANNELS
+    if not (samples.ndim == 1 or has_channels) or (
+        samples.size and samples.dtype.kind not in ("fiu" if audio else "c")
+    ):
         raise SemodemError(
             f"The samples are {samples.dtype} of shape {list(samples.shape)}. This waveform takes "
-            f"{'real audio' if audio else 'complex I/Q'} samples, in an array of one axis."
+            + ("real audio, as [N] or [N, channels]." if audio else "complex I/Q samples, as [N].")
         )
     with np.errstate(over="ignore"):
         samples = samples.real.astype(np.float32) if audio else samples.astype(np.complex64, copy=False)

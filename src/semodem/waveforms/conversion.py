@@ -82,10 +82,11 @@ def analytic_signal(chunks: Iterable[Samples], sample_rate: float) -> Iterator[C
     reach = math.ceil(_HILBERT_REACH_SECONDS * sample_rate)
     lags = np.arange(-reach, reach + 1)
     response = (lags == 0) + 2j / np.pi * (lags % 2) / np.where(lags, lags, 1) * np.kaiser(len(lags), 7)
-    held = np.zeros(0, complex)
+    held = None
     skip = reach
     for chunk in filter_stream(chunks, response):
-        held, skip = np.concatenate([held, chunk[skip:]]), max(0, skip - len(chunk))
+        held = chunk[skip:] if held is None else np.concatenate([held, chunk[skip:]])
+        skip = max(0, skip - len(chunk))
         if len(held) > reach:
             yield held[:-reach]
             held = held[-reach:]
@@ -101,7 +102,9 @@ def tune(chunks: Iterable[Samples], offset: float, waveform: Waveform) -> Iterat
         )
     frequency, first = -offset / sample_rate, 0
     for chunk in analytic_signal(chunks, sample_rate) if audio else chunks:
-        shifted = chunk * oscillator(frequency, len(chunk)) * np.exp(2j * np.pi * (frequency * first % 1))
+        shifted = (chunk.T * oscillator(frequency, len(chunk))).T * np.exp(
+            2j * np.pi * (frequency * first % 1)
+        )
         first += len(chunk)
         yield shifted.real if audio else shifted
 

@@ -61,10 +61,10 @@ class FrameDetector:
 
 
 def detect_frames(
-    chunks: Iterable[Samples], waveforms: Sequence[Waveform]
+    chunks: Iterable[Samples], waveforms: Sequence[Waveform], kind: type[FrameDetector] = FrameDetector
 ) -> Iterator[tuple[Waveform, DecodedFrame | FrameError]]:
     """Every frame of a whole recording, with the waveform that it was found in."""
-    detector = FrameDetector(waveforms)
+    detector = kind(waveforms)
 
     def events() -> Iterator[tuple[Waveform, Event]]:
         for chunk in chunks:

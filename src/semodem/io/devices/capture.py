@@ -84,7 +84,7 @@ class Capture:
         if self._stopped():
             return
         try:
-            self._blocks.put_nowait((block.mean(axis=1), self._dropped, status.input_overflow))
+            self._blocks.put_nowait((block.copy(), self._dropped, status.input_overflow))
             self._dropped = 0
         except queue.Full:
             self._dropped += count

@@ -1,17 +1,25 @@
-"""Audio files, through libsndfile: WAV, RF64, FLAC, Ogg and MP3. Two channels may be I and Q."""
+"""Audio from a file or a pipe, whose two channels may also be I and Q; and audio files that are written."""
 
-from collections.abc import Iterable, Iterator
+import math
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 import soundfile
 
 from semodem.dsp.arrays import Complex, Real
+from semodem.io.recordings import compressed
 from semodem.io.recordings.base import Recording
+from semodem.io.recordings.byte_stream import ByteStream
 from semodem.io.recordings.metadata import Metadata
-from semodem.support.errors import SemodemError, notice
-from semodem.support.windows import shell_command
+from semodem.io.recordings.pcm import BLOCK_FRAMES, WAV_SIGNATURE, PcmFormat, peek_wav_header, wav_samples
+from semodem.support.errors import SemodemError
+from semodem.support.limits import MAX_AUDIO_CHANNELS
 from semodem.waveforms.detection import detect_frames
 from semodem.waveforms.frames import DecodedFrame
 
@@ -22,130 +30,117 @@ WRITABLE = {
     ".ogg": ("OGG", "VORBIS"),
     ".mp3": ("MP3", "MPEG_LAYER_III"),
 }
-# Names that say audio. libsndfile goes by the content, and what it cannot read gets a command to convert it.
+# Names that say audio. The content decides which kind.
 EXTENSIONS = (
     *WRITABLE,
     *(".oga", ".opus", ".aif", ".aiff", ".au", ".caf", ".w64", ".rf64"),
-    *(".m4a", ".aac", ".mp4", ".mov", ".3gp", ".amr", ".wma", ".webm", ".mka"),
+    *(".m4a", ".aac", ".mp4", ".mov", ".3gp", ".3ga", ".amr", ".awb", ".wma", ".webm", ".mka"),
 )
 LARGEST = 1 - 2.0**-15
-_CHUNK_FRAMES = 1 << 15
+SIGNATURE_BYTES = 48
+_SIGNATURES = re.compile(
+    WAV_SIGNATURE.pattern
+    + rb"|fLaC[\0\x80]|OggS\0|ID3[\2-\4]\0|\xff.{12,35}(?:Xing|Info)\0|\0...ftyp|#!AMR|FORM....AIF|caff\0",
+    re.DOTALL,
+)
 _HIGHEST_USUAL_AUDIO_RATE = 192_000
 _HIGHEST_AUDIO_RATE = 768_000
-_MAX_CHANNELS = 64
 _HIGHEST_VORBIS_RATE = 200_000
 # A WAV header counts bytes in 32 bits, and libsndfile lets the count wrap.
 _MAX_WAV_SAMPLES = (2**32 - 64) // 2
 
 
-class _SequentialFile(soundfile.SoundFile):  # type: ignore[misc]
-    """soundfile seeks after every read of a seekable file, and each seek in an MP3 leaves a click."""
-
-    def seekable(self) -> bool:
-        return False
-
-
 @dataclass(frozen=True)
 class AudioRecording(Recording):
-    """`mix` holds the weight of each channel in the mono signal."""
+    """`read` gives float32 [N, channels]. Mono comes out as [N], and other audio with all its channels."""
 
-    mix: Real
+    read: Callable[[], Iterator[Real]]
     audio = True
 
-    def chunks(self) -> Iterator[Real]:
-        return (block @ self.mix for block in _blocks(self.files[0]))
+    def unchecked_chunks(self) -> Iterator[Real]:
+        return (block[:, 0] if block.shape[1] == 1 else block for block in self.read())
 
 
 @dataclass(frozen=True)
 class StereoIqRecording(Recording):
     """I in the left channel and Q in the right."""
 
-    def chunks(self) -> Iterator[Complex]:
-        return (block.view(np.complex64).ravel() for block in _blocks(self.files[0]))
+    read: Callable[[], Iterator[Real]]
+
+    def unchecked_chunks(self) -> Iterator[Complex]:
+        return (block.view(np.complex64).ravel() for block in self.read())
 
 
-def has_wav_header(path: Path) -> bool:
-    """Whether a regular file begins as WAV or RF64 does, whatever its name."""
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        start = file.read(12)
-    return start[:4] in (b"RIFF", b"RF64") and start[8:] == b"WAVE"
+def starts_like_audio(start: bytes) -> bool:
+    """Whether the first `SIGNATURE_BYTES` are those of an audio file."""
+    return bool(_SIGNATURES.match(start))
 
 
-def check_channels(channels: int, name: str) -> None:
-    """Refuse audio with more channels than any sound card has. `name` is the source's, for the message."""
-    if channels > _MAX_CHANNELS:
-        raise SemodemError(
-            f"{name} has {channels:,} channels, over the limit of {_MAX_CHANNELS}. Keep only one."
-        )
+def open_raw_audio(stream: ByteStream, name: str, path: Path, pcm: PcmFormat) -> Recording:
+    """Open samples that have no header."""
+
+    def read() -> Iterator[Real]:
+        stream.rewind()
+        return pcm.decode(stream.pieces(math.inf, pcm.block_bytes))
+
+    return AudioRecording(name, (path,), Metadata(), read)
 
 
-def open_sound_file(path: Path, iq: bool | None) -> Recording:
-    """Open a file as audio or as I/Q.
-
-    The channels of audio are mixed along their principal component, which takes one pass over the file.
-    That averages equal channels, and copes with a silent or an inverted one.
+def open_audio(stream: ByteStream, name: str, path: Path, iq: bool | None) -> Recording:
+    """Open an audio file or stream, as audio or as I/Q.
 
     Args:
-        path: Any file that libsndfile reads.
+        stream: Its bytes.
+        name: For messages.
+        path: Where they come from.
         iq: Whether two channels are I and Q. If None, they are so where their rate is too high for audio, or
-            where they are about uncorrelated and equally strong and hold an I/Q frame.
+            in a file where they are about uncorrelated and equally strong and hold an I/Q frame.
     """
-    with _opened(path) as file:
-        rate, channels = file.samplerate, file.channels
-    check_channels(channels, str(path))
-    as_iq = StereoIqRecording(str(path), (path,), Metadata(rate))
-    if channels == 2 and (rate > _HIGHEST_AUDIO_RATE if iq is None else iq):
-        return as_iq
-    mix = np.ones(channels)
-    if channels > 1:
-        centred = (block - block.mean(axis=0, dtype=float) for block in _blocks(path))
-        powers, axes = np.linalg.eigh(sum((block.T @ block for block in centred), np.zeros((channels,) * 2)))
-        could_be_iq = channels == 2 and iq is None and 2 * powers[0] > powers[1]
-        if could_be_iq and (rate > _HIGHEST_USUAL_AUDIO_RATE or _holds_a_frame(as_iq)):
-            return as_iq
-        mix = axes[:, -1] / np.abs(axes[:, -1]).sum()
-        mix *= np.sign(mix[np.abs(mix).argmax()])
-    return AudioRecording(str(path), (path,), Metadata(rate), mix.astype(np.float32))
+    rate, channels, blocks = _decoded(stream, name)
+    read = partial(_reread, stream, name) if stream.seekable() else lambda: blocks
+    as_iq = StereoIqRecording(name, (path,), Metadata(rate), read)
+    if channels == 2 and iq is None:
+        iq = _is_iq(as_iq, rate) if stream.seekable() else rate > _HIGHEST_USUAL_AUDIO_RATE
+    return as_iq if channels == 2 and iq else AudioRecording(name, (path,), Metadata(rate), read)
 
 
-def _holds_a_frame(recording: Recording) -> bool:
-    found = detect_frames(recording.chunks(), recording.waveforms())
-    return any(isinstance(frame, DecodedFrame) for _, frame in found)
-
-
-def _opened(path: Path) -> soundfile.SoundFile:
-    path.open("rb").close()  # So that a missing file is reported as missing.
-    try:
-        return _SequentialFile(path)
-    except soundfile.SoundFileError as error:
-        raise SemodemError(f"{path} is not readable WAV, FLAC, Ogg or MP3. {_convert(path)}") from error
-
-
-def _convert(path: Path) -> str:
-    converted = path.with_name(f"{path.stem}-converted.wav")
-    return f"Convert it with: {shell_command(['ffmpeg', '-i', str(path), str(converted)])}"
-
-
-def _blocks(path: Path) -> Iterator[Real]:
-    """float32 [frames, channels]. A file that is damaged part of the way gives what precedes the damage."""
-    count = 0
-    with _opened(path) as file:
-        try:
-            while len(block := file.read(_CHUNK_FRAMES, "float32", always_2d=True)):
-                if not np.isfinite(block).all():
-                    raise SemodemError(f"{path} holds NaN or infinite samples. Record or convert it again.")
-                count += len(block)
-                yield block
-        except soundfile.SoundFileError:
-            notice(f"{path} is damaged or cut short after {count / file.samplerate:.1f} s.")
-    if not count and path.stat().st_size > _CHUNK_FRAMES:
+def _decoded(stream: ByteStream, name: str) -> tuple[int, int, Iterator[Real]]:
+    """The sample rate in hertz, the channels, and the blocks [N, channels]."""
+    if header := peek_wav_header(stream):
+        rate, channels = header.format.rate or 0, header.format.channels
+        blocks = header.format.decode(wav_samples(stream, header, name))
+    elif WAV_SIGNATURE.match(stream.peek(SIGNATURE_BYTES)) and not stream.seekable():
         raise SemodemError(
-            f"The header of {path} counts no samples: its recorder was cut off. {_convert(path)}"
+            f"The WAV header on {name} is damaged, or is one of compressed audio. Pipe uncompressed samples."
         )
-    if not count:
-        raise SemodemError(f"{path} holds no samples. Make a recording with 'semodem send'.")
+    else:
+        decoded = compressed.decode(stream, name)
+        rate, first = next(decoded)
+        channels, blocks = first.shape[1], chain([first], (block for _, block in decoded))
+    if channels > MAX_AUDIO_CHANNELS:
+        raise SemodemError(
+            f"{name} has {channels:,} channels, over the limit of {MAX_AUDIO_CHANNELS}. Keep only one."
+        )
+    return rate, channels, blocks
+
+
+def _reread(stream: ByteStream, name: str) -> Iterator[Real]:
+    stream.rewind()
+    return _decoded(stream, name)[2]
+
+
+def _is_iq(recording: StereoIqRecording, rate: int) -> bool:
+    if rate > _HIGHEST_AUDIO_RATE:
+        return True
+    pairs = (chunk.view(np.float32).reshape(-1, 2) for chunk in recording.chunks())
+    centred = (block - block.mean(axis=0, dtype=float) for block in pairs)
+    weaker, stronger = np.linalg.eigvalsh(sum((block.T @ block for block in centred), np.zeros((2, 2))))
+    if 2 * weaker <= stronger:
+        return False
+    return rate > _HIGHEST_USUAL_AUDIO_RATE or any(
+        isinstance(frame, DecodedFrame)
+        for _, frame in detect_frames(recording.chunks(), recording.waveforms())
+    )
 
 
 def write_audio(path: Path, extension: str, sample_rate: float | None, chunks: Iterable[Real]) -> None:
@@ -162,7 +157,9 @@ def write_audio(path: Path, extension: str, sample_rate: float | None, chunks: I
     ):
         raise wrong_rate
     try:
-        file = soundfile.SoundFile(path, "w", int(sample_rate), 1, subtype, format=container, **quality)
+        file = soundfile.SoundFile(
+            _native(path), "w", int(sample_rate), 1, subtype, format=container, **quality
+        )
     except soundfile.SoundFileError as error:
         raise wrong_rate from error
     try:
@@ -170,7 +167,12 @@ def write_audio(path: Path, extension: str, sample_rate: float | None, chunks: I
             for chunk in chunks:
                 if container == "WAV" and file.frames + len(chunk) > _MAX_WAV_SAMPLES:
                     raise SemodemError("A WAV file cannot hold over 4 GB. End its name in .flac instead.")
-                for start in range(0, len(chunk), _CHUNK_FRAMES):
-                    file.write(chunk[start : start + _CHUNK_FRAMES])
+                for start in range(0, len(chunk), BLOCK_FRAMES):
+                    file.write(chunk[start : start + BLOCK_FRAMES])
     except soundfile.SoundFileError as error:
         raise OSError(str(error)) from error
+
+
+def _native(path: Path) -> Path | bytes:
+    """soundfile cannot encode a name that is not UTF-8. On Windows, only text reaches every name."""
+    return path if os.name == "nt" else os.fsencode(path)

@@ -6,8 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
 
+import numpy as np
+
 from semodem.dsp.arrays import Samples
 from semodem.io.recordings.metadata import Metadata
+from semodem.support.errors import SemodemError
 from semodem.support.symbol_rate import check_symbol_rate
 from semodem.waveforms import Waveform, candidate_waveforms
 from semodem.waveforms.base import DEFAULT_IQ_RATE, check_sample_rate
@@ -29,8 +32,25 @@ class Recording(ABC):
     audio: ClassVar[bool] = False
 
     @abstractmethod
+    def unchecked_chunks(self) -> Iterator[Samples]:
+        """Like `chunks`, for a live input: there may be none, and samples may be NaN or infinite."""
+
     def chunks(self) -> Iterator[Samples]:
-        """The samples, as complex64 I/Q or float32 audio. Each call starts afresh, except on a pipe."""
+        """The samples: complex64 I/Q [N], or float32 audio [N] or [N, channels].
+
+        Each call starts afresh, except on a pipe.
+        """
+        count = 0
+        for chunk in filter(len, self.unchecked_chunks()):
+            if not (finite := np.isfinite(chunk)).all():
+                raise SemodemError(
+                    f"Sample {count + int(np.argwhere(~finite)[0, 0]):,} of {self.name} is NaN or infinite. "
+                    "Check that its name or --format gives the right kind of samples, or record it again."
+                )
+            count += len(chunk)
+            yield chunk
+        if not count:
+            raise SemodemError(f"{self.name} holds no samples. Make a recording with 'semodem send'.")
 
     def waveforms(
         self,

@@ -15,15 +15,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
-import numpy as np
-
 from semodem.dsp.arrays import Complex
 from semodem.io.recordings import audio, names
 from semodem.io.recordings.base import Recording
+from semodem.io.recordings.byte_stream import ByteStream, whole_rows
 from semodem.io.recordings.metadata import Metadata
-from semodem.io.recordings.sample_types import SampleType
+from semodem.io.recordings.pcm import RAW_AUDIO_FORMATS
+from semodem.io.recordings.sample_types import ALL_FORMATS, RAW_FORMATS, SampleType
 from semodem.io.recordings.sigmf_document import MAX_METADATA_BYTES, SigmfDocument
-from semodem.support.errors import SemodemError, notice
+from semodem.support.errors import SemodemError, notice, unknown_name
 from semodem.support.windows import can_seek, name_fault
 
 _CHUNK_BYTES = 1 << 18
@@ -34,37 +34,24 @@ _ARCHIVE_ERRORS = (tarfile.TarError, zipfile.BadZipFile, EOFError, zlib.error, l
 class IqRecording(Recording):
     """Interleaved I and Q in the byte ranges `spans`. Of several `channels`, the first is read."""
 
-    stream: IO[bytes]
+    stream: ByteStream
     sample_type: SampleType
     channels: int = 1
     spans: tuple[tuple[int, float], ...] = ((0, math.inf),)
 
-    def chunks(self) -> Iterator[Complex]:
+    def unchecked_chunks(self) -> Iterator[Complex]:
         row = self.sample_type.size * self.channels
-        count = 0
         for start, stop in self.spans:
-            for content in self._read(start, stop, max(1, _CHUNK_BYTES // row) * row):
-                if len(content) % row:
+            for content in whole_rows(self._read(start, stop), row):
+                if len(content) < row:
                     notice(f"{self.name} ends inside a sample: it is cut short, or of another format.")
-                samples = self.sample_type.decode(content[: len(content) // row * row])[:: self.channels]
-                if not (finite := np.isfinite(samples)).all():
-                    raise SemodemError(
-                        f"Sample {count + int(finite.argmin()):,} of {self.name} is NaN or infinite. "
-                        f"Check that it really holds {self.sample_type.datatype} samples, or record it again."
-                    )
-                count += len(samples)
-                if len(samples):
-                    yield samples
-        if not count:
-            raise SemodemError(f"{self.name} holds no samples. Make a recording with 'semodem send'.")
+                else:
+                    yield self.sample_type.decode(content)[:: self.channels]
 
-    def _read(self, start: int, stop: float, size: int) -> Iterator[bytes]:
+    def _read(self, start: int, stop: float) -> Iterator[bytes]:
         with _readable(self.name):
-            if can_seek(self.stream):
-                self.stream.seek(start)
-            while content := self.stream.read(int(min(size, stop - start))):
-                start += len(content)
-                yield content
+            self.stream.rewind(start)
+            yield from self.stream.pieces(stop - start, _CHUNK_BYTES)
 
 
 @contextmanager
@@ -75,11 +62,11 @@ def open_recording(
     stdin: IO[bytes] | None = None,
     iq: bool | None = None,
 ) -> Iterator[Recording]:
-    """Open an audio file, SigMF, raw I/Q or standard input, as the name says.
+    """Open audio, SigMF or raw samples, from a file or standard input. A header counts before the name.
 
     Args:
         path: The recording, or `STANDARD_STREAM`.
-        raw_format: One of `RAW_FORMATS`, for raw I/Q whose name does not tell.
+        raw_format: One of `RAW_FORMATS` or `RAW_AUDIO_FORMATS`, for raw samples whose name does not tell.
         rereadable: Copy a pipe to a temporary file, so that `chunks` can be called again.
         stdin: What to read in the place of standard input.
         iq: Whether the two channels of an audio file are I and Q; None to tell by its name and content.
@@ -88,6 +75,26 @@ def open_recording(
         with _readable(str(path)):
             recording = _open(path, raw_format, rereadable, opened, stdin, iq)
         yield recording
+
+
+def open_stream(file: IO[bytes], path: Path, raw_format: str | None, iq: bool | None) -> Recording:
+    """Open audio or raw samples. `file` holds the bytes of `path`; the rest is as for `open_recording`."""
+    if raw_format and raw_format.lower() not in (*ALL_FORMATS, *RAW_AUDIO_FORMATS):
+        raise unknown_name("sample format", raw_format, [*RAW_FORMATS, *RAW_AUDIO_FORMATS])
+    piped, stream = path == names.STANDARD_STREAM, ByteStream(file)
+    name, stated_format = "standard input" if piped else str(path), (raw_format or "").lower()
+    has_header = audio.starts_like_audio(stream.peek(audio.SIGNATURE_BYTES))
+    if has_header or (path.suffix.lower() in audio.EXTENSIONS and not raw_format):
+        if raw_format and not piped:
+            notice(f"{name} is an audio file, which states its own sample format. --format is ignored.")
+        named_iq = not piped and bool(
+            stated_format in ALL_FORMATS or names.named_format(path) or names.says_iq(path)
+        )
+        return audio.open_audio(stream, name, path, (named_iq or None) if iq is None else iq)
+    if stated_format in RAW_AUDIO_FORMATS:
+        return audio.open_raw_audio(stream, name, path, RAW_AUDIO_FORMATS[stated_format])
+    metadata = Metadata() if piped else names.stated_metadata(path)
+    return IqRecording(name, (path,), metadata, stream, names.raw_type(path, raw_format))
 
 
 def _open(
@@ -101,12 +108,7 @@ def _open(
     if path == names.STANDARD_STREAM:
         if sys.stdin.isatty():
             raise SemodemError("Standard input is a terminal. Pipe samples into it, or name a recording.")
-        name, stream = "standard input", stdin or sys.stdin.buffer
-    elif audio.has_wav_header(path) or (path.suffix.lower() in audio.EXTENSIONS and raw_format is None):
-        if raw_format:
-            notice(f"{path} is a WAV file, which states its own sample format. --format is ignored.")
-        named_iq = bool(raw_format or names.named_format(path)) or names.says_iq(path)
-        return audio.open_sound_file(path, (named_iq or None) if iq is None else iq)
+        file = stdin or sys.stdin.buffer
     else:
         meta, data = names.pair(path)
         if path.name.lower().endswith((names.ARCHIVE, *names.COMPRESSED_ARCHIVES)) and path.is_file():
@@ -114,14 +116,12 @@ def _open(
         raw_data = path == data and raw_format and not meta.exists()
         if (path in (meta, data) and not raw_data) or (meta.is_file() and not path.is_file()):
             return _open_pair(meta, data, opened)
-        name, stream = str(path), opened.enter_context(path.open("rb"))
-    sample_type = names.raw_type(path, raw_format)
-    if rereadable and not can_seek(stream):
-        copy = opened.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        shutil.copyfileobj(stream, copy)
-        stream = copy
-    metadata = Metadata() if path == names.STANDARD_STREAM else names.stated_metadata(path)
-    return IqRecording(name, (path,), metadata, stream, sample_type)
+        file = opened.enter_context(path.open("rb"))
+    if rereadable and not can_seek(file):
+        pipe, file = file, opened.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        shutil.copyfileobj(pipe, file)
+        file.seek(0)
+    return open_stream(file, path, raw_format, iq)
 
 
 def _open_pair(meta: Path, data: Path, opened: ExitStack) -> Recording:
@@ -189,7 +189,9 @@ def _described(
     if channels > 1:
         notice(f"{name} has {channels} channels. Only the first is read.")
     spans = document.sample_spans(sample_type.size * channels, size)
-    return IqRecording(name, files, document.metadata(), data, sample_type, channels, tuple(spans))
+    return IqRecording(
+        name, files, document.metadata(), ByteStream(data), sample_type, channels, tuple(spans)
+    )
 
 
 @contextmanager

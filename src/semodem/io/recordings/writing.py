@@ -87,7 +87,7 @@ class Destination:
             raise SemodemError("The samples are too large to store. Lower the gain or raise the SNR.")
         largest = self.sample_type.largest if self.sample_type else audio.LARGEST
         scale = min(1.0, largest / peak) if peak else 1.0
-        if scale < 1:
+        if scale < 1 and not self.is_audio:  # The level of audio means nothing to a receiver.
             notice(f"The samples are scaled down by {-20 * np.log10(scale):.1f} dB, so that none clips.")
         spool.seek(0)
         while content := spool.read(_CHUNK_BYTES):
