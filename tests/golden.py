@@ -22,7 +22,9 @@ def outputs(model):
     grey = link.image_shape == (28, 28, 1)
     images = fashion_sample().test.read(np.arange(2)) if grey else make_images(2, link.image_shape)[0]
     sent = link.transmit(images, snr_db=2).symbols.numpy()
-    got = link.receive(np.exp(1j * np.arange(sent.size) ** 2).reshape(sent.shape), snr_db=2)
+    got = link.receive(
+        np.exp(1j * np.arange(sent.size) ** 2).reshape(sent.shape), snr_db=2, size=link.image_shape[:2]
+    )
     parts = {
         "symbols": sent[:, :16].copy().view(np.float32),
         "probabilities": got.probabilities,

@@ -1,27 +1,21 @@
 """The Python interface: images to symbols, and received symbols to labels, pictures and features."""
 
-import hashlib
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
-from numbers import Integral, Real
+from dataclasses import dataclass, fields
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
+from semodem.coders import Coder, Effort, Size, make_request
+from semodem.coders.arguments import as_equalised, as_size, as_snr_grid
+from semodem.coders.base import Floats, arrived
 from semodem.io.pictures import as_batch
-from semodem.research.arguments import as_equalised, as_size, as_snr_grid, parse_modulation
 from semodem.research.model import Model
-from semodem.research.networks.base import Size
-from semodem.research.schemes import Effort, Plan
 from semodem.research.storage import load_model
-from semodem.research.workers import pick_device
-from semodem.support.errors import SemodemError, notice
-from semodem.support.limits import check_snr
-
-_PIXELS_AT_ONCE = 1 << 19
+from semodem.support.errors import SemodemError
 
 
 @dataclass(frozen=True)
@@ -34,7 +28,8 @@ class Sent:
     """The symbols that each image uses [B]. They equal S, unless a codec's files differ in length; zeros
     then pad the shorter rows."""
     size: Size
-    """The (height, width) that was encoded. A receiver of pictures of any size must be told it."""
+    """The (height, width) that was encoded. A receiver of pictures of any size must be told it. It is
+    below the picture's own where `photo-progressive` had to shrink that to fit `symbols`."""
     in_range: bool
     """False where the SNR is below what the model was trained for."""
 
@@ -51,6 +46,12 @@ class Received:
     """uint8 [B, H, W, 3], or [B, H, W] for grey."""
     features: Tensor | None = None
     """Unit vectors [B, F] for retrieval: similar images have a high inner product."""
+    complete: Tensor | None = None
+    """bool [B]. False where only a fallback was decoded, such as the preview of `photo`."""
+    planned_snr_db: Tensor | None = None
+    """The Es/N0 that each image was decoded as planned for [B]."""
+    model: tuple[str, ...] = ()
+    """The name of the model, for each image."""
 
 
 class Link:
@@ -58,6 +59,9 @@ class Link:
 
     Args:
         model: The trained model, which `semodem.load` reads from its file.
+
+    Attributes:
+        coder: The same model on NumPy arrays, as `Modem` uses it.
 
     Example:
 
@@ -68,8 +72,9 @@ class Link:
     (torch.Size([2, 12]), torch.Size([2, 28, 28]))
     """
 
-    def __init__(self, model: Model) -> None:
-        self._model = model
+    def __init__(self, model: Model | Coder) -> None:
+        self.coder = model if isinstance(model, Coder) else model.coder()
+        self._model: Any = model
 
     def __repr__(self) -> str:
         return f"<Link {self.name!r}>"
@@ -77,46 +82,42 @@ class Link:
     @property
     def name(self) -> str:
         """The name in the model's recipe."""
-        return self._model.name
+        return self.coder.name
 
     @property
     def classes(self) -> tuple[str, ...]:
         """The class names, which `Received.labels` index. Empty for a model that has none."""
-        return self._model.description.classes
+        return self.coder.classes
 
     @property
     def image_shape(self) -> tuple[int, int, int]:
         """Height, width and colour channels of the training images."""
-        return self._model.description.shape
+        return self.coder.image_shape
 
     @property
     def any_size(self) -> bool:
         """Whether pictures of any size are sent as they are, rather than resized to `image_shape`."""
-        return self._model.any_size
+        return self.coder.any_size
 
     @property
     def rateless(self) -> bool:
         """Whether the caller can choose the number of symbols, with the `symbols` of `transmit`."""
-        return self._model.scheme.takes_budget
+        return self.coder.rateless
 
     @property
     def has_threshold(self) -> bool:
         """Whether the quality drops in a step just below the planned SNR, as it does under FEC."""
-        return self._model.scheme.has_threshold
+        return self.coder.has_threshold
 
     @property
     def has_features(self) -> bool:
         """Whether `receive` gives features, and so `embed` can be called."""
-        return self._model.feature_task is not None
+        return self.coder.has_features
 
-    @cached_property
+    @property
     def fingerprint(self) -> int:
         """The first 32 bits of the weights' SHA-256 hash, by which two ends check that they share a model."""
-        digest = hashlib.sha256()
-        for _, tensor in sorted(self._model.state_dict().items()):
-            values = tensor.cpu().contiguous().numpy()
-            digest.update(values.astype(values.dtype.newbyteorder("<")).tobytes())
-        return int.from_bytes(digest.digest()[:4], "big")
+        return self.coder.fingerprint
 
     def symbol_count(
         self,
@@ -136,9 +137,8 @@ class Link:
         Returns:
             None where the number depends on the image's content.
         """
-        return self._plan(snr_db, symbols, modulation, self._size(size)).symbols
+        return self.coder.length(make_request(snr_db, self._size(size), modulation, symbols))
 
-    @torch.no_grad()
     def transmit(
         self,
         images: Any,
@@ -167,25 +167,13 @@ class Link:
         """
         pixels = as_batch(images, self.image_shape, self.any_size)
         size = (pixels.shape[1], pixels.shape[2])
-        if quality is not None:
-            if symbols is not None:
-                raise SemodemError("Both symbols and a quality were given. Give one; the other follows.")
-            symbols = self._symbols_for(quality, check_snr(snr_db), size)
-        plan = self._plan(snr_db, symbols, modulation, size, up_to_snr_db, effort)
-        scheme = self._model.scheme
-        parts = [
-            scheme.modulate(scheme.encode(self._model.prepare(pixels[rows])), plan)
-            for rows in _batches(len(pixels), size)
-        ]
-        longest = max(part.symbols.shape[1] for part in parts)
-        padded = [
-            torch.nn.functional.pad(part.symbols.cpu(), (0, longest - part.symbols.shape[1]))
-            for part in parts
-        ]
-        lengths = torch.cat([part.airtime() for part in parts])
-        return Sent(torch.cat(padded), lengths.cpu(), size, plan.in_range)
+        request = make_request(
+            snr_db, size, modulation, symbols, up_to_snr_db=up_to_snr_db, effort=effort, quality=quality
+        )
+        coded = self.coder.send(pixels, request)
+        lengths = np.full(len(pixels), coded.symbols.shape[1]) if coded.lengths is None else coded.lengths
+        return Sent(torch.from_numpy(coded.symbols), torch.from_numpy(lengths), coded.size, coded.in_range)
 
-    @torch.no_grad()
     def receive(
         self,
         equalised: Any,
@@ -204,38 +192,26 @@ class Link:
                 each symbol [B, S]. -300 marks a lost symbol.
             planned_snr_db: The `snr_db` that the sender was given. By default, the highest of `snr_db`.
             modulation: The one that the sender was given.
-            size: `Sent.size`, for a model that takes pictures of any size.
+            size: `Sent.size`. A model that takes pictures of any size needs it.
         """
-        model, size = self._model, self._size(size)
-        received = as_equalised(equalised).to(model.device)
-        snr = as_snr_grid(snr_db, received.shape).to(model.device)
-        if planned_snr_db is None:
-            if not self.rateless and snr.min() != snr.max():
-                raise SemodemError(
-                    "The SNRs differ, so they do not tell the sender's plan. Give planned_snr_db."
-                )
-            planned_snr_db = float(snr_db) if isinstance(snr_db, Real) else float(snr.max())
-        count = received.shape[1]
-        plan = self._plan(planned_snr_db, count if self.rateless else None, modulation, size)
-        if plan.symbols not in (None, count):
+        received = as_equalised(equalised)
+        snr = as_snr_grid(snr_db, received.shape)
+        if size is None and self.any_size:
             raise SemodemError(
-                f"{self.name} sends {plan.symbols} symbols an image at {planned_snr_db:g} dB, but {count} "
-                "were given. Pass the SNR and the modulation that the sender used."
+                f"{self.name} takes pictures of any size, and the symbols do not tell which. "
+                "Give size=sent.size."
             )
-        parts = [
-            model.outputs(
-                model.scheme.decode(model.scheme.demodulate(received[rows], snr[rows], plan).values, size)
-            )
-            for rows in _batches(len(received), size)
-        ]
-        outputs = {name: torch.cat([part[name] for part in parts]).cpu() for name in parts[0]}
-        if "probabilities" in outputs:
-            outputs["labels"] = outputs["probabilities"].argmax(dim=1)
+        if planned_snr_db is None:
+            planned_snr_db = float(snr_db) if isinstance(snr_db, Real) else self._implied_plan(snr)
+        request = make_request(planned_snr_db, self._size(size), modulation)
+        got = self.coder.receive(received, snr, request)
+        arrays = {field.name: getattr(got, field.name) for field in fields(got)}
+        outputs = {name: torch.from_numpy(values) for name, values in arrays.items() if values is not None}
         if "images" in outputs:
             outputs["images"] = outputs["images"].squeeze(3)
-        return Received(**outputs)
+        planned = torch.full((len(received),), request.snr_centi_db / 100)
+        return Received(**outputs, planned_snr_db=planned, model=(self.name,) * len(received))
 
-    @torch.no_grad()
     def embed(self, images: Any) -> Tensor:
         """The features of images without a channel, to compare received features with.
 
@@ -246,53 +222,20 @@ class Link:
             Unit vectors, float32 [B, F] on the CPU. Their inner product with `Received.features` is high
             where the images are alike.
         """
-        model = self._model
         if not self.has_features:
             raise SemodemError(
                 f"{self.name} gives no features. Use a model that does, such as 'features', or train one "
                 "with the task 'retrieval'."
             )
-        pixels = as_batch(images, self.image_shape, self.any_size)
-        size = (pixels.shape[1], pixels.shape[2])
-        batches = _batches(len(pixels), size)
-        return torch.cat([model.embed(model.prepare(pixels[rows]), size).cpu() for rows in batches])
+        return torch.from_numpy(self.coder.embed(as_batch(images, self.image_shape, self.any_size)))
 
-    def _plan(
-        self,
-        snr_db: float,
-        symbols: int | None,
-        modulation: str | int,
-        size: Size,
-        up_to_snr_db: float | None = None,
-        effort: Effort | None = None,
-    ) -> Plan:
-        if symbols is not None and (isinstance(symbols, bool) or not isinstance(symbols, Integral)):
-            raise SemodemError(f"symbols is {symbols!r}. Give a whole number.")
-        order, count = parse_modulation(modulation), symbols and int(symbols)
-        return self._model.plan(snr_db, order, count, size, up_to_snr_db=up_to_snr_db, effort=effort)
+    def _implied_plan(self, snr_db: Floats) -> float:
+        if not self.rateless and np.any(snr_db[arrived(snr_db)] != snr_db.max()):
+            raise SemodemError("The SNRs differ, so they do not tell the sender's plan. Give planned_snr_db.")
+        return float(snr_db.max())
 
     def _size(self, size: Size | None) -> Size:
-        return as_size(size) if size is not None and self.any_size else self._model.size
-
-    def _symbols_for(self, quality: float, snr_db: float, size: Size) -> int:
-        if not self._model.scheme.has_plan_table:
-            raise SemodemError(f"{self.name} cannot aim at a quality. Use a progressive model.")
-        table, task = self._model.scheme.table, self._model.tasks[0]
-        top = min(task.metric_range[1], 100)
-        if not (isinstance(quality, Real) and 0 < quality <= top):
-            raise SemodemError(
-                f"The quality is {quality!r}. Give the {task.metric} to reach, from 0 to {top:g}."
-            )
-        if (best := table.best_quality(snr_db)) < quality:
-            notice(
-                f"At {snr_db:g} dB, {self.name} reaches {task.metric} {best:.3g} at best. Sending everything."
-            )
-        return table.length_for(snr_db, self._model.scheme.longest(size), quality)
-
-
-def _batches(count: int, size: Size) -> Iterator[slice]:
-    step = max(1, _PIXELS_AT_ONCE // (size[0] * size[1]))
-    return (slice(start, start + step) for start in range(0, count, step))
+        return as_size(size) if size is not None and self.any_size else self.image_shape[:2]
 
 
 def load(model: str | Path, *, device: str = "cpu") -> Link:
@@ -302,4 +245,4 @@ def load(model: str | Path, *, device: str = "cpu") -> Link:
         model: The name of a shipped model, which `semodem models` lists, or the path of a model file.
         device: Where to compute: "cpu", "cuda", "cuda:N", "mps", or "auto" for a GPU if there is one.
     """
-    return Link(load_model(model).to(pick_device(device)))
+    return Link(load_model(model, device=device))

@@ -52,7 +52,7 @@ def test_training_sending_and_receiving_stay_within_the_limits(recipe, shape, ov
         model.to(device).train()(Batch(inputs.to(device), labels.to(device)), 9.0).backward()
         if recipe != "photo":
             link = Link(model.eval())
-            link.receive(link.transmit(make_images(2, shape)[0], 3).symbols, 3)
+            link.receive(link.transmit(make_images(2, shape)[0], 3).symbols, 3, size=shape[:2])
 
 
 @pytest.mark.parametrize("name", ["mnist-paper", "mnist-progressive", "photo-progressive", "photo"])

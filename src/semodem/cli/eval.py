@@ -79,7 +79,7 @@ def evaluate(
     if out:
         check_output_folder(out)
 
-    from semodem.research.arguments import parse_modulation
+    from semodem.coders.request import parse_modulation
     from semodem.research.channels import make_channel
     from semodem.research.data import open_dataset
     from semodem.research.evaluation import sweep

@@ -9,19 +9,17 @@ from semodem.support.text import printable
 
 def info(model: ModelName, as_json: Json = False) -> None:
     """Describe a model: its tasks, the symbols that it needs, and how it was trained."""
-    model_path(model)
+    path = model_path(model)
 
-    from semodem.reporting.model_card import model_card
-    from semodem.research.storage import load_model
+    from semodem.cli.model_card import model_card
+    from semodem.models.files import read_description, read_weights
+    from semodem.models.trained import TrainedModel
 
-    loaded = load_model(model)
+    description = read_description(path)
+    trained = TrainedModel(description, read_weights(path), networks={})
     if as_json:
-        print(
-            json.dumps(
-                {"name": loaded.name, **loaded.description.model_dump(mode="json", exclude={"image_hashes"})},
-                indent=1,
-            )
-        )
+        table = description.model_dump(mode="json", exclude={"image_hashes"})
+        print(json.dumps({"name": description.name, **table}, indent=1))
         return
-    for title, text in model_card(loaded).items():
+    for title, text in model_card(trained, path).items():
         print(f"{title:12}{printable(text)}")

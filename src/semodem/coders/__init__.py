@@ -5,13 +5,19 @@ from typing import Protocol, runtime_checkable
 
 from semodem.coders.base import Coded, Coder, Lengths, Recovered
 from semodem.coders.request import EFFORTS, Effort, Plan, Request, Size, make_request
+from semodem.models.files import damaged
 from semodem.models.opening import open_model, research_model
+from semodem.models.trained import TrainedModel
 from semodem.support.catalogue import model_path
 from semodem.support.registry import Registry
 
 CODERS: Registry[type[Coder]] = Registry(
     "coder",
-    {},
+    {
+        **dict.fromkeys(("bsec", "bsc", "necst"), "semodem.coders.binary:BinaryCoder"),
+        "progressive": "semodem.coders.progressive:ProgressiveCoder",
+        "analog": "semodem.coders.analog:AnalogCoder",
+    },
 )
 """The coder of each scheme that runs without PyTorch, by the scheme's name in a recipe."""
 
@@ -42,7 +48,15 @@ def open_coder(source: str | Path | HasCoder | Coder, device: str = "cpu") -> Co
     model = open_model(path) if device in ("cpu", "auto") else None
     if model is None or model.description.scheme not in CODERS.names():
         return research_model(path, device).coder()
-    return CODERS.get(model.description.scheme)(model)
+    return coder_of(model, path)
+
+
+def coder_of(model: TrainedModel, path: Path) -> Coder:
+    """The coder of a model whose scheme is in `CODERS`. An error names its file, `path`."""
+    try:
+        return CODERS.get(model.description.scheme)(model)
+    except (LookupError, TypeError, AttributeError) as error:
+        raise damaged(path, f"its scheme lacks {error}") from error
 
 
 __all__ = [
@@ -56,6 +70,7 @@ __all__ = [
     "Recovered",
     "Request",
     "Size",
+    "coder_of",
     "make_request",
     "open_coder",
 ]

@@ -100,6 +100,25 @@ class Coder(ABC):
     def lengths(self, request: Request) -> Lengths:
         """The range of lengths for a picture of `request.size`. It does not read `request.symbols`."""
 
+    def length(self, request: Request) -> int | None:
+        """The symbols that `send` would give an image, without running a network. None as in `Lengths`."""
+        self.check(request)
+        fewest, usual, most = self.lengths(request)
+        if request.symbols is None:
+            return usual
+        if request.symbols > most:
+            raise too_many(request.symbols, most)
+        if request.symbols < fewest:
+            raise SemodemError(
+                f"{request.symbols} symbols are too few for any picture at {request.snr_centi_db / 100:g} "
+                f"dB. Allow at least {fewest} symbols, or plan for a higher SNR."
+            )
+        return request.symbols
+
+    def covers(self, request: Request) -> bool:
+        """Whether the SNR is one that the model was trained for, as `Coded.in_range` would say."""
+        return True
+
     def coded_size(self, request: Request) -> Size:
         """The size to which `send` shrinks a picture, so that it fits `request.symbols`."""
         return request.size
@@ -141,6 +160,11 @@ def fixed_length(name: str) -> SemodemError:
         f"{name} has a fixed code length, so its airtime cannot be set. Leave out the number of symbols, "
         "or use a progressive model."
     )
+
+
+def too_many(symbols: int, most: int) -> SemodemError:
+    """The error for more symbols than an image's whole stream."""
+    return SemodemError(f"This model has at most {most} symbols for such an image, not {symbols}.")
 
 
 def arrived(snr_db: NDArray[Any]) -> NDArray[np.bool_]:

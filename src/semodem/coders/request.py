@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, Literal, get_args
 
+from semodem.modulation.qam import ORDERS
 from semodem.support.errors import SemodemError, unknown_name
 from semodem.support.limits import check_snr
 
@@ -87,7 +88,7 @@ def make_request(
 
 def parse_modulation(modulation: str | int | None) -> int | None:
     """A QAM order, or None for "adaptive"."""
-    choices = {"adaptive": None, **{str(4**bits): 4**bits for bits in range(1, 6)}}
+    choices = {"adaptive": None, **{str(order): order for order in ORDERS}}
     if modulation is not None and str(modulation) not in choices:
         raise unknown_name("modulation", modulation, choices)
     return choices.get(str(modulation))

@@ -11,10 +11,11 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from semodem.coders.arguments import as_equalised, as_snr_grid
+from semodem.coders.request import parse_modulation
 from semodem.gallery.prefix import prefix_features
 from semodem.gallery.prototypes import Calibration, Prototypes
 from semodem.link import Link, Received
-from semodem.research.arguments import as_equalised, as_snr_grid
 from semodem.research.channels import make_channel
 from semodem.research.evaluation.simulation import simulate_channel
 from semodem.research.networks.base import Size
@@ -82,9 +83,9 @@ class GalleryLink(Link):
         labels = similarities.argmax(dim=1)
         if not len(self._probe_rows):
             return replace(got, labels=labels, probabilities=None)
-        snr = as_snr_grid(snr_db, shape).cpu()
+        snr = torch.from_numpy(as_snr_grid(snr_db, shape))
         planned = float(snr.max()) if planned_snr_db is None else planned_snr_db
-        plan = self._plan(planned, shape[1] if self.rateless else None, modulation, self._model.size)
+        plan = self._model.plan(planned, parse_modulation(modulation), shape[1] if self.rateless else None)
         steps = effective_snr_db(snr).clamp(*_SNR_RANGE_DB).round()
         probabilities = torch.empty_like(similarities)
         for step in steps.unique().tolist():

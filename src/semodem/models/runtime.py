@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from semodem.models.trained import Weights
 from semodem.support.errors import SemodemError
+from semodem.support.threads import thread_count
 
 _ONLY_FATAL_ERRORS = 4
 
@@ -42,6 +43,7 @@ class OnnxNetwork:
 
         options = onnxruntime.SessionOptions()
         options.log_severity_level = _ONLY_FATAL_ERRORS
+        options.intra_op_num_threads = thread_count()
         # An arena keeps the memory of the largest picture for good, and spinning threads starve the modem.
         options.enable_cpu_mem_arena = False
         options.add_session_config_entry("session.intra_op.allow_spinning", "0")

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from semodem.coders.request import parse_modulation
 from semodem.dsp.arrays import Samples
 from semodem.io.pictures import as_batch, find_images, read_image
 from semodem.io.pictures.image_set import Pixels
@@ -18,7 +19,6 @@ from semodem.modem.manifest import MAX_CALLSIGN_BYTES, Modulation
 from semodem.modem.received import ReceivedImage
 from semodem.modem.receiver import Receiver
 from semodem.modem.sender import FrameSender, SendOptions
-from semodem.research.arguments import parse_modulation
 from semodem.research.schemes import Effort
 from semodem.support.errors import SemodemError
 from semodem.support.limits import check_snr

@@ -1,23 +1,34 @@
 """The PyTorch module that a recipe builds: input scaling, one scheme and its tasks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
+from operator import attrgetter
+from typing import Any
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor, nn
 
+from semodem.coders import CODERS, Coder, make_request
+from semodem.coders.base import fixed_length
 from semodem.models.description import Description
-from semodem.phy.qam import Qam
+from semodem.models.trained import Network, TrainedModel
+from semodem.phy.validation import to_array
+from semodem.research.latent_graphs import latent_graphs
 from semodem.research.networks import NETWORKS, Autoencoder, Decoded, Layout, OutputSpec, Scaling
 from semodem.research.networks.backbone import load_backbone
 from semodem.research.networks.base import Size
+from semodem.research.networks.graph import Graph
 from semodem.research.recipes import Recipe
-from semodem.research.schemes import EFFORTS, SCHEMES, Effort, Plan, Request, Scheme, Setup
+from semodem.research.scheme_coder import SchemeCoder
+from semodem.research.schemes import SCHEMES, Effort, Plan, Request, Scheme, Setup
+from semodem.research.schemes.coded import LatentScheme
 from semodem.research.tasks import TASKS, Batch, Task, TaskSetup
-from semodem.support.errors import SemodemError, unknown_name
-from semodem.support.limits import MAX_PARAMETERS, check_snr
+from semodem.support.errors import SemodemError
+from semodem.support.limits import MAX_PARAMETERS
 
 
 @contextmanager
@@ -38,8 +49,23 @@ def _parameter_limit(limit: int) -> Iterator[None]:
         yield
 
 
-def _centi_db(snr_db: float) -> int:
-    return round(100 * check_snr(snr_db))
+class _LiveWeights(Mapping[str, NDArray[Any]]):
+    """A module's state as arrays, read when it is asked for."""
+
+    def __init__(self, module: nn.Module) -> None:
+        self._module = module
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        try:
+            return to_array(attrgetter(name)(self._module))
+        except AttributeError:
+            raise KeyError(name) from None
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._module.state_dict())
+
+    def __len__(self) -> int:
+        return len(self._module.state_dict())
 
 
 class Model(nn.Module):
@@ -64,7 +90,9 @@ class Model(nn.Module):
         self.size: Size = (height, width)
         self.scaling = Scaling(description.mean, description.std)
         classes = len(description.classes)
-        setup = Setup(description.shape, classes, recipe.training.epochs, self.scaling, self._build_network)
+        setup = Setup(
+            description.shape, classes, recipe.training.epochs, self.scaling, self._build_network, self.coder
+        )
         self._latent_grows = False
         with _parameter_limit(MAX_PARAMETERS):
             self.scheme: Scheme = SCHEMES.get(recipe.scheme.name)(recipe.scheme.settings, setup)
@@ -129,6 +157,30 @@ class Model(nn.Module):
             return scaled
         return load_backbone(data.backbone, self.description.backbone).features(scaled, data.patch_mean)
 
+    def backbone_features(self, pixels: np.ndarray) -> dict[str, NDArray[Any]]:
+        """`prepare` as a coder's network, for a model with a backbone."""
+        return {"features": to_array(self.prepare(pixels.copy()))}
+
+    def graphs(self) -> dict[str, Graph]:
+        """The networks that the scheme's coder runs. A scheme without a coder of its own has none."""
+        scheme = self.scheme
+        return latent_graphs(self, scheme) if isinstance(scheme, LatentScheme) else scheme.graphs()
+
+    def trained(self) -> TrainedModel:
+        """The model as a coder sees it, with PyTorch running its networks."""
+        description = self.description.model_copy(update={"recipe": self.recipe.to_table()})
+        networks: dict[str, Network] = {
+            name: partial(graph.run, self.device) for name, graph in self.graphs().items()
+        }
+        if self.recipe.data.backbone:
+            networks["backbone"] = self.backbone_features
+        return TrainedModel(description, _LiveWeights(self), networks)
+
+    def coder(self) -> Coder:
+        """The scheme's own coder, or else an adapter around the scheme."""
+        name = self.recipe.scheme.name
+        return CODERS.get(name)(self.trained()) if name in CODERS.names() else SchemeCoder(self)
+
     def forward(self, batch: Batch, epoch: float) -> Tensor:
         """The training loss, a scalar: the weighted sum of the tasks' losses, plus the scheme's penalty."""
         decoded = self.scheme(batch.inputs, epoch)
@@ -154,39 +206,25 @@ class Model(nn.Module):
             size: Height and width; by default the training size.
             up_to_snr_db: The top of an SNR range to plan for. For the sender only.
             effort: How much computation to spend. For the sender only.
-
-        A scheme is not shown `up_to_snr_db` or `effort` unless it declares that it takes them.
         """
-        if modulation is not None:
-            Qam(modulation)
         if symbols is not None:
             self.check_budget(symbols)
-        lowest, highest = _centi_db(snr_db), None if up_to_snr_db is None else _centi_db(up_to_snr_db)
-        if highest is not None and highest < lowest:
-            raise SemodemError(
-                f"The SNR range to plan for ends at {highest / 100:g} dB, below its start at "
-                f"{lowest / 100:g} dB. Raise the upper SNR, or leave it out."
-            )
-        if effort is not None and not (isinstance(effort, str) and effort in EFFORTS):
-            raise unknown_name("effort", effort, EFFORTS)
-        return self.scheme.plan(
-            Request(
-                lowest,
-                size or self.size,
-                modulation,
-                symbols,
-                highest if self.scheme.takes_snr_range else None,
-                effort if self.scheme.takes_effort else None,
-            )
+        request = make_request(
+            snr_db, size or self.size, modulation, symbols, up_to_snr_db=up_to_snr_db, effort=effort
         )
+        return self.plan_request(request)
+
+    def plan_request(self, request: Request) -> Plan:
+        """The scheme's plan. It is shown an SNR range or an effort only if it declares that it takes them."""
+        scheme = self.scheme
+        highest = request.up_to_snr_centi_db if scheme.takes_snr_range else None
+        effort = request.effort if scheme.takes_effort else None
+        return scheme.plan(replace(request, up_to_snr_centi_db=highest, effort=effort))
 
     def check_budget(self, symbols: float) -> None:
         """Raise unless the model can be held to `symbols` channel uses for each image."""
         if not self.scheme.takes_budget:
-            raise SemodemError(
-                f"{self.name} has a fixed code length, so its airtime cannot be set. Leave out the "
-                "number of symbols, or use a progressive model."
-            )
+            raise fixed_length(self.name)
         if not 1 <= symbols < float("inf"):
             raise SemodemError(f"{symbols:g} symbols leave no airtime. Allow at least 1 symbol an image.")
 

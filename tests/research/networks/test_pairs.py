@@ -2,7 +2,8 @@ import pytest
 import torch
 from tiny import untrained_model
 
-from semodem.research.networks import NETWORKS, Layout, tiling
+from semodem.research.networks import NETWORKS, Layout
+from semodem.support import tiling
 
 
 def build(name, inputs, latent, **settings):

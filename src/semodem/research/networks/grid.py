@@ -8,9 +8,9 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from semodem.research.networks.base import Autoencoder, Decoded, Layout, Size
-from semodem.research.networks.tiling import tiled
 from semodem.support.errors import SemodemError
 from semodem.support.settings import Settings
+from semodem.support.tiling import tiled
 
 
 class _Compressor(nn.Module):

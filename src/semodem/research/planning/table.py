@@ -6,6 +6,9 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
+from semodem.coders.rateless import QualityTable
+from semodem.phy.validation import to_array
+
 _SNR_ROWS = 13
 _ACK_THRESHOLDS = 48
 _NEAR_FLOOR = 0.05
@@ -21,6 +24,7 @@ class PlanTable(nn.Module):
     """A model's calibration: one row for each SNR, more closely spaced at low SNR.
 
     It is a module so that its buffers are saved with the weights, which also fixes their names.
+    `QualityTable` describes the first five.
 
     Args:
         snr_range_db: The lowest and highest Es/N0 of the rows.
@@ -30,15 +34,10 @@ class PlanTable(nn.Module):
     """
 
     snr_db: Tensor
-    """[rows]: Es/N0, ascending."""
     lengths: Tensor
-    """[lengths]: prefixes of the stream in symbols, ascending."""
     orders: Tensor
-    """[rows]: the lowest QAM order whose loss of quality is negligible."""
     quality: Tensor
-    """[rows, lengths]: the metric of the model's first task."""
     negligible: Tensor
-    """A difference in quality that is not worth airtime."""
     doubts: Tensor
     """[thresholds], ascending: under ARQ, the receiver sends an ACK once 1 - confidence is at most this."""
     stop_symbols: Tensor
@@ -71,16 +70,13 @@ class PlanTable(nn.Module):
         """The symbols of a whole stream, for an image of the training size."""
         return int(self.lengths[-1])
 
-    def at(self, rows: Tensor, snr_db: Tensor) -> Tensor:
-        """Interpolate `rows` [rows, K] linearly at each SNR [n] -> [n, K] on the CPU, clamped at the ends."""
-        grid, rows = self.snr_db.cpu(), rows.cpu()
-        upper = torch.searchsorted(grid, snr_db.contiguous()).clamp(1, len(grid) - 1)
-        weight = ((snr_db - grid[upper - 1]) / (grid[upper] - grid[upper - 1])).clamp(0, 1)
-        return rows[upper - 1].lerp(rows[upper], weight[:, None])
+    def arrays(self) -> QualityTable:
+        """The part that a coder plans by."""
+        return QualityTable.read({name: to_array(buffer) for name, buffer in self.named_buffers()}, "")
 
-    def order_for(self, snr_db: float) -> int:
-        """The QAM order of the first row at or above `snr_db`, so quantisation is never too coarse."""
-        return int(self.orders[min(int((self.snr_db < snr_db).sum()), len(self.orders) - 1)])
+    def at(self, rows: Tensor, snr_db: Tensor) -> Tensor:
+        """`QualityTable.at` for tensors: `rows` [rows, K] at each SNR [n] -> [n, K] on the CPU."""
+        return torch.from_numpy(self.arrays().at(to_array(rows), to_array(snr_db)))
 
     def last_rounds(self, snr_db: Tensor) -> Tensor:
         """For each SNR in dB [n], the index of the length at which ARQ stops even without an ACK.
@@ -90,24 +86,3 @@ class PlanTable(nn.Module):
         """
         errors = 1 - self.at(self.quality, snr_db)
         return (errors > (1 + _NEAR_FLOOR) * errors[:, -1:]).sum(dim=1).clamp(max=len(self.lengths) - 1)
-
-    def best_quality(self, snr_db: float) -> float:
-        """The highest quality that any length reaches at this SNR."""
-        return float(self.at(self.quality, torch.tensor([snr_db])).max())
-
-    def length_for(self, snr_db: float, longest: int, quality: float | None = None) -> int:
-        """The fewest symbols that reach a target quality, or the whole stream if none do.
-
-        Args:
-            snr_db: The Es/N0 to plan for.
-            longest: The symbols of this image's whole stream. The table's lengths are scaled to it.
-            quality: The target, in the task's metric. By default the best at this SNR, less `negligible`.
-        """
-        curve = self.at(self.quality, torch.tensor([snr_db]))[0]
-        aim = float(curve.max() - self.negligible.cpu()) if quality is None else quality
-        reached = (curve >= aim).nonzero()
-        return (
-            math.ceil(int(self.lengths[int(reached[0])]) * longest / self.longest)
-            if len(reached)
-            else longest
-        )

@@ -1,7 +1,7 @@
 """Reads a recipe from its TOML file, applies overrides, and validates it."""
 
-import codecs
 import copy
+import json
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -15,25 +15,12 @@ from semodem.support.limits import MAX_RECIPE_BYTES
 Table = dict[str, Any]
 
 
-def _decode(content: bytes) -> str:
-    """UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, and any line ends."""
-    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8"
-    return content.decode(encoding).lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
-
-
 def read_toml(path: Path) -> Table:
     """Read a TOML file in any Unicode encoding that an editor may have saved it in."""
     try:
         if path.stat().st_size > MAX_RECIPE_BYTES:
             raise SemodemError(f"{path} is larger than {MAX_RECIPE_BYTES:,} bytes. Name a TOML recipe.")
-        return tomllib.loads(_decode(path.read_bytes()))
+        return tomllib.loads(path.read_text(json.detect_encoding(path.read_bytes())))
     except OSError as error:
         raise SemodemError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     except UnicodeDecodeError as error:

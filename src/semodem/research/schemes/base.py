@@ -16,9 +16,11 @@ from typing import Any, ClassVar, NamedTuple
 import torch
 from torch import Tensor, nn
 
+from semodem.coders.base import Coder
 from semodem.coders.request import Plan, Request
 from semodem.research.networks import Autoencoder, Decoded, OutputSpec, Scaling
 from semodem.research.networks.base import Size
+from semodem.research.networks.graph import Graph
 from semodem.research.planning.table import PlanTable
 from semodem.support.limits import MAX_SNR_DB
 from semodem.support.settings import Settings
@@ -38,6 +40,8 @@ class Setup:
     """Converts between 8-bit pixels and the scaled values that `encode` reads."""
     build_network: Callable[[int, bool], Autoencoder]
     """The factory behind `network`, which is the method to call."""
+    build_coder: Callable[[], Coder]
+    """Gives the model as a coder, once the scheme and the tasks are built."""
 
     def network(self, latent: int, reads_reliability: bool = False) -> Autoencoder:
         """Build the encoder and decoder that the recipe's `[network]` table names.
@@ -104,8 +108,6 @@ class Scheme(nn.Module, ABC):
     exact_prefixes: ClassVar[bool] = True
     """Whether a shorter transmission equals the start of a longer one, if it `has_plan_table`. If False,
     calibration sends each length anew, and ARQ is refused."""
-    exportable: ClassVar[bool] = False
-    """Whether the sender is no more than an encoder network and `sender_tables`, as ONNX export needs."""
     calibrates_on_unseen: ClassVar[bool] = False
     """Whether `calibrate` should get the validation split, where that is large enough."""
     evaluates_at_own_size: ClassVar[bool] = False
@@ -236,6 +238,14 @@ class Scheme(nn.Module, ABC):
         """
         return self.table.longest
 
-    def sender_tables(self) -> dict[str, Any]:
-        """The constants of `plan` and `modulate` as JSON values, for a scheme that is `exportable`."""
-        raise NotImplementedError
+    def fell_back(self, values: Tensor) -> Tensor:
+        """Whether each image's message was lost, so that the receiver shows a stand-in: bool [B].
+
+        Args:
+            values: `Reception.values`, [B, ...].
+        """
+        return torch.zeros(len(values), dtype=torch.bool)
+
+    def graphs(self) -> dict[str, Graph]:
+        """The networks that the scheme's own coder runs, by name."""
+        return {}

@@ -1,4 +1,4 @@
-"""The base of the JSCC schemes whose latent is N bits, sent on QAM without FEC."""
+"""The training half of the JSCC schemes whose latent is N bits. `BinaryCoder` sends them."""
 
 import math
 from abc import abstractmethod
@@ -6,18 +6,21 @@ from collections.abc import Iterable
 from itertools import islice
 from typing import Any
 
+import numpy as np
 import torch
+from numpy.typing import NDArray
 from pydantic import Field
 from torch import Tensor
 
 from semodem.coders.request import Plan, Request
 from semodem.modulation.packing import BitPlan
 from semodem.modulation.scrambling import sequence
-from semodem.phy.validation import to_array, to_tensor
+from semodem.phy.validation import to_array
 from semodem.research.erasure_channel import sample_bsec
 from semodem.research.networks import Decoded
 from semodem.research.networks.base import Size
-from semodem.research.schemes.base import Reception, Scheme, Setup, Transmission
+from semodem.research.schemes.base import Reception, Setup, Transmission
+from semodem.research.schemes.coded import LatentScheme
 from semodem.support.limits import MAX_SNR_DB
 from semodem.support.settings import Settings
 
@@ -36,7 +39,7 @@ class BinarySettings(Settings):
     """Sample the bits when sending, as in training. By default they are thresholded at 0.5."""
 
 
-class BinaryScheme(Scheme):
+class BinaryScheme(LatentScheme):
     """The encoder gives each bit's probability of being 1, and the decoder reads 0, 1, or 0.5 for an erasure.
 
     Training replaces modulation, fading and demodulation by N parallel binary symmetric erasure channels
@@ -45,20 +48,19 @@ class BinaryScheme(Scheme):
     Args:
         settings: A `BinarySettings`.
         setup: The data and the training run.
-        margin: The width of the demodulator's erasure zone as a fraction of the constellation's minimum
-            distance, for all bits or for each. 0 gives hard decisions.
     """
 
-    exportable = True
-    margin: Tensor
     whitening: Tensor
     """The scrambling bits [N] that are XORed onto the latent before mapping; see `calibrate`."""
 
-    def __init__(self, settings: Any, setup: Setup, margin: float | tuple[float, ...] = 0.0) -> None:
+    def __init__(self, settings: Any, setup: Setup) -> None:
         super().__init__(settings, setup)
         self.network = setup.network(settings.bits)
-        self.register_buffer("margin", torch.tensor(margin, dtype=torch.float32), persistent=False)
         self.register_buffer("whitening", torch.zeros(settings.bits, dtype=torch.bool))
+
+    @property
+    def values_shape(self) -> tuple[int, ...]:
+        return (self.settings.bits,)
 
     @abstractmethod
     def draw_error_rates(self, like: Tensor) -> tuple[Tensor, Tensor]:
@@ -82,46 +84,25 @@ class BinaryScheme(Scheme):
         A trained encoder uses few distinct codewords, so its QAM points are not equally likely. With an
         arbitrary segment, the mean power can be several per cent off.
         """
-        bits = torch.cat([self.encode(inputs) > 0.5 for inputs, _ in islice(batches, _CALIBRATION_BATCHES)])
-        count = self.settings.bits
-        segments = to_tensor(sequence((_SCRAMBLER_OFFSETS + 1) * count), bits).view(-1, count)[1:].bool()
+        ones = torch.cat([self.encode(inputs) for inputs, _ in islice(batches, _CALIBRATION_BATCHES)])
+        bits, count = to_array(ones > 0.5), self.settings.bits
+        segments = sequence((_SCRAMBLER_OFFSETS + 1) * count).reshape(-1, count)[1:].astype(bool)
 
-        def power_error(segment: Tensor) -> float:
-            sent = (BitPlan((order,) * count).modulate(to_array(bits ^ segment)) for order in (16, 64))
-            return max(abs(float((abs(symbols) ** 2).mean()) - 1) for symbols in sent)
+        def power_error(segment: NDArray[np.bool_]) -> float:
+            sent = (BitPlan((order,) * count).modulate(bits ^ segment) for order in (16, 64))
+            return max(abs(float(np.mean(np.abs(symbols) ** 2)) - 1) for symbols in sent)
 
-        self.whitening.copy_(min(segments, key=power_error))
-
-    def plan(self, request: Request) -> Plan:
-        return self.plan_for(((request.modulation or 4),) * self.settings.bits)
-
-    @staticmethod
-    def plan_for(orders: tuple[int, ...], in_range: bool = True) -> Plan:
-        """The plan that sends bit i on a QAM of `orders[i]` points."""
-        return Plan(BitPlan(orders).symbols, orders, in_range=in_range)
+        self.whitening.copy_(torch.from_numpy(min(segments, key=power_error)))
 
     def symbol_range(self, size: Size) -> tuple[float, float]:
         ends = [self.plan(Request(round(100 * snr_db), size)).symbols for snr_db in (MAX_SNR_DB, -MAX_SNR_DB)]
         return ends[0] or 1, ends[1] or math.inf
 
-    def sender_tables(self) -> dict[str, Any]:
-        """The tables of a fixed modulation: each bit lists its order and those below, all from -300 dB."""
-        always = round(-100 * MAX_SNR_DB)
-        orders = self.plan(Request(always, self.setup.shape[:2])).orders
-        return {
-            "mapping": "bits",
-            "thresholds_centi_db": [[always] * (order.bit_length() // 2) for order in orders],
-            "whitening": self.whitening.int().tolist(),
-            "margin": self.margin.expand(self.settings.bits).tolist(),
-        }
-
     def modulate(self, latent: Tensor, plan: Plan) -> Transmission:
+        """Bits are sampled here, where they are counted and where the generator is seeded."""
         bits = latent > (torch.rand_like(latent) if self.settings.sample_bits else 0.5)
-        return Transmission(
-            to_tensor(BitPlan(plan.orders).modulate(to_array(bits ^ self.whitening)), bits), bits
-        )
+        return Transmission(super().modulate(bits, plan).symbols, bits)
 
     def demodulate(self, equalised: Tensor, snr_db: Tensor, plan: Plan) -> Reception:
-        scrambled = BitPlan(plan.orders).demodulate(to_array(equalised), to_array(self.margin))
-        ternary = (to_tensor(scrambled, equalised) - self.whitening.float()).abs_()
+        ternary = super().demodulate(equalised, snr_db, plan).values
         return Reception(ternary, ternary)

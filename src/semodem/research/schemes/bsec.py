@@ -1,13 +1,12 @@
 """The paper's digital JSCC scheme: robust demodulation, training over BSECs, and adaptive modulation."""
 
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, ClassVar, Self
 
 import torch
 from pydantic import Field, model_validator
 from torch import Tensor
 
-from semodem.coders.request import Plan, Request
-from semodem.modulation.bit_loading import choose_orders, thresholds_db
+from semodem.modulation.bit_loading import thresholds_db
 from semodem.phy.validation import to_array
 from semodem.research.erasure_channel import erasure_for_flip
 from semodem.research.schemes.base import Setup
@@ -51,13 +50,15 @@ class Bsec(BinaryScheme):
     """
 
     settings_type: ClassVar[type[Settings]] = BsecSettings
+    margin: Tensor
     robustness: Tensor
     """alpha_i [N]."""
     thresholds_centi_db: Tensor
     """The lowest Es/N0 at which each bit may use each order, in hundredths of a dB [N, len(betas)]."""
 
     def __init__(self, settings: BsecSettings, setup: Setup) -> None:
-        super().__init__(settings, setup, settings.margin)
+        super().__init__(settings, setup)
+        self.register_buffer("margin", torch.tensor(settings.margin, dtype=torch.float32), persistent=False)
         ends = settings.robustness if isinstance(settings.robustness, tuple) else (settings.robustness,) * 2
         robustness = torch.linspace(*ends, settings.bits, dtype=torch.float64)
         self.register_buffer("robustness", robustness.float(), persistent=False)
@@ -68,14 +69,3 @@ class Bsec(BinaryScheme):
     def draw_error_rates(self, like: Tensor) -> tuple[Tensor, Tensor]:
         flip = torch.rand_like(like).mul_(self.robustness)
         return flip, erasure_for_flip(flip, self.margin)
-
-    def plan(self, request: Request) -> Plan:
-        if request.modulation:
-            return super().plan(request)
-        in_range = request.snr_centi_db >= int(self.thresholds_centi_db[:, 0].max())
-        return self.plan_for(
-            choose_orders(to_array(self.thresholds_centi_db), request.snr_centi_db), in_range
-        )
-
-    def sender_tables(self) -> dict[str, Any]:
-        return super().sender_tables() | {"thresholds_centi_db": self.thresholds_centi_db.tolist()}

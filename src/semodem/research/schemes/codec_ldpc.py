@@ -13,7 +13,8 @@ from torch.nn import functional
 from semodem.codecs.bare import CODECS
 from semodem.codecs.files import Pixels
 from semodem.codecs.fitting import SHRINKS, Version, Versions, restore
-from semodem.coders.request import Plan, Request
+from semodem.coders.base import too_many
+from semodem.coders.request import Plan, Request, Size
 from semodem.modulation.scrambling import sequence
 from semodem.phy.qam import Qam
 from semodem.research.channels import noise_variance
@@ -23,7 +24,6 @@ from semodem.research.coding.mode_selection import best_mode
 from semodem.research.networks import Decoded, OutputSpec
 from semodem.research.schemes.base import Reception, Setup, Transmission
 from semodem.research.schemes.separate import SeparateScheme, byte_rows, to_bits, to_bytes
-from semodem.support.errors import SemodemError
 from semodem.support.settings import Settings
 
 _HEADER_BITS = 2
@@ -74,6 +74,13 @@ class CodecLdpc(SeparateScheme):
     def output_spec(self) -> OutputSpec:
         return OutputSpec(super().output_spec.picture, self.setup.classes if self.settings.classify else None)
 
+    @property
+    def stand_in(self) -> Tensor:
+        return self.mean_picture
+
+    def symbol_range(self, size: Size) -> tuple[float, float]:
+        return 1, _MOST_SYMBOLS_A_VALUE * math.prod(self.setup.shape)
+
     def decoded(self, picture: Tensor) -> Decoded:
         return Decoded(picture, self.network.encode(picture) if self.settings.classify else None)
 
@@ -89,8 +96,8 @@ class CodecLdpc(SeparateScheme):
 
     def plan(self, request: Request) -> Plan:
         symbols = request.symbols or self.settings.symbols
-        if symbols > (most := _MOST_SYMBOLS_A_VALUE * math.prod(self.setup.shape)):
-            raise SemodemError(f"This model has at most {most} symbols for such an image, not {symbols}.")
+        if symbols > (most := int(self.symbol_range(request.size)[1])):
+            raise too_many(symbols, most)
         mode = best_mode(symbols, request.snr_centi_db, request.modulation)
         order = mode.order if mode else request.modulation or 4
         recorded = best_mode(symbols, request.snr_centi_db, request.modulation, Ieee80211nQam)

@@ -18,14 +18,13 @@ from semodem.modulation.scrambling import sequence
 from semodem.phy import Ldpc, Qam
 from semodem.research.channels import noise_variance
 from semodem.research.schemes.base import Reception, Setup, Transmission
-from semodem.research.schemes.separate import SeparateScheme, byte_rows, to_bits, to_bytes
+from semodem.research.schemes.separate import GREY, SeparateScheme, byte_rows, to_bits, to_bytes
 from semodem.support.settings import Settings
 
 _N, _K = 1944, 972
 _HEADER_BYTES = 3
 _QUALITIES = range(1, 101)
 _CALIBRATION_BATCHES = 4
-_GREY = 128
 
 
 class JpegLdpcSettings(Settings):
@@ -111,7 +110,7 @@ class JpegLdpc(SeparateScheme):
         words = max(llr.shape[1] // _N, 1)
         llr = functional.pad(llr, (0, words * _N - llr.shape[1])).unflatten(1, (words, _N))
         message = _code().decode(llr, self.settings.iterations).flatten(1)
-        pictures = np.full((len(message), *self.setup.shape), _GREY, np.uint8)
+        pictures = np.full((len(message), *self.setup.shape), GREY, np.uint8)
         for row, content in enumerate(to_bytes(message)):
             if (picture := read_file(_file(content), "JPEG", self.setup.shape)) is not None:
                 pictures[row] = picture

@@ -7,7 +7,7 @@ from pydantic import Field
 from torch import Tensor
 from torch.nn import functional
 
-from semodem.coders.request import Plan
+from semodem.coders.request import Plan, Request
 from semodem.research.coding.short_codes import MAX_MESSAGES, log_likelihoods, short_code
 from semodem.research.networks import Decoded, OutputSpec
 from semodem.research.networks.base import Size
@@ -65,6 +65,9 @@ class Label(RatelessScheme):
             sums.index_add_(0, labels, inputs)
             counts += labels.bincount(minlength=len(sums))
         self.class_pictures.copy_(sums / counts.clamp_min(1)[:, None, None, None])
+
+    def plan(self, request: Request) -> Plan:
+        return self.table.arrays().plan(request, self.table.longest)
 
     def _code(self, plan: Plan) -> Tensor:
         return short_code(self.setup.classes, self.settings.symbols, plan.orders[0])

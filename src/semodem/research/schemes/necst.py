@@ -6,7 +6,6 @@ import torch
 from pydantic import Field, model_validator
 from torch import Tensor
 
-from semodem.coders.request import Plan, Request
 from semodem.modulation.error_rates import exact_rates
 from semodem.research.schemes.base import Setup
 from semodem.research.schemes.binary import BinaryScheme, BinarySettings
@@ -48,6 +47,3 @@ class Necst(BinaryScheme):
     def draw_error_rates(self, like: Tensor) -> tuple[Tensor, Tensor]:
         flip = self.flips[torch.arange(len(like), device=like.device) % len(self.flips), None]
         return flip, torch.zeros_like(flip)
-
-    def plan(self, request: Request) -> Plan:
-        return self.plan_for((request.modulation or self.settings.order,) * self.settings.bits)

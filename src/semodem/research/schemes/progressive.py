@@ -1,23 +1,22 @@
-"""The progressive scheme: rateless JSCC, with latent values in order of importance on QAM levels."""
+"""The training half of the progressive scheme, which `ProgressiveCoder` sends."""
 
 import math
 from collections.abc import Iterable
-from typing import Any, Self
+from typing import Self
 
 import torch
 from pydantic import Field, model_validator
 from torch import Tensor, nn
-from torch.nn import functional
 
 from semodem import phy
+from semodem.coders.progressive import soft_input
 from semodem.coders.request import Plan, Request
 from semodem.modulation.qam import ORDERS, Qam
-from semodem.modulation.quantisation import nearest_level
-from semodem.modulation.scrambling import sequence
 from semodem.research.networks import Decoded
 from semodem.research.networks.base import Size
 from semodem.research.quantisation import GAIN_RANGE, straight_through_level, unit_power_gain
 from semodem.research.schemes.base import Reception, Setup, Transmission
+from semodem.research.schemes.coded import LatentScheme
 from semodem.research.schemes.rateless import Order, RatelessScheme, RatelessSettings
 from semodem.support.settings import Decibels, Proportion
 
@@ -60,21 +59,15 @@ class ProgressiveSettings(RatelessSettings):
         return self
 
 
-class Progressive(RatelessScheme):
-    """Each latent value is quantised to a PAM level on the I or the Q axis of a symbol.
+class Progressive(LatentScheme, RatelessScheme):
+    """Training cuts the stream at random lengths (nested dropout), which orders the values by importance.
 
-    Training cuts the stream at random lengths (nested dropout), which orders the values by importance. The
-    decoder reads each value's linear MMSE estimate and its reliability, SNR / (1 + SNR). Both are 0 for a
-    value that was not received, so the receiver needs to know neither the QAM order nor the full length.
-
-    The latent is [B, C, cells]. Channels 2k and 2k + 1 are the I and Q of layer k, and the stream sends all
-    cells of one layer before the next. A network for a fixed size has one cell.
+    The latent is [B, C, cells], laid out as `ProgressiveCoder` describes.
     """
 
     settings_type = ProgressiveSettings
     # The encoder's outputs are larger on its training images, so gains set on them leave the power too low.
     calibrates_on_unseen = True
-    exportable = True
     gains: Tensor
     """The gain before quantisation that gives a mean power of 1, [len(ORDERS), C]."""
 
@@ -89,6 +82,10 @@ class Progressive(RatelessScheme):
     def any_size(self) -> bool:
         return self.network.any_size
 
+    @property
+    def values_shape(self) -> tuple[int, ...]:
+        return 2, self.network.channels, math.prod(self.network.cells(self.setup.shape[:2]))
+
     def forward(self, inputs: Tensor, epoch: float) -> Decoded:
         latent, shortcut = self.network.encode_with_shortcut(inputs)
         values = self._normalised(latent)
@@ -101,7 +98,7 @@ class Progressive(RatelessScheme):
         arrived = place.repeat_interleave(2, dim=0) < (fraction * place.numel()).round()
         noise_var = 10 ** (-snr_db / 10)
         noisy = sent + torch.randn_like(sent) * (noise_var / 2).sqrt()
-        decoded = self.decode(_soft_input(noisy, arrived / (1 + noise_var)), size)
+        decoded = self.decode(soft_input(noisy, arrived / (1 + noise_var)), size)
         if shortcut is not None and decoded.embedding is not None and self.training:
             decoded = decoded._replace(embedding=torch.cat([decoded.embedding, shortcut.repeat(draws, 1)]))
         if self.settings.picture_bits:
@@ -165,46 +162,14 @@ class Progressive(RatelessScheme):
         self.gains.copy_(torch.stack([unit_power_gain(values, Qam(order)) for order in ORDERS]))
 
     def longest(self, size: Size) -> int:
-        return self.network.channels // 2 * math.prod(self.network.cells(size))
-
-    def sender_tables(self) -> dict[str, Any]:
-        """The plans as a step function of the SNR in hundredths of a dB, so that no device interpolates."""
-        low, high = self.settings.snr_db
-        steps: dict[int, Plan] = {}
-        last = None
-        for snr in range(math.floor(100 * low), math.ceil(100 * high) + 1):
-            if (plan := self.plan(Request(snr, self.setup.shape[:2]))) != last:
-                steps[snr] = last = plan
-        return {
-            "mapping": "levels",
-            "longest": self.table.longest,
-            "steps": [
-                {"from_centi_db": snr, "order": plan.orders[0], "symbols": plan.symbols}
-                for snr, plan in steps.items()
-            ],
-            "gains": dict(zip(map(str, ORDERS), self.gains.tolist(), strict=True)),
-        }
+        return self.coder.lengths(Request(0, size)).most
 
     def modulate(self, latent: Tensor, plan: Plan) -> Transmission:
-        (order,), count = plan.orders, plan.symbols or 0
-        qam, channels = Qam(order), 2 * math.ceil(count / latent.shape[2])
-        levels = nearest_level(latent[:, :channels] * self.gains[ORDERS.index(order), :channels, None], qam)
-        pairs = levels.unflatten(1, (-1, 2)).transpose(2, 3).flatten(1, 2)[:, :count]
-        symbols = torch.view_as_complex(_scrambled(pairs))
-        return Transmission(symbols, phy.Qam(order).demodulate(symbols, margin=0))
+        symbols = super().modulate(latent, plan).symbols
+        return Transmission(symbols, phy.Qam(plan.orders[0]).demodulate(symbols, margin=0))
 
     def demodulate(self, equalised: Tensor, snr_db: Tensor, plan: Plan) -> Reception:
-        assert plan.size is not None
-        unsent = self.longest(plan.size) - equalised.shape[1]
-
-        def to_channels(pairs: Tensor) -> Tensor:
-            padded = functional.pad(pairs, (0, 0, 0, unsent))
-            return padded.unflatten(1, (self.network.channels // 2, -1)).transpose(2, 3).flatten(1, 2)
-
-        pairs = _scrambled(torch.view_as_real(equalised))
-        # SNR / (1 + SNR), in a form that cannot overflow.
-        reliability = (snr_db * (math.log(10) / 10)).sigmoid()[..., None].expand_as(pairs)
-        values = _soft_input(to_channels(pairs), to_channels(reliability))
+        values = super().demodulate(equalised, snr_db, plan).values
         return Reception(values, phy.Qam(plan.orders[0]).demodulate(equalised, margin=0))
 
     def decode(self, values: Tensor, size: Size) -> Decoded:
@@ -216,19 +181,3 @@ def _power_error(levels: Tensor) -> Tensor:
     """The mean squared logarithm of the power, over each image's prefixes of whole layers."""
     layer_power = 2 * levels.reshape(len(levels), levels.shape[1] // 2, -1).square().mean(dim=2)
     return (layer_power.cumsum(dim=1) / torch.ones_like(layer_power).cumsum(dim=1)).log().square().mean()
-
-
-def _soft_input(noisy: Tensor, reliability: Tensor) -> Tensor:
-    """The decoder's input [B, 2, C, cells]: the linear MMSE estimate at unit variance, and the reliability.
-
-    Args:
-        noisy: The received I or Q amplitudes y [B, C, cells], whose signal part has variance 1/2.
-        reliability: The Wiener gain SNR / (1 + SNR), of the same shape. The estimate is this times y.
-    """
-    return torch.stack([math.sqrt(2) * noisy * reliability, reliability], dim=1)
-
-
-def _scrambled(pairs: Tensor) -> Tensor:
-    """Scramble or descramble the signs of [B, S, 2], so that a flat picture does not become a pure tone."""
-    signs = 1.0 - 2.0 * torch.from_numpy(sequence(2 * pairs.shape[1])).to(pairs.device).view(-1, 2)
-    return (pairs * signs).contiguous()

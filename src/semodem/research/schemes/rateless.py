@@ -4,11 +4,9 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from semodem.coders.request import Plan, Request
 from semodem.research.networks.base import Size
 from semodem.research.planning.table import PlanTable
 from semodem.research.schemes.base import Scheme, Setup
-from semodem.support.errors import SemodemError
 from semodem.support.settings import Decibels, Settings
 
 Order = Literal[4, 16, 64, 256, 1024]
@@ -34,7 +32,7 @@ class RatelessSettings(Settings):
 
 
 class RatelessScheme(Scheme):
-    """Takes the QAM order and the default length for each SNR from a table measured on validation data."""
+    """It holds the table from which a plan takes the QAM order and the default length for each SNR."""
 
     takes_budget = True
     has_plan_table = True
@@ -45,11 +43,3 @@ class RatelessScheme(Scheme):
 
     def symbol_range(self, size: Size) -> tuple[float, float]:
         return 1, self.longest(size)
-
-    def plan(self, request: Request) -> Plan:
-        snr_db, longest = request.snr_centi_db / 100, self.longest(request.size)
-        symbols = request.symbols or self.table.length_for(snr_db, longest)
-        if symbols > longest:
-            raise SemodemError(f"This model has at most {longest} symbols for such an image, not {symbols}.")
-        in_range = snr_db >= self.settings.snr_db[0]
-        return Plan(symbols, (request.modulation or self.table.order_for(snr_db),), request.size, in_range)

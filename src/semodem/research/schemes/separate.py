@@ -10,6 +10,8 @@ from semodem.research.networks.base import Size
 from semodem.research.schemes.base import Scheme
 from semodem.support.errors import SemodemError
 
+GREY = 128
+
 
 class SeparateScheme(Scheme):
     """`demodulate` runs both the FEC decoder and the codec, so its values are pixels, uint8 [B, H, W, C]."""
@@ -27,6 +29,14 @@ class SeparateScheme(Scheme):
     def pixels(self, inputs: Tensor) -> Pixels:
         """Convert scaled images [B, C, H, W] to uint8 [B, H, W, C], for the codec."""
         return self.setup.scaling.to_pixels(_pictures(inputs)).cpu().numpy()
+
+    @property
+    def stand_in(self) -> Tensor | int:
+        """What the receiver shows when decoding fails: a grey level, or uint8 [H, W, C]."""
+        return GREY
+
+    def fell_back(self, values: Tensor) -> Tensor:
+        return (values == self.stand_in).flatten(1).all(dim=1)
 
     def decode(self, values: Tensor, size: Size) -> Decoded:
         return self.decoded(self.setup.scaling(values))

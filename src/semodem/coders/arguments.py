@@ -1,63 +1,61 @@
-"""Validation and conversion of the arguments of `Link`'s methods."""
+"""Checks and converts what a caller passes as received symbols, their SNRs and a picture's size."""
 
 from numbers import Integral
 from typing import Any
 
 import numpy as np
-import torch
-from torch import Tensor
+from numpy.typing import NDArray
 
-from semodem.modulation.qam import ORDERS
-from semodem.research.networks.base import Size
-from semodem.support.errors import SemodemError, unknown_name
+from semodem.coders.base import Floats, Symbols
+from semodem.coders.request import Size
+from semodem.support.errors import SemodemError
 from semodem.support.limits import MAX_PIXELS, MAX_SIDE, MAX_SNR_DB, check_snr
 
 
-def parse_modulation(modulation: str | int) -> int | None:
-    """A QAM order, or None for "adaptive"."""
-    choices = {"adaptive": None, **{str(order): order for order in ORDERS}}
-    if str(modulation) not in choices:
-        raise unknown_name("modulation", modulation, choices)
-    return choices[str(modulation)]
-
-
-def _tensor(values: Any, name: str) -> Tensor:
+def _numbers(values: Any, name: str) -> NDArray[Any]:
     try:
-        return values.detach() if isinstance(values, Tensor) else torch.from_numpy(np.array(values))
+        if hasattr(values, "detach"):  # A tensor. NumPy lacks some of its narrow types.
+            values = values.detach().cpu().resolve_conj().resolve_neg()
+            values = values.cfloat() if values.is_complex() else values.float()
+        array = np.asarray(values)
+        if array.dtype.kind in "biufc":
+            return array
     except (TypeError, ValueError, RuntimeError):
-        raise SemodemError(f"{name} must be an array of numbers, not this {type(values).__name__}.") from None
+        pass
+    raise SemodemError(f"{name} must be an array of numbers, not this {type(values).__name__}.")
 
 
-def as_equalised(values: Any) -> Tensor:
+def as_equalised(values: Any) -> Symbols:
     """Convert any finite complex array [B, S] or [S] to complex64 [B, S]."""
-    symbols = _tensor(values, "The received symbols")
-    if not symbols.is_complex() or symbols.dim() not in (1, 2) or not symbols.numel():
+    symbols = _numbers(values, "The received symbols")
+    if symbols.dtype.kind != "c" or symbols.ndim not in (1, 2) or not symbols.size:
         raise SemodemError(
             f"The received symbols are {symbols.dtype} of shape {list(symbols.shape)}. Pass complex numbers "
             "[images, symbols], as `transmit` gives them, and at least one."
         )
-    symbols = torch.atleast_2d(symbols).to(torch.complex64).resolve_conj()
-    if not symbols.isfinite().all():
+    with np.errstate(over="ignore"):
+        symbols = np.atleast_2d(symbols).astype(np.complex64, copy=False)
+    if not np.isfinite(symbols).all():
         raise SemodemError(
             "The received symbols hold NaN or infinity. Check the equaliser for a division by 0."
         )
     return symbols
 
 
-def as_snr_grid(snr_db: Any, shape: torch.Size) -> Tensor:
+def as_snr_grid(snr_db: Any, shape: tuple[int, ...]) -> Floats:
     """Convert SNRs in dB (one, [B] or [B, S]) to float32 [B, 1] or [B, S], for symbols of `shape` [B, S]."""
     if not isinstance(snr_db, list | tuple) and getattr(snr_db, "ndim", 0) == 0:
-        return torch.full((shape[0], 1), check_snr(snr_db))
-    snr = _tensor(snr_db, "The SNRs")
-    grid = snr[:, None] if snr.dim() == 1 else snr
-    if grid.is_complex() or grid.shape not in ((shape[0], 1), shape):
+        return np.full((shape[0], 1), check_snr(snr_db), np.float32)
+    snr = _numbers(snr_db, "The SNRs")
+    grid = snr[:, None] if snr.ndim == 1 else snr
+    if grid.dtype.kind == "c" or grid.shape not in ((shape[0], 1), shape):
         raise SemodemError(
             f"SNRs of shape {list(snr.shape)} do not fit symbols of shape {list(shape)}. Give one real "
             "number, one for each image, or one for each symbol."
         )
-    if grid.isnan().any():
+    if np.isnan(grid).any():
         raise SemodemError("An SNR is NaN. Give numbers in dB; -300 marks a lost symbol.")
-    return grid.float().clamp(-MAX_SNR_DB, MAX_SNR_DB)
+    return grid.clip(-MAX_SNR_DB, MAX_SNR_DB).astype(np.float32)
 
 
 def as_size(size: Any) -> Size:

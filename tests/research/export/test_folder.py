@@ -1,5 +1,4 @@
 import json
-import re
 import sys
 from pathlib import Path
 
@@ -7,22 +6,15 @@ import numpy as np
 import onnxruntime
 import pytest
 import torch
+from export_1_sender import Sender
 from tiny import untrained_model
 
 import semodem
 from semodem.modulation.scrambling import sequence
 from semodem.research.channels import add_noise
-from semodem.research.export.folder import export_model
+from semodem.research.export.folder import export_folder
 from semodem.research.model import Model
 from semodem.research.storage import save_model
-
-GUIDE = Path(__file__).parents[2] / "docs" / "small-devices.md"
-
-
-def documented_sender(folder):
-    names = {}
-    exec(re.search(r"```python\n(.*?)```", GUIDE.read_text(encoding="utf-8"), re.DOTALL)[1], names)
-    return names["Sender"](folder)
 
 
 def pictures(count, shape, seed=0):
@@ -48,7 +40,7 @@ def with_measured_tables(model, inputs):
 def exported(folder, recipe, shape, overrides):
     model = untrained_model(recipe, shape, overrides=overrides)
     with_measured_tables(model, model.prepare(pictures(64, shape, seed=1)))
-    export_model(model, folder, folder / "model.safetensors")
+    export_folder(model, folder, folder / "model.safetensors")
     return model, folder
 
 
@@ -63,7 +55,7 @@ def documented_values(folder, noisy, snr_db, channels, cells):
     count, reliability = len(noisy), 1 / (1 + 10 ** (-snr_db / 10))
     axes = noisy.numpy().view(np.float32)
     values = np.zeros((count, 2, channels * np.prod(cells)), np.float32)
-    signs = 1 - 2 * documented_sender(folder).scrambler(axes.shape[1])
+    signs = 1 - 2 * Sender(folder).scrambler(axes.shape[1])
     values[:, 0, : axes.shape[1]] = 2**0.5 * reliability * axes * signs
     values[:, 1, : axes.shape[1]] = reliability
     return values.reshape(count, 2, channels // 2, -1, 2).swapaxes(3, 4).reshape(count, 2, channels, *cells)
@@ -100,7 +92,7 @@ def photo(tmp_path_factory):
 
 def test_a_paper_model_gives_the_same_bits_symbols_and_labels(paper):
     model, folder = paper
-    link, sender, pixels = semodem.Link(model), documented_sender(folder), pictures(7, (12, 12, 1))
+    link, sender, pixels = semodem.Link(model), Sender(folder), pictures(7, (12, 12, 1))
     (latent,) = sender.encoder.run(None, {"pixels": pixels})
     assert np.array_equal(latent > 0.5, model.scheme.encode(model.prepare(pixels)) > 0.5)
     edge = int(model.scheme.thresholds_centi_db[40, 1]) / 100
@@ -122,7 +114,7 @@ def test_a_progressive_model_gives_the_same_symbols_and_labels(progressive, snr_
     model, folder = progressive
     link, pixels = semodem.Link(model), pictures(3, (28, 28, 1))
     sent = link.transmit(pixels, snr_db, symbols=symbols)
-    ours = documented_sender(folder).transmit(pixels, snr_db, symbols)
+    ours = Sender(folder).transmit(pixels, snr_db, symbols)
     np.testing.assert_allclose(ours, sent.symbols, atol=1e-6)
     noisy = through_noise(sent, snr_db)
     values = documented_values(folder, noisy, snr_db, model.scheme.network.channels, (1,))
@@ -139,7 +131,7 @@ def test_a_progressive_model_gives_the_same_symbols_and_labels(progressive, snr_
 )
 def test_a_photo_model_takes_any_size(photo, size, snr_db, symbols):
     model, folder = photo
-    link, sender, pixels = semodem.Link(model), documented_sender(folder), pictures(1, (*size, 3))
+    link, sender, pixels = semodem.Link(model), Sender(folder), pictures(1, (*size, 3))
     sent = link.transmit(pixels, snr_db, symbols=symbols)
     np.testing.assert_allclose(sender.transmit(pixels, snr_db, symbols), sent.symbols, atol=1e-6)
     noisy, cells = through_noise(sent, snr_db), [-(-side // sender.link["cell_pixels"]) for side in size]
@@ -150,24 +142,18 @@ def test_a_photo_model_takes_any_size(photo, size, snr_db, symbols):
 
 
 @pytest.mark.parametrize("order", [4, 64])
-def test_a_scheme_of_one_fixed_order_keeps_it(paper, order):
-    model = untrained_model(
-        "mnist-paper", overrides={"scheme": {"name": "necst", "bits": 20, "order": order}}
-    )
-    sender, latent = (
-        documented_sender(paper[1]),
-        torch.rand(3, 20, generator=torch.Generator().manual_seed(0)),
-    )
-    sender.link |= model.scheme.sender_tables()
+def test_a_scheme_of_one_fixed_order_keeps_it(tmp_path, order):
+    overrides = {"scheme": {"name": "necst", "bits": 20, "order": order}, "network.hidden": [8]}
+    model, folder = exported(tmp_path, "mnist-paper", (12, 12, 1), overrides)
+    pixels = pictures(3, (12, 12, 1))
     for snr_db in (-20, 20):
-        theirs = model.scheme.modulate(latent, model.plan(snr_db)).symbols
-        ours = sender.from_bits(latent.numpy(), 100 * snr_db)
-        np.testing.assert_allclose(ours, torch.view_as_real(theirs).flatten(1), atol=1e-6)
+        theirs = semodem.Link(model).transmit(pixels, snr_db).symbols
+        np.testing.assert_allclose(Sender(folder).transmit(pixels, snr_db), theirs, atol=1e-6)
 
 
 def test_the_tables_name_the_model_and_its_scrambler(paper):
     model, folder = paper
-    sender = documented_sender(folder)
+    sender = Sender(folder)
     assert sender.link["classes"] == list(model.description.classes)
     assert sender.link["fingerprint"] == semodem.Link(model).fingerprint
     assert np.array_equal(sender.scrambler(5000), sequence(5000))
@@ -197,7 +183,7 @@ def test_a_backbone_model_is_exported_from_its_features(cli, tmp_path):
     assert all(name in outcome.out for name in ("encoder.onnx", "decoder.onnx", "link.json"))
     assert json.loads((tmp_path / "out" / "link.json").read_text())["backbone"]["name"] == "a/backbone"
     theirs = model.scheme.modulate(model.scheme.encode(features), model.plan(0, symbols=12)).symbols
-    ours = documented_sender(tmp_path / "out").transmit(features.numpy(), 0, 12)
+    ours = Sender(tmp_path / "out").transmit(features.numpy(), 0, 12)
     np.testing.assert_allclose(ours, theirs, atol=1e-6)
 
 

@@ -1,0 +1,61 @@
+"""The coder of the JSCC schemes whose latent is N bits, sent on QAM without FEC."""
+
+import numpy as np
+
+from semodem.coders.base import Floats, Symbols, arrived
+from semodem.coders.latent import LatentCoder
+from semodem.coders.request import Plan, Request
+from semodem.models.trained import TrainedModel
+from semodem.modulation.bit_loading import choose_orders
+from semodem.modulation.packing import BitPlan
+
+ERASURE = 0.5
+
+
+class BinaryCoder(LatentCoder):
+    """Adaptive modulation and ternary demodulation, after Park, Oh, Kim and Jeon (IEEE TCCN 11(1), 2025).
+
+    The encoder gives each bit's probability of being 1, and the decoder reads 0, 1, or 0.5 for an erasure.
+    A model without SNR thresholds, such as NECST, sends all bits at one QAM order.
+
+    Attributes:
+        margin: The width of the erasure zone over the constellation's minimum distance: one number, or [N].
+    """
+
+    def __init__(self, model: TrainedModel) -> None:
+        super().__init__(model)
+        settings = model.description.settings
+        self.bits: int = settings["bits"]
+        self.margin = np.asarray(settings.get("margin", 0), np.float32)
+        self._order: int = settings.get("order", 4)
+        self._samples_bits: bool = settings["sample_bits"]
+
+    def plan(self, request: Request) -> Plan:
+        thresholds = self.model.weights.get("scheme.thresholds_centi_db")
+        orders, in_range = (request.modulation or self._order,) * self.bits, True
+        if thresholds is not None and not request.modulation:
+            orders = choose_orders(thresholds, request.snr_centi_db)
+            in_range = request.snr_centi_db >= int(thresholds[:, 0].max())
+        return Plan(BitPlan(orders).symbols, orders, in_range=in_range)
+
+    def modulate(self, latent: Floats, plan: Plan) -> Symbols:
+        bits = latent > (np.random.default_rng().random(latent.shape) if self._samples_bits else 0.5)
+        return BitPlan(plan.orders).modulate(bits ^ self.model.weights["scheme.whitening"])
+
+    def demodulate(self, equalised: Symbols, snr_db: Floats, plan: Plan) -> Floats:
+        mapping = BitPlan(plan.orders)
+        ternary = np.abs(mapping.demodulate(equalised, self.margin) - self.model.weights["scheme.whitening"])
+        if not (present := arrived(snr_db)).all():
+            ternary[~np.broadcast_to(present, equalised.shape)[:, _symbol_of_bit(plan.orders)]] = ERASURE
+        return ternary
+
+
+def _symbol_of_bit(orders: tuple[int, ...]) -> list[int]:
+    """The index of the symbol that carries each bit, as `BitPlan` lays them out."""
+    places, first = [0] * len(orders), 0
+    for order in sorted(set(orders)):
+        width, bits = order.bit_length() - 1, [bit for bit, each in enumerate(orders) if each == order]
+        for rank, bit in enumerate(bits):
+            places[bit] = first + rank // width
+        first = places[bits[-1]] + 1
+    return places

@@ -1,0 +1,98 @@
+"""The coders whose encoder network gives a latent, which is then mapped to symbols.
+
+pixels -> prepare -> encode -> modulate(plan) -> channel -> demodulate(plan) -> decode -> Recovered
+"""
+
+from abc import abstractmethod
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from semodem.coders.base import Coded, Coder, Floats, Lengths, Pixels, Recovered, Symbols, arrived, batches
+from semodem.coders.request import Plan, Request, Size, make_request
+from semodem.support.errors import SemodemError
+from semodem.support.limits import MAX_SNR_DB
+
+
+class LatentCoder(Coder):
+    """It runs the networks "encoder" and "decoder", and "backbone" and "embedder" where a model has them."""
+
+    @abstractmethod
+    def plan(self, request: Request) -> Plan:
+        """Choose the length and the modulation. Each end does so for itself."""
+
+    @abstractmethod
+    def modulate(self, latent: Any, plan: Plan) -> Symbols:
+        """Map what `encode` gave to symbols [B, S]."""
+
+    @abstractmethod
+    def demodulate(self, equalised: Symbols, snr_db: Floats, plan: Plan) -> Any:
+        """What `decode` reads, from symbols [B, S] and their Es/N0, [B, 1] or [B, S]."""
+
+    def prepare(self, pixels: Pixels) -> NDArray[Any]:
+        """The encoder's input: the pixels [B, H, W, C] themselves, or a backbone's features [B, F]."""
+        backbone = self.model.networks.get("backbone")
+        return backbone(pixels)["features"] if backbone else pixels
+
+    def encode(self, inputs: NDArray[Any]) -> Any:
+        """The latent [B, ...] of what `prepare` gave. It does not depend on the plan."""
+        return self.model.networks["encoder"](inputs)["latent"]
+
+    def decode(self, values: Any, size: Size) -> Recovered:
+        """Run the decoder and the tasks' heads, for images of `size`."""
+        outputs = self.model.networks["decoder"](values)
+        return Recovered(np.ones(len(values), np.bool_), **outputs)
+
+    def features(self, inputs: NDArray[Any]) -> Floats:
+        """Unit vectors [B, F] of what `prepare` gave. By default, what the longest stream delivers."""
+        if embedder := self.model.networks.get("embedder"):
+            return embedder(inputs)["features"]
+        request = make_request(MAX_SNR_DB, self.image_shape[:2])
+        plan = self.plan(replace(request, symbols=self.lengths(request).most))
+        symbols, snr_db = self.modulate(self.encode(inputs), plan), np.full((len(inputs), 1), MAX_SNR_DB)
+        features = self.decode(self.demodulate(symbols, np.float32(snr_db), plan), request.size).features
+        assert features is not None
+        return features
+
+    def embed(self, pixels: Pixels) -> Floats:
+        parts = batches(len(pixels), (pixels.shape[1], pixels.shape[2]))
+        return np.concatenate([self.features(self.prepare(pixels[rows])) for rows in parts])
+
+    def covers(self, request: Request) -> bool:
+        return self.plan(request).in_range
+
+    def lengths(self, request: Request) -> Lengths:
+        symbols = self.plan(replace(request, symbols=None)).symbols
+        assert symbols is not None
+        return Lengths(symbols, symbols, symbols)
+
+    def send(self, pixels: Pixels, request: Request) -> Coded:
+        self.check(request)
+        plan = self.plan(request)
+        latents = (self.encode(self.prepare(pixels[rows])) for rows in batches(len(pixels), request.size))
+        symbols = np.concatenate([self.modulate(latent, plan) for latent in latents])
+        return Coded(symbols, request.size, plan.in_range)
+
+    def receive(self, equalised: Symbols, snr_db: Floats, request: Request) -> Recovered:
+        count = equalised.shape[1]
+        plan = self.plan(replace(request, symbols=count if self.rateless else None))
+        if plan.symbols not in (None, count):
+            raise SemodemError(
+                f"{self.name} sends {plan.symbols} symbols an image at {request.snr_centi_db / 100:g} dB, "
+                f"but {count} were given. Pass the SNR and the modulation that the sender used."
+            )
+        present = np.broadcast_to(arrived(snr_db), equalised.shape)
+        symbols = np.where(present, equalised, 0)
+        got = Recovered.joined(
+            [
+                self.decode(self.demodulate(symbols[rows], snr_db[rows], plan), request.size)
+                for rows in batches(len(symbols), request.size)
+            ]
+        )
+        return replace(got, complete=got.complete & self._suffices(present, request.size))
+
+    def _suffices(self, present: NDArray[np.bool_], size: Size) -> NDArray[np.bool_]:
+        """For each image, whether the symbols `present` [B, S] give more than the decoder's prior."""
+        return np.any(present, axis=1)
