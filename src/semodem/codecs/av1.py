@@ -10,8 +10,6 @@ specification.
 import struct
 from typing import NamedTuple
 
-from PIL import features
-
 from semodem.codecs.files import Pixels, read_file, to_image, write_file
 from semodem.support.errors import SemodemError
 from semodem.support.varint import decode_varint, encode_varints
@@ -38,7 +36,6 @@ def encode_frame(pixels: Pixels, quantiser: int, speed: int, threads: int = 1) -
         speed: libaom's preset, from 0, the slowest and best, to 9.
         threads: How many the encoder may use.
     """
-    _require_avif()
     # libaom leaves the deringing filter (CDEF) off for still pictures, where it gains 0.1 to 0.2 dB.
     tuning = {"tune": "psnr", "enable-cdef": "1", "end-usage": "q", "cq-level": str(quantiser)}
     options = {"subsampling": "4:4:4", "max_threads": threads, "autotiling": False, "advanced": tuning}
@@ -48,16 +45,10 @@ def encode_frame(pixels: Pixels, quantiser: int, speed: int, threads: int = 1) -
 
 def decode_frame(frame: Av1Frame, height: int, width: int) -> Pixels | None:
     """The planes Y, Cb and Cr as uint8 [H, W, 3], or None for a frame that the decoder refuses."""
-    _require_avif()
     stream = _unit(_SEQUENCE_HEADER, _sequence_header(frame.tools, height, width)) + _unit(_FRAME, frame.body)
     pixels = read_file(_avif_file(stream, height, width), "AVIF", (height, width, 3))
     # The identity matrix stores G, B and R in that order.
     return None if pixels is None else pixels[..., [1, 2, 0]]
-
-
-def _require_avif() -> None:
-    if not features.check("avif"):
-        raise SemodemError("This Pillow was built without AVIF. Install Pillow from its wheel.")
 
 
 def _units(file: bytes) -> dict[int, bytes]:

@@ -2,12 +2,15 @@
 
 import io
 import struct
+import sysconfig
 import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image
+from PIL import Image, features
+
+from semodem.support.errors import SemodemError
 
 Pixels = NDArray[np.uint8]
 Shape = tuple[int, int, int]
@@ -17,11 +20,24 @@ Shape = tuple[int, int, int]
 _DAMAGE = (OSError, ValueError, SyntaxError, RuntimeError, EOFError, IndexError, struct.error)
 
 
+def require_avif() -> None:
+    """Refuse to go on with a Pillow that lacks AVIF."""
+    if features.check("avif"):
+        return
+    if sysconfig.get_platform() == "win-arm64":
+        cure = "So does its wheel for Windows on ARM. Use Python for x64, which runs there too."
+    else:
+        cure = "Install its wheel: pip install --force-reinstall --only-binary pillow pillow"
+    raise SemodemError(f"This Pillow lacks AVIF. {cure}")
+
+
 def to_image(pixels: Pixels) -> Image.Image:
     return Image.fromarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels)
 
 
 def write_file(image: Image.Image, kind: str, **options: Any) -> bytes:
+    if kind == "AVIF":
+        require_avif()
     buffer = io.BytesIO()
     image.save(buffer, kind, **options)
     return buffer.getvalue()
@@ -29,6 +45,8 @@ def write_file(image: Image.Image, kind: str, **options: Any) -> bytes:
 
 def read_file(content: bytes, kind: str, shape: Shape) -> Pixels | None:
     """uint8 `shape`, or None for a file that is damaged. One that claims another size is never unpacked."""
+    if kind == "AVIF":
+        require_avif()
     height, width, colours = shape
     try:
         with (

@@ -113,3 +113,15 @@ def test_10_bits_with_alpha(tmp_path):
     assert_reads_as(tmp_path / "a.avif", over_white(COLOUR), 3)
     vips("copy", write_image(tmp_path / "a.png", pixels), f"{tmp_path / 'a.heic'}[bitdepth=10,Q=95]")
     assert_reads_as(tmp_path / "a.heic", over_white(COLOUR), 3)
+
+
+@pytest.mark.parametrize(
+    ("platform", "cure"), [("win-arm64", "Python for x64"), ("linux-x86_64", "--only-binary")]
+)
+def test_a_pillow_without_avif_gets_advice_that_is_true_there(cli, tmp_path, monkeypatch, platform, cure):
+    pictures = [write(tmp_path / name, COLOUR) for name in ("a.avif", "a.png")]
+    monkeypatch.setattr("PIL.features.check", lambda feature: feature != "avif")
+    monkeypatch.setattr("sysconfig.get_platform", lambda: platform)
+    for model, picture in zip(("photo-progressive", "photo"), pictures, strict=True):
+        outcome = cli("send", model, picture, "--out", tmp_path / "a.wav")
+        assert (outcome.status, cure in outcome.err) == (2, True)

@@ -10,7 +10,6 @@ from sample_data import write_image
 from sample_images import ALPHA, COLOUR, GREY, STORED, assert_reads_as, over_white, vips, vips_shows
 
 from semodem.io.pictures import as_batch, find_images, read_image
-from semodem.io.pictures.formats.lzw import valid_length
 from semodem.support.errors import SemodemError
 
 
@@ -68,6 +67,13 @@ def test_every_layout_and_byte_order(write, meaning, dtype):
     for layout in LAYOUTS.values():
         for order in "<>":
             assert_reads_as(write(in_type(stored, dtype), photometric, byteorder=order, **layout), expected)
+
+
+@pytest.mark.parametrize("compression", ["lzma", "deflate", "zstd"])
+def test_the_other_compressions_and_tiles_past_the_edge(write, compression):
+    assert_reads_as(
+        write(in_type(COLOUR, "f4"), "rgb", compression=compression, tile=(16, 32), predictor=True), COLOUR
+    )
 
 
 @pytest.mark.parametrize("meaning", ["grey", "white is zero", "rgb"])
@@ -224,20 +230,6 @@ def test_long_lzw_streams_as_libtiff_writes_them(tmp_path):
     assert_reads_as(write_image(tmp_path / "a.tif", noise, compression="tiff_lzw"), noise)
 
 
-@pytest.mark.parametrize(
-    ("codes", "length"),
-    [
-        ([256, 7, 258, 259, 257, 400], 6),
-        ([256, 7, 259], 3),
-        ([256, 7, 8, 256, 258], 5),
-        ([256, 300], 2),
-        ([7, 256], 0),
-    ],
-)
-def test_an_lzw_stream_is_cut_at_the_first_code_that_is_not_in_the_table(codes, length):
-    assert valid_length(np.packbits(np.array(codes)[:, None] >> np.arange(9)[::-1] & 1).tobytes()) == length
-
-
 def test_an_invalid_lzw_code_is_an_error_unless_all_pixels_came_before_it(write):
     def written(codes):
         path = write(np.zeros((1, 3, 1), np.uint8), "minisblack", compression="lzw")
@@ -248,6 +240,12 @@ def test_an_invalid_lzw_code_is_an_error_unless_all_pixels_came_before_it(write)
     assert_reads_as(written([256, 7, 8, 9, 500]), np.array([[[7], [8], [9]]]))
     with pytest.raises(SemodemError, match="damaged"):
         read_image(written([256, 7, 256, 500, 500, 257]))
+
+
+@pytest.mark.parametrize("compression", [None, "lzw"])
+def test_the_bytes_of_one_large_strip_do_not_count_as_pixels(write, monkeypatch, compression):
+    monkeypatch.setattr(Image, "MAX_IMAGE_PIXELS", GREY.size)
+    assert_reads_as(write(in_type(COLOUR, "u2"), "rgb", compression=compression), COLOUR)
 
 
 def test_a_huge_tile_is_refused_before_memory_is_taken(write):

@@ -4,12 +4,13 @@ A file describes its colours by an ICC profile, by the code points of ITU-T H.27
 chromaticities. The last two are turned into an ICC profile, so that one conversion serves all three.
 """
 
+import io
 from functools import cache, lru_cache
-from typing import Any
+from typing import Any, Literal
 
-import imagecodecs
 import numpy as np
 from numpy.typing import NDArray
+from PIL import Image, ImageCms
 
 from semodem.io.pictures.image_set import Pixels
 from semodem.io.pictures.pixels import drop_alpha, to_bytes
@@ -39,9 +40,11 @@ _CICP_PRIMARIES = {
 _CICP_GAMMAS = {4: 2.2, 5: 2.8, 8: 1.0, 17: 2.6}
 _CICP_HDR = {16: "PQ", 18: "HLG"}
 
-# The colour space in bytes 16 to 20 of a profile: its name in imagecodecs, and its channels.
-_SPACES = {b"GRAY": ("gray", 1), b"RGB ": ("rgb", 3), b"CMYK": ("cmyk", 4)}
+# The colour space in bytes 16 to 20 of a profile: its mode in Pillow, and its channels.
+_SPACES = {b"GRAY": ("L", 1), b"RGB ": ("RGB", 3), b"CMYK": ("CMYK", 4)}
 _SRGB_TOLERANCE = 2
+_D50 = (0.9642, 1.0, 0.8249)
+_BRADFORD = np.array([[0.8951, 0.2664, -0.1614], [-0.7502, 1.7135, 0.0367], [0.0389, -0.0685, 1.0296]])
 
 
 def to_srgb(colours: Samples, alpha: Samples | None, profile: bytes | None, name: str) -> Pixels:
@@ -59,7 +62,7 @@ def to_srgb(colours: Samples, alpha: Samples | None, profile: bytes | None, name
     """
     try:
         pixels = _apply_profile(colours, profile) if profile else None
-    except (imagecodecs.CmsError, ValueError):
+    except (ImageCms.PyCMSError, OSError, ValueError):
         notice(f"The colour profile of {name} is damaged, so its colours are taken to be sRGB.")
         pixels = None
     if pixels is None:
@@ -72,7 +75,8 @@ def to_srgb(colours: Samples, alpha: Samples | None, profile: bytes | None, name
 
 def lab_to_srgb(lab: NDArray[np.float64]) -> Pixels:
     """CIELAB [H, W, 3] under D50, with L* from 0 to 100, as 8-bit sRGB."""
-    return _transform(lab, imagecodecs.cms_profile("lab4"), "lab")
+    levels = np.rint(257 * (lab * [2.55, 1, 1] + [0, 128, 128]).clip(0, 255))
+    return _transform(levels.astype(np.uint16), _built_in("LAB"), "LAB")
 
 
 def cicp_profile(primaries: int, transfer: int, name: str) -> bytes | None:
@@ -93,16 +97,22 @@ def rgb_profile(chromaticities: Chromaticities, gamma: float | None) -> bytes | 
     """
     if gamma is None and np.allclose(chromaticities, SRGB_CHROMATICITIES, atol=1e-3):
         return None
-    curve: dict[str, Any] = {"gamma": gamma}
-    if gamma is None:
-        level = np.linspace(0, 1, 1024, dtype=np.float32)
-        light = np.where(level <= 0.04045, level / 12.92, ((level + 0.055) / 1.055) ** 2.4)
-        curve = {"transferfunction": light}
-    white, *primaries = ((x, y, 1.0) for x, y in zip(chromaticities[::2], chromaticities[1::2], strict=True))
-    try:
-        return imagecodecs.cms_profile("rgb", whitepoint=white, primaries=sum(primaries, ()), **curve)
-    except imagecodecs.CmsError:
+    x, y = np.reshape(chromaticities, (4, 2)).T
+    points = np.array([x, y, 1 - x - y])
+    if y[0] <= 0 or abs(np.linalg.det(points[:, 1:])) < 1e-6:
         return None
+    white, primaries = points[:, 0] / y[0], points[:, 1:]
+    cones = _BRADFORD @ (primaries * np.linalg.solve(primaries, white))
+    colourants = np.linalg.solve(_BRADFORD, (_BRADFORD @ _D50 / (_BRADFORD @ white))[:, None] * cones)
+    # The colourants under D50, and the parameters of the shared curve, replace those in sRGB's profile.
+    changes = [(tag, 8, xyz) for tag, xyz in zip((b"rXYZ", b"gXYZ", b"bXYZ"), colourants.T, strict=True)]
+    profile = bytearray(_built_in("sRGB"))
+    for tag, header, values in changes + ([(b"rTRC", 12, [gamma, 1, 0, 0, 0])] if gamma else []):
+        start = header + int.from_bytes(profile[profile.index(tag) + 4 :][:4])
+        profile[start : start + 4 * len(values)] = (
+            np.rint(np.clip(values, -99, 99) * 2**16).astype(">i4").tobytes()
+        )
+    return bytes(profile)
 
 
 def _apply_profile(colours: Samples, profile: bytes) -> Pixels | None:
@@ -110,7 +120,7 @@ def _apply_profile(colours: Samples, profile: bytes) -> Pixels | None:
     if profile[16:20] not in _SPACES:
         raise ValueError
     (space, channels), grey = _SPACES[profile[16:20]], colours.shape[2] == 1
-    if not (colours.shape[2] == channels or (grey and space == "rgb")) or _is_srgb(profile):
+    if not (colours.shape[2] == channels or (grey and space == "RGB")) or _is_srgb(profile):
         return None
     if not grey:
         return _transform(colours, profile, space)
@@ -123,7 +133,7 @@ def _apply_profile(colours: Samples, profile: bytes) -> Pixels | None:
 def _is_srgb(profile: bytes) -> bool:
     """Many profiles are sRGB but for rounding. Skipping them keeps a lossless file's values exact."""
     space, channels = _SPACES[profile[16:20]]
-    if space == "cmyk":
+    if space == "CMYK":
         return False
     levels = np.arange(0, 256, 17, dtype=np.uint8)
     probe = np.stack(np.meshgrid(*[levels] * channels), axis=-1).reshape(1, -1, channels)
@@ -131,17 +141,26 @@ def _is_srgb(profile: bytes) -> bool:
 
 
 def _transform(colours: Samples, profile: bytes, space: str) -> Pixels:
-    return imagecodecs.cms_transform(
-        np.ascontiguousarray(colours[..., 0] if space == "gray" else colours),
-        profile,
-        _srgb(),
-        colorspace=space,
-        outcolorspace="rgb",
-        outdtype=np.uint8,
-        intent=imagecodecs.CMS.INTENT.PERCEPTUAL,
-    )
+    """Pillow converts only 8 bits. Tetrahedral interpolation between those levels keeps the shadows of 16."""
+    if colours.dtype == np.uint16:
+        below, part = np.divmod(colours, 257)
+        total, done = np.float32(0.5), np.uint16(0)
+        for edge in (*np.moveaxis(np.sort(part), 2, 0)[..., None], np.uint16(257)):
+            corner = np.minimum(below + (part >= edge), 255).astype(np.uint8)
+            total, done = total + _transform(corner, profile, space) * ((edge - done) / np.float32(257)), edge
+        return np.asarray(total, np.uint8)
+    if space == "LAB":
+        colours = colours ^ np.array([0, 128, 128], np.uint8)  # Pillow takes a* and b* signed.
+    image = Image.frombytes(space, colours.shape[1::-1], colours.tobytes())
+    return np.array(_converter(profile, space).apply(image))
+
+
+@lru_cache(16)
+def _converter(profile: bytes, space: str) -> ImageCms.ImageCmsTransform:
+    source, target = (ImageCms.ImageCmsProfile(io.BytesIO(each)) for each in (profile, _built_in("sRGB")))
+    return ImageCms.buildTransform(source, target, space, "RGB", ImageCms.Intent.PERCEPTUAL)
 
 
 @cache
-def _srgb() -> bytes:
-    return imagecodecs.cms_profile("srgb")
+def _built_in(name: Literal["sRGB", "LAB"]) -> bytes:
+    return ImageCms.ImageCmsProfile(ImageCms.createProfile(name)).tobytes()

@@ -12,6 +12,7 @@ from fractions import Fraction
 from PIL import Image
 from PIL.AvifImagePlugin import AvifImageFile
 
+from semodem.codecs.files import require_avif
 from semodem.io.pictures.formats.boxes import Box, boxes, find_box
 from semodem.io.pictures.formats.colour import cicp_profile
 from semodem.io.pictures.formats.pillow_images import open_with_pillow, pillow_formats, stored_image
@@ -74,6 +75,7 @@ def open_heif(content: bytes, name: str) -> StoredImage:
     image: Image.Image
     rows = columns = slice(None)
     if _brands(content[:256]) & _AVIF_BRANDS:
+        require_avif()
         image = AvifImageFile(io.BytesIO(_conforming(content, properties)))
         check_size(image.height, image.width, name)
         for clap in properties.of_primary(b"clap")[:1]:

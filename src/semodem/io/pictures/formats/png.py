@@ -6,13 +6,13 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import replace
 
-import imagecodecs
 import numpy as np
 from PIL.PngImagePlugin import PngImageFile
 
 from semodem.io.pictures.formats.colour import (
     MAX_PROFILE_BYTES,
     SRGB_CHROMATICITIES,
+    Samples,
     cicp_profile,
     rgb_profile,
     to_srgb,
@@ -49,10 +49,22 @@ def open_png(content: bytes, name: str) -> StoredImage:
         if b"tRNS" not in ancillary or colour_type not in (0, 2) or depth == 8:
             return stored.decode()
         # At other depths Pillow compares the transparent colour with samples that it has rescaled.
-        samples = np.atleast_3d(imagecodecs.png_decode(content))
-        return to_srgb(samples[..., :-1], samples[..., -1:], profile, name)
+        key, samples = np.frombuffer(ancillary[b"tRNS"], ">u2"), np.atleast_3d(_samples(content))
+        if depth < 8:
+            key = key * (255 // (2**depth - 1))
+        return to_srgb(samples, (samples != key).any(axis=2, keepdims=True), profile, name)
 
     return replace(stored, decode=decode)
+
+
+def _samples(content: bytes) -> Samples:
+    """Grey or RGB. Pillow keeps the upper byte of 16-bit colour, and the lower if told of another order."""
+    image = PngImageFile(io.BytesIO(content))
+    if image.mode != "RGB":
+        return np.asarray(image.convert("L") if image.mode == "1" else image)
+    lower = PngImageFile(io.BytesIO(content))
+    lower.tile = [tile._replace(args="RGB;16L") for tile in lower.tile]
+    return np.asarray(image, np.uint16) << 8 | np.asarray(lower)
 
 
 def _chunks(content: bytes) -> Iterator[tuple[bytes, bytes]]:

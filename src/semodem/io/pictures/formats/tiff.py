@@ -1,7 +1,7 @@
-"""Reads TIFF: tifffile decodes the samples, and this module gives them their meaning (TIFF 6.0).
+"""Reads TIFF: tifffile parses the tags, and this module gives the samples their meaning (TIFF 6.0).
 
-Pillow alone misreads several ordinary kinds in silence. It is used only for what needs libtiff:
-JPEG and fax compression, and subsampled YCbCr.
+Pillow alone misreads several ordinary kinds in silence. So does libvips, which also lacks 12 bits a
+sample. Pillow reads whole pages only of JPEG and fax compression, and of subsampled YCbCr.
 """
 
 import logging
@@ -10,7 +10,6 @@ from functools import partial
 from itertools import islice
 from typing import IO, Any
 
-import imagecodecs
 import numpy as np
 from numpy.typing import NDArray
 from PIL.TiffImagePlugin import TiffImageFile
@@ -19,12 +18,12 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, TiffFile, TiffPage
 from semodem.io.pictures.formats.colour import Samples, lab_to_srgb, to_srgb
 from semodem.io.pictures.formats.pillow_images import stored_image
 from semodem.io.pictures.formats.stored import StoredImage
+from semodem.io.pictures.formats.tiff_samples import COMPRESSIONS, stored_samples
 from semodem.io.pictures.image_set import Pixels
 from semodem.support.errors import SemodemError
 
 MAX_TIFF_BYTES = 2**31
 
-_TIFFFILE_COMPRESSIONS = ("NONE", "LZW", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "LZMA", "ZSTD", "WEBP")
 # The four fax codes, old and new JPEG, and ThunderScan: by number, since tifffile has renamed some.
 _LIBTIFF_COMPRESSIONS = (2, 3, 4, 32771, 6, 7, 32809)
 _COLOUR_CHANNELS: dict[int, int] = {
@@ -50,7 +49,7 @@ def open_tiff(file: IO[bytes], name: str) -> StoredImage:
     compression = _name(page.compression)
     if page.compression in _LIBTIFF_COMPRESSIONS or _is_subsampled(page):
         return _through_libtiff(file, page, name)
-    if compression not in _TIFFFILE_COMPRESSIONS:
+    if compression not in COMPRESSIONS:
         raise NotImplementedError(f"TIFF with the compression {compression}")
     grey = _COLOUR_CHANNELS[page.photometric] == 1
     if page.photometric == PHOTOMETRIC.PALETTE:
@@ -91,7 +90,6 @@ def _check_supported(page: TiffPage, name: str) -> None:
         raise NotImplementedError("TIFF that holds a volume")
     if max(page.size, math.prod(page.chunks)) * page.dtype.itemsize > MAX_TIFF_BYTES:
         raise SemodemError(f"{name} unpacks to over the limit of {MAX_TIFF_BYTES:,} bytes. Scale it down.")
-    # tifffile would fill a missing strip or tile with black.
     file_size = page.parent.filehandle.size
     if (
         min(len(page.dataoffsets), len(page.databytecounts)) < math.prod(page.chunked)
@@ -121,11 +119,7 @@ def _through_libtiff(file: IO[bytes], page: TiffPage, name: str) -> StoredImage:
 
 
 def _decode(page: TiffPage, grey: bool, name: str) -> Pixels:
-    if page.compression == COMPRESSION.LZW:
-        _cut_at_invalid_lzw(page)
-    planes, _, height, width, interleaved = page.shaped
-    planar = page.asarray(squeeze=False, maxworkers=1).reshape(planes, height, width, interleaved)
-    stored: NDArray[Any] = planar[0] if planes == 1 else np.moveaxis(planar[..., 0], 0, -1)
+    stored = stored_samples(page)
     values, profile = stored[..., : _COLOUR_CHANNELS[page.photometric]], page.iccprofile
     alpha, premultiplied = _alpha(page, stored[..., values.shape[2] :], name)
     if page.photometric == PHOTOMETRIC.PALETTE:
@@ -142,22 +136,6 @@ def _decode(page: TiffPage, grey: bool, name: str) -> Pixels:
     if page.photometric == PHOTOMETRIC.MINISWHITE:
         colours = ~colours
     return to_srgb(colours, alpha, profile if isinstance(profile, bytes) else None, name)
-
-
-def _cut_at_invalid_lzw(page: TiffPage) -> None:
-    """Shorten each strip or tile to its valid codes. If pixels are then missing, tifffile reports it."""
-    from semodem.io.pictures.formats.lzw import valid_length  # Numba is slow to import.
-
-    file, lengths = page.parent.filehandle, []
-    for offset, count in zip(page.dataoffsets, page.databytecounts, strict=False):
-        file.seek(offset)
-        stream = file.read(min(count, file.size - offset))
-        lengths.append(
-            valid_length(bytes(imagecodecs.bitorder_decode(stream)) if page.fillorder == 2 else stream)
-        )
-        if count and not lengths[-1]:
-            raise ValueError("its LZW data does not begin with a clear code, as TIFF 6.0 requires")
-    page.databytecounts = tuple(lengths)
 
 
 def _alpha(page: TiffPage, extra: NDArray[Any], name: str) -> tuple[Samples | None, bool]:
