@@ -31,7 +31,7 @@ MAIN_PATHS = [
     "tests/io/test_devices.py",
     "tests/io/test_recordings.py::test_the_sigmf_package_reads_what_we_write",
     "tests/research/reporting",
-    "tests/research/schemes/hybrid/test_two_machines.py",
+    "tests/coders/photo/test_two_machines.py",
     "tests/station/test_station.py",
     "tests/station/test_on_air.py::test_a_played_picture_is_heard_shown_and_saved",
     "tests/research/tasks",

@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import semodem
-from semodem.research.schemes.hybrid.analog_layer import AnalogLayer
-from semodem.research.schemes.hybrid.base_layer import BaseLayer, Message
+from semodem.coders import open_coder
+from semodem.coders.photo.analog_layer import AnalogLayer, variance_codes
+from semodem.coders.photo.base_layer import BaseLayer, Message
 
 FOLDER = Path(__file__).parent / "fixtures" / "released-2"
 CASES = json.loads((FOLDER / "photo-order.json").read_text())
@@ -21,7 +21,7 @@ CASES = json.loads((FOLDER / "photo-order.json").read_text())
 
 @pytest.fixture(scope="module")
 def networks():
-    return semodem.load("photo")._model.scheme.networks
+    return open_coder("photo").networks
 
 
 def digest(values, dtype):
@@ -35,7 +35,7 @@ def test_the_codes_and_their_order(networks, number):
     message = Message.from_bits(np.unpackbits(np.load(FOLDER / "photo-messages.npz")[str(number)]))
     base = BaseLayer.decode(message, tuple(expected["size"]))
     layer = AnalogLayer(networks, base, 1 << 30)
-    codes = networks.variance.exact(layer._padded(base.planes), layer._quantiser)[0].numpy()
+    codes = variance_codes(networks, base)[0]
     assert digest(base.planes, "u1") == expected["planes"]
     assert digest(codes, "<i2") == expected["codes"]
-    assert digest(layer._order.numpy(), "<i8") == expected["order"]
+    assert digest(layer.order, "<i8") == expected["order"]

@@ -11,15 +11,14 @@ from types import SimpleNamespace
 import numpy as np
 
 import semodem
+from semodem.coders import Coder, make_request, open_coder
+from semodem.coders.photo import header
+from semodem.coders.photo.base_layer import Source
+from semodem.coders.photo.layout import SymbolLayout
+from semodem.coders.photo.superposition import PayloadFormat, group_of_each, message_bytes, rate_word
 from semodem.fec.nr_modes import NrMode
 from semodem.io.devices.rigctld import Rigctld
 from semodem.modem.manifest import MODULATIONS, Entry, Manifest, TransmissionHeader
-from semodem.research.schemes.hybrid import header
-from semodem.research.schemes.hybrid.base_layer import Source
-from semodem.research.schemes.hybrid.layout import Layout
-from semodem.research.schemes.hybrid.receiver import receive
-from semodem.research.schemes.hybrid.superposition import BodyFormat, group_of_each, message_bytes, rate_word
-from semodem.research.storage import load_model
 from semodem.station.album import Album
 from semodem.station.journal import Journal
 from semodem.station.listener import Listener
@@ -65,29 +64,35 @@ def rigctld_answers(dice: random.Random, _: Path) -> None:
 
 
 @cache
-def _photo_parts() -> tuple[object, bytes]:
+def _photo_parts() -> tuple[Coder, bytes]:
     pixels = np.random.default_rng(0).integers(256, size=(6, 7, 3), dtype=np.uint8).repeat(6, 0).repeat(6, 1)
     message = Source(pixels, 0, False).encode(55, 9).message
-    return load_model("photo").scheme.networks, np.packbits(message.to_bits(message.length)).tobytes()
+    return open_coder("photo"), message.to_bytes()
 
 
 def photo_message(dice: random.Random, _: Path) -> None:
     """Any header words, and a changed message under a valid CRC, so that it reaches the AV1 decoder."""
-    networks, content = _photo_parts()
-    generator, layout = np.random.default_rng(dice.getrandbits(32)), Layout(1500)
+    coder, content = _photo_parts()
+    generator, layout = np.random.default_rng(dice.getrandbits(32)), SymbolLayout(1500)
     size = (36, 42) if dice.random() < 0.7 else (dice.randint(1, 200), dice.randint(1, 200))
     fields = bytes(dice.randrange(256) if dice.random() < 0.3 else byte for byte in content[:6])
     content = fields + (mutated(content[6:], dice) if dice.random() < 0.5 else content[6:])
     words = [dice.randrange(header.VALUES) for _ in range(4)]
-    body = generator.standard_normal(2 * layout.body).view(complex)
+    body = generator.standard_normal(2 * layout.payload_symbols).view(complex)
     if dice.random() < 0.8:
-        words[0] = rate_word(layout.body, len(content) + 6)
-        length, powers = message_bytes(layout.body, words[0]), BodyFormat(*words[:3]).digital_powers()
+        words[0] = rate_word(layout.payload_symbols, len(content) + 6)
+        length, powers = (
+            message_bytes(layout.payload_symbols, words[0]),
+            PayloadFormat(*words[:3]).digital_powers(),
+        )
         bits = np.unpackbits(np.frombuffer(content.ljust(length, b"\0"), np.uint8))
-        body = NrMode(layout.body, 8 * length).modulate(bits) * np.sqrt(powers[group_of_each(layout.body)])
-    preview = generator.standard_normal(2 * layout.preview).view(complex) * dice.choice((0, 1, 1e5))
-    symbols = layout.interleave(header.codebook(layout.word)[words], preview, body)
-    picture = receive(networks, symbols, np.full(len(symbols), dice.choice((1e-30, 1e-3, 1e-3, 1e30))), size)
+        body = NrMode(layout.payload_symbols, 8 * length).modulate(bits) * np.sqrt(
+            powers[group_of_each(layout.payload_symbols)]
+        )
+    preview = generator.standard_normal(2 * layout.preview_symbols).view(complex) * dice.choice((0, 1, 1e5))
+    symbols = layout.interleave(header.codebook(layout.header_word_symbols)[words], preview, body)
+    noise_var = np.full(len(symbols), dice.choice((1e-30, 1e-3, 1e-3, 1e30)))
+    picture, _ = coder.receive_picture(symbols, noise_var, make_request(0, size))
     assert picture.shape == (*size, 3)
     assert np.isfinite(picture).all()
 

@@ -16,6 +16,8 @@ import numpy as np
 import torch
 
 from benchmarks.timing import save
+from semodem.coders import open_coder
+from semodem.coders.photo.digital_only import DigitalOnly
 from semodem.io.pictures import find_images, read_image
 from semodem.link import Link
 from semodem.research.channels import add_noise
@@ -23,7 +25,6 @@ from semodem.research.coding.coded_qam import CodedQam
 from semodem.research.coding.ieee80211n_qam import Ieee80211nQam
 from semodem.research.coding.mode_selection import best_mode
 from semodem.research.evaluation.intervals import mean_interval
-from semodem.research.schemes.hybrid.digital_only import DigitalOnly
 from semodem.research.storage import load_model
 from semodem.research.tasks.reconstruction import ms_ssim, psnr_db
 
@@ -57,7 +58,7 @@ def old_mode(symbols: int, snr_db: int) -> CodedQam:
 
 def with_old_code(pixels: np.ndarray, symbols: int, snr_db: int, noise: torch.Generator) -> torch.Tensor:
     mode = old_mode(symbols, snr_db)
-    codec = DigitalOnly(load_model("photo").scheme.networks, symbols, snr_db)
+    codec = DigitalOnly(open_coder("photo").networks, symbols, snr_db)
     codec.length = mode.message_bits // 8
     bits = codec.compress(pixels, "fast", mixes_luma=False, post_filter=False)
     sent = mode.modulate(torch.from_numpy(np.pad(bits, (0, mode.message_bits % 8)))[None])

@@ -19,10 +19,10 @@ import torch
 from PIL import Image
 
 from benchmarks.timing import run_semodem, save
+from semodem.coders.photo import base_layer
 from semodem.io.pictures import find_images, read_image
 from semodem.link import Link
 from semodem.research.channels import add_noise
-from semodem.research.schemes.hybrid import base_layer
 from semodem.research.storage import load_model
 from semodem.research.tasks.reconstruction import psnr_db
 

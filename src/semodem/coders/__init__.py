@@ -17,6 +17,7 @@ CODERS: Registry[type[Coder]] = Registry(
         **dict.fromkeys(("bsec", "bsc", "necst"), "semodem.coders.binary:BinaryCoder"),
         "progressive": "semodem.coders.progressive:ProgressiveCoder",
         "analog": "semodem.coders.analog:AnalogCoder",
+        "hybrid": "semodem.coders.photo.coder:PhotoCoder",
     },
 )
 """The coder of each scheme that runs without PyTorch, by the scheme's name in a recipe."""

@@ -35,6 +35,8 @@ class Request:
     """How much computation the sender may spend, for a scheme that `takes_effort`. None means "normal"."""
     quality: float | None = None
     """In place of `symbols`, the mean accuracy, similarity or PSNR to reach. For progressive models."""
+    may_shrink: bool = False
+    """Whether a header tells the receiver `Coded.size` and `size`, so that it can enlarge the picture."""
 
 
 @dataclass(frozen=True)

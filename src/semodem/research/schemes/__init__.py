@@ -17,7 +17,7 @@ SCHEMES: Registry[type[Scheme]] = Registry(
         "jpeg-ldpc": "semodem.research.schemes.jpeg_ldpc:JpegLdpc",
         "label": "semodem.research.schemes.label:Label",
         "codec-ldpc": "semodem.research.schemes.codec_ldpc:CodecLdpc",
-        "hybrid": "semodem.research.schemes.hybrid.scheme:Hybrid",
+        "hybrid": "semodem.research.schemes.hybrid:Hybrid",
     },
     entry_point_group="semodem.schemes",
 )

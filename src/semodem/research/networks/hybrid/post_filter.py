@@ -1,23 +1,11 @@
 """A U-Net that removes coding artefacts from the base layer, and describes it for the residual coder."""
 
-from typing import NamedTuple
-
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from semodem.research.networks.hybrid.blocks import convolution, quantiser_step, to_channels, to_pixels
-
-
-class Context(NamedTuple):
-    """What both ends derive from the base layer."""
-
-    picture: Tensor
-    """The filtered base layer, RGB from 0 to 255 [B, 3, H, W]."""
-    fine: Tensor
-    """Features of each 2 x 2 pixels [B, width, H / 2, W / 2]."""
-    coarse: Tensor
-    """Features of each block [B, 3 width, H / 8, W / 8]."""
+from semodem.coders.photo.blocks import quantiser_step, to_channels
+from semodem.research.networks.hybrid.blocks import convolution, to_pixels
 
 
 class _Residual(nn.Module):
@@ -46,12 +34,15 @@ class PostFilter(nn.Module):
         self.from_quarter, self.half_size = convolution(quarter, 4 * half, 1), _Residual(half)
         self.output = convolution(half, 12, zero=True)
 
-    def forward(self, base: Tensor, quantisers: Tensor) -> Context:
+    def forward(self, base: Tensor, quantisers: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Filter the base layer.
 
         Args:
             base: RGB from 0 to 255 [B, 3, H, W], with sides divisible by 8.
             quantisers: Its AV1 quantiser levels, int64 [B, 1, 1, 1].
+
+        Returns:
+            The fields of the coder's `Context`: the filtered picture, and fine and coarse features.
         """
         step, cells = quantiser_step(quantisers), to_channels(base, 2)
         # Artefacts are small beside the picture, so the network reads the detail, scaled by the step.
@@ -67,4 +58,4 @@ class PostFilter(nn.Module):
         coarse = self.to_eighth(quarter)
         quarter = self.quarter(quarter + to_pixels(self.from_eighth(coarse), 2))
         fine = self.half_size(half + to_pixels(self.from_quarter(quarter), 2))
-        return Context(to_pixels(cells + 0.25 * step * self.output(fine), 2), fine, coarse)
+        return to_pixels(cells + 0.25 * step * self.output(fine), 2), fine, coarse

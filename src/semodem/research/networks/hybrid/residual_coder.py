@@ -7,18 +7,8 @@ for each coefficient. Untrained, that is a plain DCT.
 import torch
 from torch import Tensor, nn
 
-from semodem.research.networks.hybrid.blocks import (
-    BLOCK,
-    COEFFICIENTS,
-    OPPONENT_COLOURS,
-    block_basis,
-    convolution,
-    dct_matrix,
-    mix_channels,
-    to_channels,
-    to_pixels,
-)
-from semodem.research.networks.hybrid.post_filter import Context
+from semodem.coders.photo.blocks import BLOCK, COEFFICIENTS, mix_channels, to_channels
+from semodem.research.networks.hybrid.blocks import convolution, to_pixels
 
 
 class _GatedFilter(nn.Module):
@@ -56,35 +46,21 @@ class ResidualCoder(nn.Module):
         filters: The size of each side's filter bank.
     """
 
-    dct: Tensor
-
     def __init__(self, width: int, filters: int) -> None:
         super().__init__()
-        dct = block_basis(OPPONENT_COLOURS, dct_matrix())
-        self.register_buffer("dct", to_channels(to_channels(dct, 2), BLOCK // 2).flatten(1), persistent=False)
         self.rotation = nn.Parameter(torch.zeros(COEFFICIENTS, COEFFICIENTS))
         self.analysis_filter, self.analysis_gains = _GatedFilter(width, filters), _Gains(3 * width)
         self.synthesis_filter, self.synthesis_gains = _GatedFilter(width, filters), _Gains(3 * width)
 
-    def basis(self) -> Tensor:
-        """The block transform [192, 192]: the DCT, then a Cayley rotation, which keeps it orthonormal."""
-        # Adam's steps suit the other parameters, and would be too large for an angle.
-        skew, identity = (self.rotation - self.rotation.T) / 8, torch.eye(COEFFICIENTS).to(self.dct)
-        return torch.linalg.solve(identity + skew, identity - skew) @ self.dct
+    def analyse(self, residual: Tensor, fine: Tensor, coarse: Tensor, power: Tensor, basis: Tensor) -> Tensor:
+        """`PhotoNetworks.analyse`, given the post-filter's features and the `learned_basis` of `rotation`."""
+        cells = self.analysis_filter(to_channels(residual, 2), fine)
+        return self.analysis_gains(mix_channels(to_channels(cells, BLOCK // 2), basis), coarse, power.log1p())
 
-    @staticmethod
-    def transform(residual: Tensor, basis: Tensor) -> Tensor:
-        """The block transform alone, whose variances `VarianceNetwork` predicts."""
-        return mix_channels(to_channels(to_channels(residual, 2), BLOCK // 2), basis)
-
-    def analyse(self, residual: Tensor, context: Context, power: Tensor, basis: Tensor) -> Tensor:
-        """The coefficients to send. `power` is the design SNR of each, and 0 for those that are not sent."""
-        cells = self.analysis_filter(to_channels(residual, 2), context.fine)
-        coefficients = mix_channels(to_channels(cells, BLOCK // 2), basis)
-        return self.analysis_gains(coefficients, context.coarse, power.log1p())
-
-    def synthesise(self, estimates: Tensor, context: Context, reliability: Tensor, basis: Tensor) -> Tensor:
-        """The residual, from LMMSE estimates of the coefficients and their Wiener gains from 0 to 1."""
-        coefficients = self.synthesis_gains(estimates, context.coarse, reliability)
+    def synthesise(
+        self, estimates: Tensor, fine: Tensor, coarse: Tensor, reliability: Tensor, basis: Tensor
+    ) -> Tensor:
+        """`PhotoNetworks.synthesise`, given the same."""
+        coefficients = self.synthesis_gains(estimates, coarse, reliability)
         cells = to_pixels(mix_channels(coefficients, basis.T), BLOCK // 2)
-        return to_pixels(self.synthesis_filter(cells, context.fine), 2)
+        return to_pixels(self.synthesis_filter(cells, fine), 2)

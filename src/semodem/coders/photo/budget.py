@@ -1,16 +1,16 @@
-"""How a transmission's power is divided between the header, the preview and the body."""
+"""How a transmission's power is divided between the header, the preview and the payload."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
+from semodem.coders.photo import header
+from semodem.coders.photo.base_layer import SHORTEST_MESSAGE_BYTES
+from semodem.coders.photo.layout import FEWEST_SYMBOLS, HEADER_WORDS, Real, SymbolLayout
+from semodem.coders.photo.preview import POWERS
+from semodem.coders.photo.superposition import GROUPS, RequiredSinr
 from semodem.fec.nr_modes import most_message_bits
-from semodem.research.schemes.hybrid import header
-from semodem.research.schemes.hybrid.base_layer import SHORTEST_MESSAGE_BYTES
-from semodem.research.schemes.hybrid.layout import FEWEST_SYMBOLS, HEADER_WORDS, Layout, Real
-from semodem.research.schemes.hybrid.preview import POWERS
-from semodem.research.schemes.hybrid.superposition import GROUPS, DigitalDemand
 
 # The preview's total energy over N0 at the planned SNR.
 _PREVIEW_ENERGY = 6000
@@ -28,8 +28,8 @@ class Budget:
     up_to_snr_db: float
 
     @cached_property
-    def layout(self) -> Layout:
-        return Layout(self.symbols)
+    def layout(self) -> SymbolLayout:
+        return SymbolLayout(self.symbols)
 
     @property
     def noise_var(self) -> float:
@@ -46,36 +46,45 @@ class Budget:
     def preview_power_index(self) -> int:
         share = _MOST_PREVIEW_SHARE_FOR_RANGE if self.up_to_snr_db > self.snr_db else _MOST_PREVIEW_SHARE
         energy = min(_PREVIEW_ENERGY * self.noise_var, share * self.symbols)
-        return int(np.abs(np.log(POWERS * self.layout.preview / energy)).argmin())
+        return int(np.abs(np.log(POWERS * self.layout.preview_symbols / energy)).argmin())
 
     @cached_property
     def word_powers(self) -> Real:
         """[HEADER_WORDS]. The last word is the preview's, and must outlast the others."""
-        powers = np.full(HEADER_WORDS, max(header.required_snr(self.layout.word) * self.noise_var, 1))
+        powers = np.full(
+            HEADER_WORDS, max(header.required_snr(self.layout.header_word_symbols) * self.noise_var, 1)
+        )
         powers[-1] = max(powers[-1], 2 * POWERS[self.preview_power_index])
         return powers
 
     @cached_property
-    def body_power(self) -> float:
-        """The mean power that is left for a symbol of the body."""
+    def payload_power(self) -> float:
+        """The mean power that is left for a symbol of the payload."""
         layout = self.layout
-        spent = self.word_powers.sum() * layout.word + POWERS[self.preview_power_index] * layout.preview
-        return float((self.symbols - spent) / layout.body)
+        spent = (
+            self.word_powers.sum() * layout.header_word_symbols
+            + POWERS[self.preview_power_index] * layout.preview_symbols
+        )
+        return float((self.symbols - spent) / layout.payload_symbols)
 
     @cached_property
     def most_bytes(self) -> int:
         """About the longest message, which leaves no power for the analog layer."""
-        return most_message_bits(self.layout.body, 10 * np.log10(self.body_power / self.noise_var)) // 8
+        return (
+            most_message_bits(self.layout.payload_symbols, 10 * np.log10(self.payload_power / self.noise_var))
+            // 8
+        )
 
     def fits(self, length: int) -> bool:
         """Whether a message of `length` bytes arrives at the lowest SNR."""
-        if self.symbols < FEWEST_SYMBOLS or self.body_power < 0.2:
+        if self.symbols < FEWEST_SYMBOLS or self.payload_power < 0.2:
             return False
-        return DigitalDemand(self.layout.body, length).allows(
-            np.zeros(GROUPS), self.body_power, self.noise_var
+        return RequiredSinr(self.layout.payload_symbols, length).is_met(
+            np.zeros(GROUPS), self.payload_power, self.noise_var
         )
 
 
+@lru_cache(maxsize=64)
 def least_symbols(snr_db: float, up_to_snr_db: float) -> int:
     """The fewest symbols, in steps of 5 %, that carry any picture."""
     symbols = FEWEST_SYMBOLS

@@ -6,15 +6,15 @@ import torch
 from scipy import fft
 
 from semodem.codecs.av1 import Av1Frame
-from semodem.research.networks.hybrid.blocks import OPPONENT_COLOURS, to_channels, to_pixels
-from semodem.research.networks.hybrid.residual_coder import ResidualCoder
-from semodem.research.schemes.hybrid import header
-from semodem.research.schemes.hybrid.base_layer import Message
-from semodem.research.schemes.hybrid.layout import HEADER_WORDS, Layout
-from semodem.research.schemes.hybrid.power import lmmse
-from semodem.research.schemes.hybrid.preview import POWERS, Preview
-from semodem.research.schemes.hybrid.resampling import SHRINK_STEPS, shrunk
-from semodem.research.schemes.hybrid.superposition import GROUPS, message_bytes, rate_word, water_fill
+from semodem.coders.photo import header
+from semodem.coders.photo.base_layer import Message
+from semodem.coders.photo.blocks import OPPONENT_COLOURS, block_transform, learned_basis, to_channels
+from semodem.coders.photo.layout import HEADER_WORDS, SymbolLayout
+from semodem.coders.photo.power import lmmse
+from semodem.coders.photo.preview import POWERS, Preview
+from semodem.coders.photo.resampling import SHRINK_STEPS, shrunk
+from semodem.coders.photo.superposition import GROUPS, message_bytes, rate_word, water_fill
+from semodem.research.networks.hybrid.blocks import to_pixels
 from semodem.support.limits import MAX_SIDE
 
 
@@ -23,17 +23,17 @@ def noise(random, shape, noise_var):
 
 
 def test_the_untrained_transform_is_the_dct_of_opponent_colours():
-    coder, block = ResidualCoder(2, 2), torch.randn(1, 3, 8, 8, generator=torch.Generator().manual_seed(0))
+    block = np.random.default_rng(0).standard_normal((1, 3, 8, 8))
     expected = fft.dctn(np.einsum("ac,cyx->ayx", OPPONENT_COLOURS, block[0]), axes=(1, 2), norm="ortho")
-    np.testing.assert_allclose(
-        coder.transform(block, coder.basis().detach()).ravel(), expected.ravel(), atol=1e-5
-    )
+    found = block_transform(block, learned_basis(np.zeros((192, 192))))
+    np.testing.assert_allclose(found.ravel(), expected.ravel(), atol=1e-12)
 
 
-def test_the_learned_transform_stays_orthonormal():
-    coder = ResidualCoder(2, 2).requires_grad_(False)
-    coder.rotation.normal_(generator=torch.Generator().manual_seed(0))
-    torch.testing.assert_close(coder.basis() @ coder.basis().T, torch.eye(192), atol=1e-4, rtol=0)
+def test_the_learned_transform_stays_orthonormal_and_is_the_same_for_tensors():
+    rotation = np.random.default_rng(0).standard_normal((192, 192))
+    basis = learned_basis(rotation)
+    np.testing.assert_allclose(basis @ basis.T, np.eye(192), atol=1e-12)
+    np.testing.assert_allclose(learned_basis(torch.from_numpy(rotation)), basis, atol=1e-12)
 
 
 def test_pixels_go_to_channels_and_back():
@@ -82,8 +82,12 @@ def test_header_words_decode_at_their_snr_and_not_far_below(length):
 
 @pytest.mark.parametrize("symbols", [64, 1000, 49152])
 def test_the_interleaver_is_undone_and_spreads_every_part(symbols):
-    layout = Layout(symbols)
-    parts = np.full((HEADER_WORDS, layout.word), 1), np.full(layout.preview, 2), 3 + np.arange(layout.body)
+    layout = SymbolLayout(symbols)
+    parts = (
+        np.full((HEADER_WORDS, layout.header_word_symbols), 1),
+        np.full(layout.preview_symbols, 2),
+        3 + np.arange(layout.payload_symbols),
+    )
     sent = layout.interleave(*parts)
     for found, expected in zip(layout.deinterleave(sent), parts, strict=True):
         np.testing.assert_array_equal(found, expected)

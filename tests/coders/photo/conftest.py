@@ -3,12 +3,18 @@ import pytest
 from PIL import Image
 
 import semodem
+from semodem.coders import open_coder
 from semodem.demo.photograph import PHOTOGRAPH
 
 
 @pytest.fixture(scope="session")
 def link():
     return semodem.load("photo")
+
+
+@pytest.fixture(scope="session")
+def coder():
+    return open_coder("photo")
 
 
 @pytest.fixture(scope="session")

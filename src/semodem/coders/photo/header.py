@@ -10,8 +10,8 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import i0e, softmax
 
+from semodem.coders.photo.layout import Complex, Real
 from semodem.fec.nr_modes import pseudo_random
-from semodem.research.schemes.hybrid.layout import Complex, Real
 
 VALUES = 1024
 _PHASES, _CODEBOOK_SEED = 256, 12

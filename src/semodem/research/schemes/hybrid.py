@@ -1,4 +1,4 @@
-"""The training objective of the hybrid scheme, and the channel that it trains over."""
+"""The training half of `photo`: its objective, and the channel that it trains over."""
 
 import zlib
 
@@ -9,10 +9,15 @@ from torch import Tensor
 from semodem.codecs.av1 import QUANTISERS, decode_frame, encode_frame
 from semodem.codecs.colour import choose_luma_mix, for_encoder, planes_to_rgb
 from semodem.codecs.files import Pixels
+from semodem.coders.photo.blocks import block_transform, learned_basis, quantiser_step
+from semodem.coders.photo.coder import HybridSettings
+from semodem.coders.photo.power import allocate_power, lmmse
 from semodem.research.networks import Decoded
-from semodem.research.networks.hybrid.blocks import quantiser_step
+from semodem.research.networks.graph import Graph
 from semodem.research.networks.hybrid.networks import HybridNetworks
-from semodem.research.schemes.hybrid.power import allocate_power, lmmse
+from semodem.research.schemes.base import Setup
+from semodem.research.schemes.coded import PictureScheme
+from semodem.support.errors import SemodemError
 
 _CACHE_BYTES = 2 << 30
 # Slow presets are what a sender uses, but take six times as long.
@@ -20,6 +25,36 @@ _SLOW_SHARE, _SLOW_SPEED, _FAST_SPEED = 0.2, 4, 6
 _POST_FILTER_WEIGHT = 0.5
 # Keeps nearly flat crops from taking over a loss that is relative to each crop's own error.
 _ERROR_FLOOR = 0.2
+
+
+class Hybrid(PictureScheme):
+    """Hybrid digital-analog transmission: AV1 under an LDPC code, with the residual superposed."""
+
+    settings_type = HybridSettings
+    has_threshold = True
+
+    def __init__(self, settings: HybridSettings, setup: Setup) -> None:
+        super().__init__(settings, setup)
+        height, width, colours = setup.shape
+        if colours != 3 or height % 8 or width % 8:
+            raise SemodemError("The hybrid scheme trains on colour crops whose sides are multiples of 8.")
+        self.networks = HybridNetworks(settings.width, settings.filters)
+        self._base_layers = BaseLayers()
+
+    def graphs(self) -> dict[str, Graph]:
+        return self.networks.graphs()
+
+    def forward(self, inputs: Tensor, epoch: float) -> Decoded:
+        scaling = self.setup.scaling
+        pixels = scaling.to_pixels(inputs)
+        layers = (part.to(inputs.device) for part in self._base_layers(pixels.cpu().numpy()))
+        picture, _, penalty, weights = training_pass(
+            self.networks, pixels.permute(0, 3, 1, 2).float(), *layers
+        )
+        assert picture is not None
+        assert weights is not None
+        scaled = (picture - scaling.mean[:, None, None]) / scaling.std[:, None, None]
+        return Decoded(scaled, None, penalty, weights * scaling.std.square().mean())
 
 
 class BaseLayers:
@@ -44,7 +79,7 @@ class BaseLayers:
             return self._cache[key]
         random = np.random.default_rng(key)
         quantiser = min(int(random.triangular(4, 56, 68)), QUANTISERS[-1])
-        mix = choose_luma_mix(crop, float(quantiser_step(torch.tensor(quantiser))))
+        mix = choose_luma_mix(crop, quantiser_step(quantiser))
         speed = _SLOW_SPEED if random.random() < _SLOW_SHARE else _FAST_SPEED
         planes = decode_frame(encode_frame(for_encoder(crop, mix), quantiser, speed), *crop.shape[:2])
         assert planes is not None
@@ -84,23 +119,23 @@ def training_pass(
     Returns:
         The received crops from 0 to 255, the weights of their squared errors, and the rest of the loss.
     """
-    step, basis = quantiser_step(quantisers), networks.coder.basis()
-    context = networks.post_filter(base, quantisers)
-    residual = (target - context.picture) / step
+    step, basis = quantiser_step(quantisers), learned_basis(networks.coder.rotation)
+    filtered, fine, coarse = networks.post_filter(base, quantisers)
+    residual = (target - filtered) / step
     log2_variance = networks.variance(planes, quantisers)
     # Least at the true variance, like the Gaussian likelihood, but it stresses the large coefficients.
-    energy = networks.coder.transform(residual.detach(), basis.detach()) ** 2
+    energy = block_transform(residual.detach(), basis.detach()) ** 2
     variance_loss = (energy * (-0.5 * log2_variance).exp2() + (0.5 * log2_variance).exp2()).mean()
 
     variance, water_level = log2_variance.detach().exp2(), _log_uniform(0.15, 1.6, step)
     # The symbols may run out before the water level is reached.
     power = allocate_power(variance, water_level) * (variance > _log_uniform(0.15, 1.6, step))
-    sent = networks.coder.analyse(residual.detach(), context, power, basis) * (power / variance).sqrt()
+    sent = networks.coder.analyse(residual.detach(), fine, coarse, power, basis) * (power / variance).sqrt()
     noise_var = _draw_noise_var(variance)
     # Drawn in memory order, since randn_like is slow on a channels-last tensor.
     noise = torch.randn(sent.permute(0, 2, 3, 1).shape, device=sent.device).permute(0, 3, 1, 2)
     estimates, reliability = lmmse(sent + noise * noise_var.sqrt(), variance, power, noise_var)
-    picture = context.picture + step * networks.coder.synthesise(estimates, context, reliability, basis)
+    picture = filtered + step * networks.coder.synthesise(estimates, fine, coarse, reliability, basis)
 
     weights = 1 / (((target - base) / step).square().mean((1, 2, 3)) + _ERROR_FLOOR)
     cost = (variance / (1 + power) ** 2 * sent**2).mean((1, 2, 3))

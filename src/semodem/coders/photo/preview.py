@@ -14,12 +14,12 @@ from scipy import fft
 from scipy.sparse.linalg import LinearOperator, cg
 
 from semodem.codecs.files import Pixels
+from semodem.coders.photo.blocks import OPPONENT_COLOURS
+from semodem.coders.photo.header import VALUES
+from semodem.coders.photo.layout import Complex, Real
+from semodem.coders.photo.resampling import resize
+from semodem.coders.request import Size
 from semodem.fec.nr_modes import pseudo_random
-from semodem.research.networks.base import Size
-from semodem.research.networks.hybrid.blocks import OPPONENT_COLOURS
-from semodem.research.schemes.hybrid.header import VALUES
-from semodem.research.schemes.hybrid.layout import Complex, Real
-from semodem.research.schemes.hybrid.resampling import resize
 
 POWERS = 2 ** (np.arange(8) / 2)
 """What a preview symbol's mean power may be."""
@@ -55,7 +55,7 @@ class Preview:
     def modulate(self, pixels: Pixels, power_index: int) -> tuple[Complex, int]:
         """RGB [H, W, 3] -> symbols of mean power about `POWERS[power_index]`, and the header word's value."""
         small = resize(pixels, (self._grid[0], self._grid[1]))
-        spectrum = fft.dctn((small - 128) @ OPPONENT_COLOURS.numpy().T, axes=(0, 1), norm="ortho")
+        spectrum = fft.dctn((small - 128) @ OPPONENT_COLOURS.T, axes=(0, 1), norm="ortho")
         values = self._spread(spectrum.ravel()[self._chosen] * self._gains / math.prod(self._grid) ** 0.5)
         scale_index = int(np.abs(_SCALES - np.mean(values**2) ** 0.5).argmin())
         values *= (POWERS[power_index] / 2) ** 0.5 / _SCALES[scale_index]
@@ -85,7 +85,7 @@ class Preview:
 
         spectrum = np.zeros((*self._grid, 3))
         spectrum.ravel()[self._chosen] = estimate * scale / self._gains * math.prod(self._grid) ** 0.5
-        small = fft.idctn(spectrum, axes=(0, 1), norm="ortho") @ OPPONENT_COLOURS.numpy() + 128
+        small = fft.idctn(spectrum, axes=(0, 1), norm="ortho") @ OPPONENT_COLOURS + 128
         return resize(small, self._size, Image.Resampling.BICUBIC)
 
     def _lmmse(self, values: Real, precision: Real, powers: Real) -> Real:

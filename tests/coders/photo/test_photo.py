@@ -1,13 +1,16 @@
 """The shipped model `photo`, through the public interface."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from PIL import Image, ImageDraw
 
 from semodem import Link, SemodemError
-from semodem.research.schemes.hybrid import analog_layer, base_layer
+from semodem.coders import make_request
+from semodem.coders.photo import analog_layer, base_layer, tiles
+from semodem.coders.photo.budget import Budget
 from semodem.research.storage import load_model
 
 SYMBOLS = 7500
@@ -106,13 +109,42 @@ def test_any_size(link, photograph, size):
 
 def test_tiles_leave_no_seams(link, sent, monkeypatch):
     whole = heard(link, sent, 7).astype(int)
-    monkeypatch.setattr(analog_layer, "_TILE", 9)
+    monkeypatch.setattr(tiles, "TILE_BLOCKS", 9)
     assert np.abs(heard(link, sent, 7) - whole).max() <= 1
 
 
 def test_a_large_picture_in_few_symbols_is_shrunk_and_comes_back_at_its_size(link, photograph):
     pixels = np.array(Image.fromarray(photograph).resize((1500, 1000), Image.Resampling.BICUBIC))
     assert psnr(heard(link, link.transmit(pixels[None], 5, symbols=3000, effort="fast"), 5), pixels) > 24
+
+
+def test_a_preview_is_not_complete(coder, sent):
+    noise = np.random.default_rng(0).standard_normal((2, 2 * SYMBOLS)).view(complex) / 2**0.5
+    snr_db = np.array([[2], [-3]], np.float32)
+    received = (sent.symbols.numpy() + noise * 10 ** (-snr_db / 20)).astype(np.complex64)
+    assert coder.receive(received, snr_db, make_request(1, sent.size)).complete.tolist() == [True, False]
+
+
+def test_a_header_names_no_more_pixels_than_the_symbols_can_fill(coder, photograph):
+    pixels = np.array(Image.fromarray(photograph).resize((1500, 1000), Image.Resampling.BICUBIC))
+    plain = make_request(5, (1000, 1500), symbols=3000, effort="fast")
+    coded = coder.send(pixels[None], replace(plain, may_shrink=True))
+    assert coded.size == (667, 1000)
+    assert (
+        coder.coded_size(plain)
+        == coder.coded_size(replace(plain, symbols=100_000, may_shrink=True))
+        == (1000, 1500)
+    )
+    (small,) = coder.receive(coded.symbols, np.full((1, 1), 5), make_request(5, coded.size)).images
+    assert psnr(Image.fromarray(small).resize((1500, 1000), Image.Resampling.LANCZOS), pixels) > 24
+
+
+@pytest.mark.parametrize("snr_db", [(-12, -12), (-8, 5), (-3, -3), (0, 12), (2, 2), (6, 6), (20, 20)])
+def test_every_length_from_the_fewest_up_fits(coder, snr_db):
+    fewest = coder.lengths(make_request(snr_db[0], (40, 40), up_to_snr_db=snr_db[1])).fewest
+    assert all(
+        coder.fits(Budget(symbols, *snr_db)) for symbols in range(fewest, 2 * fewest, 1 + fewest // 150)
+    )
 
 
 def test_magenta_stays_magenta(link):

@@ -8,21 +8,20 @@ import math
 from dataclasses import replace
 
 import numpy as np
-import torch
 from numpy.typing import NDArray
 
 from semodem.codecs.av1 import QUANTISERS
 from semodem.codecs.files import Pixels
-from semodem.coders.request import Effort
+from semodem.coders.base import Floats
+from semodem.coders.photo.analog_layer import AnalogLayer
+from semodem.coders.photo.base_layer import BaseLayer, Source, decode_base_layer, mean_squared_error
+from semodem.coders.photo.layout import Complex, Real
+from semodem.coders.photo.networks import PhotoNetworks
+from semodem.coders.photo.resampling import resize
+from semodem.coders.photo.search import final_encode, final_speed, search
+from semodem.coders.photo.superposition import MARGIN_DB
+from semodem.coders.request import Effort, Size
 from semodem.fec.nr_modes import NrMode, most_message_bits
-from semodem.research.networks.base import Size
-from semodem.research.networks.hybrid.networks import HybridNetworks
-from semodem.research.schemes.hybrid.analog_layer import AnalogLayer, Picture
-from semodem.research.schemes.hybrid.base_layer import BaseLayer, Message, Source, mean_squared_error
-from semodem.research.schemes.hybrid.layout import Complex, Real
-from semodem.research.schemes.hybrid.resampling import resize
-from semodem.research.schemes.hybrid.search import final_encode, final_speed, search
-from semodem.research.schemes.hybrid.superposition import MARGIN_DB
 
 
 class DigitalOnly:
@@ -32,7 +31,7 @@ class DigitalOnly:
         length: The bytes that it carries.
     """
 
-    def __init__(self, networks: HybridNetworks, symbols: int, snr_db: float) -> None:
+    def __init__(self, networks: PhotoNetworks, symbols: int, snr_db: float) -> None:
         self._networks, self._symbols = networks, symbols
         self.length = most_message_bits(symbols, snr_db - MARGIN_DB) // 8
 
@@ -42,10 +41,10 @@ class DigitalOnly:
         points = NrMode(self._symbols, len(bits)).modulate(bits)
         return points / np.sqrt(np.mean(np.abs(points) ** 2))
 
-    def receive(self, symbols: Complex, noise_var: Real, size: Size) -> Picture:
-        """RGB [H, W, 3], which is mid-grey if decoding fails."""
+    def receive(self, symbols: Complex, noise_var: Real, size: Size) -> tuple[Floats, bool]:
+        """RGB [H, W, 3], and whether it was decoded. If not, it is mid-grey."""
         bits = NrMode(self._symbols, 8 * self.length).demodulate(symbols, noise_var) if self.length else None
-        return self.decompress(bits, size)
+        return self.decompress(bits, size), bits is not None
 
     def compress(
         self, pixels: Pixels, effort: Effort, mixes_luma: bool, post_filter: bool
@@ -67,14 +66,13 @@ class DigitalOnly:
         filtered = post_filter and mean_squared_error(self._filtered(base), source.pixels) < error
         return replace(base.message, filtered=filtered).to_bits(self.length)
 
-    def decompress(self, bits: NDArray[np.uint8] | None, size: Size) -> Picture:
+    def decompress(self, bits: NDArray[np.uint8] | None, size: Size) -> Floats:
         """The picture of a message, or mid-grey for None."""
-        message = None if bits is None else Message.from_bits(bits)
-        base = None if message is None else BaseLayer.decode(message, size)
+        base = decode_base_layer(bits, size)
         if base is None:
             return np.full((*size, 3), 128, np.float32)
         return resize(self._filtered(base) if base.message.filtered else base.rgb(), size)
 
-    def _filtered(self, base: BaseLayer) -> Picture:
-        nothing = torch.zeros(0)
+    def _filtered(self, base: BaseLayer) -> Floats:
+        nothing = np.zeros(0, np.float32)
         return AnalogLayer(self._networks, base, 0).synthesise(nothing, nothing, nothing, filtered=True)

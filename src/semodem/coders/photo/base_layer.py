@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import torch
 from numpy.typing import NDArray
 
 from semodem.codecs.av1 import QUANTISERS, Av1Frame, decode_frame, encode_frame
 from semodem.codecs.colour import choose_luma_mix, for_encoder, planes_to_rgb
 from semodem.codecs.files import Pixels
-from semodem.research.networks.base import Size
-from semodem.research.networks.hybrid.blocks import quantiser_step
-from semodem.research.schemes.hybrid.resampling import SHRINK_STEPS, resize, shrink_for_enlarging, shrunk
+from semodem.coders.photo.blocks import quantiser_step
+from semodem.coders.photo.resampling import SHRINK_STEPS, resize, shrink_for_enlarging, shrunk, to_levels
+from semodem.coders.request import Size
+from semodem.support.threads import thread_count
 
 _FIELDS = struct.Struct(">BBBBH")
 SHORTEST_MESSAGE_BYTES = _FIELDS.size + 18
@@ -43,12 +43,15 @@ class Message:
         """In bytes."""
         return _FIELDS.size + len(self.frame.body)
 
-    def to_bits(self, length: int) -> NDArray[np.uint8]:
-        """Padded with zeros to `length` bytes."""
+    def to_bytes(self) -> bytes:
         flags = self.frame.tools << 2 | self.filtered << 1 | self.grey
         coding = self.quantiser << 2 | self.luma_mix
         fields = _FIELDS.pack(flags, coding, self.shrink_steps, self.water_level_code, self.gain_code)
-        return np.unpackbits(np.frombuffer((fields + self.frame.body).ljust(length, b"\0"), np.uint8))
+        return fields + self.frame.body
+
+    def to_bits(self, length: int) -> NDArray[np.uint8]:
+        """Padded with zeros to `length` bytes."""
+        return np.unpackbits(np.frombuffer(self.to_bytes().ljust(length, b"\0"), np.uint8))
 
     @classmethod
     def from_bits(cls, bits: NDArray[np.uint8]) -> "Message | None":
@@ -78,10 +81,16 @@ class BaseLayer:
 
     @property
     def step(self) -> float:
-        return float(quantiser_step(torch.tensor(self.message.quantiser)))
+        return quantiser_step(self.message.quantiser)
 
     def rgb(self) -> NDArray[np.float32]:
         return planes_to_rgb(self.planes, self.message.luma_mix)
+
+
+def decode_base_layer(bits: NDArray[np.uint8] | None, size: Size) -> BaseLayer | None:
+    """The base layer in a message's bits, which must have passed their CRC. None if there is none."""
+    message = None if bits is None else Message.from_bits(bits)
+    return None if message is None else BaseLayer.decode(message, size)
 
 
 # An evaluation asks for the same encodes under many conditions and settings, and each takes seconds.
@@ -102,8 +111,7 @@ class Source:
         self.shrink_steps, self.full_size = shrink_steps, (pixels.shape[0], pixels.shape[1])
         self.pixels = pixels
         if shrink_steps:
-            small = shrink_for_enlarging(pixels, shrunk(self.full_size, shrink_steps))
-            self.pixels = small.clip(0, 255).round().astype(np.uint8)
+            self.pixels = to_levels(shrink_for_enlarging(pixels, shrunk(self.full_size, shrink_steps)))
         self._digest = hashlib.sha256(repr(self.pixels.shape).encode() + self.pixels.tobytes()).digest()
         self._grey = bool((pixels == pixels[..., :1]).all())
 
@@ -114,12 +122,11 @@ class Source:
 
     def encode(self, quantiser: int, speed: int) -> BaseLayer:
         """Code the picture at an AV1 quantiser level and libaom preset."""
-        step = float(quantiser_step(torch.tensor(quantiser)))
-        mix = choose_luma_mix(self.pixels, step) if self._mixes_luma else 0
+        mix = choose_luma_mix(self.pixels, quantiser_step(quantiser)) if self._mixes_luma else 0
         key = self._digest, mix, quantiser, speed
         frame = _recent_frames.get(key)
         if frame is None:
-            frame = encode_frame(for_encoder(self.pixels, mix), quantiser, speed, torch.get_num_threads())
+            frame = encode_frame(for_encoder(self.pixels, mix), quantiser, speed, thread_count())
             _recent_frames[key] = frame
             while sum(len(kept.body) + 500 for kept in _recent_frames.values()) > _KEPT_FRAME_BYTES:
                 _recent_frames.popitem(last=False)

@@ -6,16 +6,16 @@ from functools import cache
 
 from semodem.codecs.av1 import QUANTISERS
 from semodem.codecs.files import Pixels
-from semodem.coders.request import Effort
-from semodem.research.schemes.hybrid.base_layer import BaseLayer, Source
-from semodem.research.schemes.hybrid.resampling import SHRINK_STEPS, shrunk
+from semodem.coders.photo.base_layer import BaseLayer, Source
+from semodem.coders.photo.resampling import SHRINK_STEPS, shrunk
+from semodem.coders.request import Effort, Size
 
 PROBE_SPEED = 6
 _FINAL_SPEEDS = {"fast": PROBE_SPEED, "normal": 3, "best": 1}
 # Above this size the normal effort would take minutes, so it uses the fast preset.
 _LARGE_PIXELS = 3_000_000
-# No picture is best coded with fewer bits a pixel; and at finer quantisers than this, shrinking never pays.
-_FEWEST_BITS_A_PIXEL, _COARSE_QUANTISER = 0.04, 54
+# No picture is best coded with fewer bits per pixel; and at finer quantisers than this, shrinking never pays.
+_FEWEST_BITS_PER_PIXEL, _COARSE_QUANTISER = 0.04, 54
 # A frame's length falls by about this factor from one quantiser level to the next.
 _LENGTH_RATIO = 0.925
 
@@ -29,6 +29,12 @@ def final_speed(source: Source, effort: Effort) -> int:
     return _FINAL_SPEEDS["fast" if large and effort == "normal" else effort]
 
 
+def fewest_shrink_steps(size: Size, length: float, always_pixels: int = 1) -> int:
+    """The steps to the largest size that is worth coding in `length` bytes, or that has `always_pixels`."""
+    most = max(8 * length / _FEWEST_BITS_PER_PIXEL, always_pixels)
+    return next(steps for steps in range(SHRINK_STEPS) if math.prod(shrunk(size, steps)) <= most)
+
+
 def search(pixels: Pixels, mixes_luma: bool, length: float, score: Score, stride: int) -> tuple[Source, int]:
     """Find the best coded size and quantiser by quick encodes.
 
@@ -39,10 +45,7 @@ def search(pixels: Pixels, mixes_luma: bool, length: float, score: Score, stride
         score: Judges each encode. Some base layer must fit.
         stride: The distance between the quantisers tried. It is 1 next to one that does not fit.
     """
-    size = pixels.shape[0], pixels.shape[1]
-    steps = 0
-    while math.prod(shrunk(size, steps)) > max(8 * length / _FEWEST_BITS_A_PIXEL, 1):
-        steps += 1
+    steps = fewest_shrink_steps((pixels.shape[0], pixels.shape[1]), length)
     best: tuple[float, Source, int] | None = None
     for shrink_steps in range(steps, SHRINK_STEPS):
         source = Source(pixels, shrink_steps, mixes_luma)

@@ -17,37 +17,37 @@ _INTERLEAVER_SEED = 11
 
 
 @dataclass(frozen=True)
-class Layout:
-    """The header's words, the preview and the body, interleaved over `symbols` positions."""
+class SymbolLayout:
+    """The header's words, the preview and the payload, interleaved over `symbols` positions."""
 
     symbols: int
 
     @property
-    def word(self) -> int:
-        """The symbols of one header word. A short word needs much more energy than one of 20 symbols."""
+    def header_word_symbols(self) -> int:
+        """A short word needs much more energy than one of 20 symbols."""
         return max(10, min(self.symbols // 64, 20), min(self.symbols // 1536, 256))
 
     @property
-    def preview(self) -> int:
+    def preview_symbols(self) -> int:
         return min(max(self.symbols // 80, 6), 4096)
 
     @property
-    def body(self) -> int:
+    def payload_symbols(self) -> int:
         """The symbols that the digital and the analog layer share."""
-        return self.symbols - HEADER_WORDS * self.word - self.preview
+        return self.symbols - HEADER_WORDS * self.header_word_symbols - self.preview_symbols
 
     @cached_property
     def _positions(self) -> NDArray[np.int64]:
         return pseudo_random.permutation(self.symbols, _INTERLEAVER_SEED)
 
-    def interleave(self, words: Complex, preview: Complex, body: Complex) -> Complex:
-        """[HEADER_WORDS, word], [preview] and [body] -> [symbols], in the order of sending."""
+    def interleave(self, words: Complex, preview: Complex, payload: Complex) -> Complex:
+        """The words [HEADER_WORDS, their symbols], the preview and the payload -> [symbols], as sent."""
         sent = np.empty(self.symbols, np.complex64)
-        sent[self._positions] = np.concatenate([words.ravel(), preview, body])
+        sent[self._positions] = np.concatenate([words.ravel(), preview, payload])
         return sent
 
     def deinterleave(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The inverse of `interleave`, for symbols or for their noise variances."""
-        header = HEADER_WORDS * self.word
-        words, preview, body = np.split(values[self._positions], [header, header + self.preview])
-        return words.reshape(HEADER_WORDS, -1), preview, body
+        header = HEADER_WORDS * self.header_word_symbols
+        words, preview, payload = np.split(values[self._positions], [header, header + self.preview_symbols])
+        return words.reshape(HEADER_WORDS, -1), preview, payload

@@ -1,8 +1,8 @@
-"""Superposition coding: how the digital and the analog layer share the power of the body's symbols.
+"""Superposition coding: how the digital and the analog layer share the power of the payload's symbols.
 
 Each symbol is a coded QAM point plus two analog values. The receiver decodes the digital layer with the
 analog one as noise, subtracts it, and is left with the analog values. The first symbols carry the strongest
-of them, so the body is cut into groups, and the digital power is water-filled over them.
+of them, so the payload is cut into groups, and the digital power is water-filled over them.
 """
 
 import math
@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from semodem.coders.base import Floats
+from semodem.coders.photo.header import VALUES
+from semodem.coders.photo.layout import Real
 from semodem.fec.nr_modes import NrMode, required_snr_db
 from semodem.fec.nr_modes.constellations import constellation
-from semodem.research.schemes.hybrid.header import VALUES
-from semodem.research.schemes.hybrid.layout import Real
 
 GROUPS = 16
 MOST_ANALOG_POWER = 0.85
@@ -25,8 +26,8 @@ _ANALOG_POWERS = np.append(0, 10 ** (-0.075 * np.arange(VALUES // len(_DECAYS) -
 _DIGITAL_POWERS = 10 ** (0.1 - 0.0012 * np.arange(VALUES))
 
 
-class BodyFormat(NamedTuple):
-    """The three header words that describe the body."""
+class PayloadFormat(NamedTuple):
+    """The three header words that describe the payload."""
 
     rate: int
     digital_power: int
@@ -45,7 +46,7 @@ class BodyFormat(NamedTuple):
 
 
 def message_bytes(symbols: int, rate: int) -> int:
-    """The length that a rate word stands for: from 1/256 to 8 bits a symbol, in steps of 1 % or less."""
+    """The length that a rate word stands for: from 1/256 to 8 bits per symbol, in steps of 1 % or less."""
     octave, step = divmod(rate, _RATE_STEPS)
     return (symbols * (_RATE_STEPS + step) << octave) // (8 * _RATE_STEPS * _LOWEST_RATE_DIVISOR)
 
@@ -73,12 +74,22 @@ def water_fill(interference: Real, mean_power: float) -> Real:
 
 
 def group_of_each(symbols: int) -> np.ndarray:
-    """The group [symbols] that each of the body's symbols belongs to."""
+    """The group [symbols] that each of the payload's symbols belongs to."""
     return np.arange(symbols) * GROUPS // symbols
 
 
-class DigitalDemand:
-    """What a message of `length` bytes in `symbols` symbols needs of the channel.
+def binned(values: Floats, room: int, bins: int) -> Real:
+    """The sums over `bins` equal parts of `room` places, of which `values` fill the first."""
+    return np.bincount(np.arange(len(values)) * bins // room, values, bins).astype(float)
+
+
+def group_powers(values: Floats, symbols: int) -> Real:
+    """The mean power of a symbol in each group [GROUPS], if real `values` fill the first of `symbols`."""
+    return binned(values**2, 2 * symbols, GROUPS) * GROUPS / symbols
+
+
+class RequiredSinr:
+    """The signal-to-interference-plus-noise ratio (SINR) that `length` bytes in `symbols` symbols require.
 
     Attributes:
         rate: The header word for its length, to which it is padded.
@@ -88,20 +99,20 @@ class DigitalDemand:
         self.rate = rate_word(symbols, length)
         bits = 8 * message_bytes(symbols, self.rate)
         snr_db = required_snr_db(symbols, bits) + MARGIN_DB if bits >= 8 * length else math.inf
-        self._label_bits, self._needed = 0, math.inf
+        self._label_bits, self._required = 0, math.inf
         if snr_db < math.inf:
             self._label_bits = constellation(NrMode(symbols, bits).constellation).bits_per_symbol
-            self._needed = self._information(np.array(10 ** (snr_db / 10)))
+            self._required = self._information(np.array(10 ** (snr_db / 10)))
 
-    def allows(self, analog: Real, body_power: float, noise_var: float) -> bool:
-        """Whether the message arrives under `analog` powers [GROUPS], given the rest of `body_power`.
+    def is_met(self, analog: Real, payload_power: float, noise_var: float) -> bool:
+        """Whether the message arrives under `analog` powers [GROUPS], given the rest of `payload_power`.
 
-        It does if the groups carry, on average, as much as AWGN does at the code's threshold.
+        It does if the groups' mutual-information effective SINR reaches the code's threshold on AWGN.
         """
-        if self._needed == math.inf or analog.mean() > MOST_ANALOG_POWER * body_power:
+        if self._required == math.inf or analog.mean() > MOST_ANALOG_POWER * payload_power:
             return False
-        digital = water_fill(analog, body_power - analog.mean())
-        return self._information(digital / (analog + noise_var)) >= self._needed
+        digital = water_fill(analog, payload_power - analog.mean())
+        return self._information(digital / (analog + noise_var)) >= self._required
 
     def _information(self, sinr: Real) -> float:
         """The mean BICM capacity, roughly: Shannon's, bent over where the constellation saturates."""

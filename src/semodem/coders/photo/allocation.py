@@ -4,13 +4,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import torch
-from torch import Tensor
 
-from semodem.research.schemes.hybrid.budget import Budget
-from semodem.research.schemes.hybrid.layout import Real
-from semodem.research.schemes.hybrid.power import allocate_power
-from semodem.research.schemes.hybrid.superposition import GROUPS, DigitalDemand
+from semodem.coders.base import Floats
+from semodem.coders.photo.budget import Budget
+from semodem.coders.photo.layout import Real
+from semodem.coders.photo.power import allocate_power
+from semodem.coders.photo.superposition import GROUPS, RequiredSinr, binned
 
 WATER_LEVELS = 2 ** (np.arange(256) / 32 - 4)
 """What the message's `water_level_code` stands for."""
@@ -27,25 +26,20 @@ class Allocation(NamedTuple):
     water_level_code: int
 
 
-def most_analog_power(shape: Real, demand: DigitalDemand, budget: Budget) -> float:
+def most_analog_power(shape: Real, required: RequiredSinr, budget: Budget) -> float:
     """The largest mean power, spread over the groups like `shape` [GROUPS], that the digital layer bears."""
     shape, low, high = shape / shape.mean(), -16.0, 0.0
     for _ in range(14):
         middle = (low + high) / 2
-        if demand.allows(shape * math.exp(middle), budget.body_power, budget.noise_var):
+        if required.is_met(shape * math.exp(middle), budget.payload_power, budget.noise_var):
             low = middle
         else:
             high = middle
     return math.exp(low) if low > -16 else 0
 
 
-def binned(values: Tensor, room: int, bins: int) -> Real:
-    """The sums over `bins` equal parts of `room` places, of which `values` fill the first."""
-    return np.bincount(np.arange(len(values)) * bins // room, values.numpy(), bins).astype(float)
-
-
 def best_allocation(
-    variance: Tensor, energy: Tensor, error: float, error_unit: float, length: int, budget: Budget
+    variance: Floats, energy: Floats, error: float, error_unit: float, length: int, budget: Budget
 ) -> Allocation:
     """Choose the water level by a linear model of the analog layer: LMMSE estimation of each coefficient.
 
@@ -57,17 +51,17 @@ def best_allocation(
         length: The bytes of the message, which must fit the budget.
         budget: The symbols and the SNRs.
     """
-    room, bins = 2 * budget.layout.body, GROUPS * _BINS_IN_GROUP
-    counts = binned(torch.ones_like(variance), room, bins)
+    room, bins = 2 * budget.layout.payload_symbols, GROUPS * _BINS_IN_GROUP
+    counts = binned(np.ones_like(variance), room, bins)
     variances = binned(variance, room, bins) / counts.clip(1) + 1e-12
-    energies, demand = binned(energy, room, bins), DigitalDemand(budget.layout.body, length)
+    energies, required = binned(energy, room, bins), RequiredSinr(budget.layout.payload_symbols, length)
     floored = error + 1e-3  # A flat picture may have no error at all.
 
     def expected(code: int) -> Allocation:
-        power = allocate_power(torch.from_numpy(variances), float(WATER_LEVELS[code])).numpy()
+        power = allocate_power(variances, float(WATER_LEVELS[code]))
         groups = (power * energies / variances).reshape(GROUPS, -1).sum(axis=1) * GROUPS / room
         # A symbol's power and N0 are both shared by two real values.
-        scale = most_analog_power(groups, demand, budget) / groups.mean() if groups.any() else 0
+        scale = most_analog_power(groups, required, budget) / groups.mean() if groups.any() else 0
         snr = power * scale / budget.noise_vars[:, None]
         removed = (energies - (energies + counts * variances * snr) / (1 + snr) ** 2).sum(axis=1)
         gain_db = -10 * np.log10(np.clip(1 - error_unit * removed / floored, 1e-3, 1)).mean()

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
-from semodem.research.networks.base import Size
+from semodem.coders.request import Size
 
 SHRINK_STEPS = 48
 """The last one takes the largest picture down to a single pixel."""
@@ -22,11 +22,25 @@ def resize(
     """[H, W, C] -> float32 [*size, C], without rounding or clipping."""
     if picture.shape[:2] == size:
         return picture.astype(np.float32, copy=False)
-    planes = (Image.fromarray(plane.astype(np.float32)) for plane in np.moveaxis(picture, 2, 0))
-    return np.stack([np.asarray(plane.resize(size[::-1], kernel)) for plane in planes], axis=2)
+    resized = np.empty((*size, picture.shape[2]), np.float32)
+    for channel in range(picture.shape[2]):
+        plane = Image.fromarray(picture[..., channel].astype(np.float32))
+        resized[..., channel] = np.asarray(plane.resize(size[::-1], kernel))
+    return resized
 
 
 def shrink_for_enlarging(picture: np.ndarray, size: Size) -> NDArray[np.float32]:
     """Shrink so that `resize` gives the picture back as well as it can, by one step of back-projection."""
-    small = resize(picture, size)
-    return small + resize(picture - resize(small, (picture.shape[0], picture.shape[1])), size)
+
+    def shrink(plane: np.ndarray) -> NDArray[np.float32]:
+        small = resize(plane, size)
+        return small + resize(plane - resize(small, (plane.shape[0], plane.shape[1])), size)
+
+    # Plane by plane, since a large picture in float32 is most of the sender's memory.
+    return np.concatenate([shrink(plane) for plane in np.split(picture, picture.shape[2], axis=2)], axis=2)
+
+
+def to_levels(picture: NDArray[np.float32]) -> NDArray[np.uint8]:
+    """Clip and round to 8 bits."""
+    clipped = picture.clip(0, 255)
+    return clipped.round(out=clipped).astype(np.uint8)

@@ -1,0 +1,52 @@
+"""Pictures as grids [1, C, H, W] of whole blocks, and the overlapping tiles that bound a network's memory."""
+
+from collections.abc import Iterator
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from semodem.coders.photo.blocks import BLOCK
+from semodem.coders.request import Size
+
+TILE_BLOCKS = 48
+Window = tuple[slice, slice]
+
+
+class Tile(NamedTuple):
+    """Rows and columns of blocks."""
+
+    read: Window
+    """The network's input, with its margin."""
+    kept: Window
+    """The part of its output that the margin leaves."""
+    place: Window
+    """Where that part belongs in the whole grid."""
+
+
+def tiles(blocks: Size, reach: int) -> Iterator[Tile]:
+    """Cover a grid of `blocks`. No seams show if an output depends on `reach` blocks on each side at most."""
+
+    def spans(count: int) -> Iterator[tuple[slice, slice, slice]]:
+        step = -(-count // -(-count // TILE_BLOCKS))
+        for start in range(0, count, step):
+            first, stop = max(start - reach, 0), start + step
+            yield slice(first, stop + reach), slice(start - first, stop - first), slice(start, stop)
+
+    for rows, columns in product(*map(spans, blocks)):
+        yield Tile(*zip(rows, columns, strict=True))
+
+
+def cut(grid: NDArray[Any], window: Window, scale: int = 1) -> NDArray[Any]:
+    """A view of `window` in a grid with `scale` values along the side of a block."""
+    rows, columns = (slice(span.start * scale, span.stop * scale) for span in window)
+    return grid[:, :, rows, columns]
+
+
+def in_whole_blocks(picture: NDArray[Any]) -> NDArray[Any]:
+    """[H, W, C] -> [1, C, H', W'], with its edges repeated up to whole blocks."""
+    bottom, right = (-side % BLOCK for side in picture.shape[:2])
+    if bottom or right:
+        picture = np.pad(picture, [(0, bottom), (0, right), (0, 0)], mode="edge")
+    return picture.transpose(2, 0, 1)[None]

@@ -1,1 +1,0 @@
-"""Hybrid digital-analog (HDA) transmission of photographs. docs/photographs.md explains the method."""
