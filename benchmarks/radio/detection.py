@@ -17,7 +17,7 @@ from semodem.waveforms.detection import detect_frames
 from semodem.waveforms.frames import DecodedFrame
 from semodem.waveforms.single_carrier.layout import HEADER_SYMBOLS, choose_layout
 
-METADATA = bytes(range(14))
+METADATA = bytes(range(16))  # As long as that of 400 small images.
 TRIALS = 100
 CHUNK = 100_000
 # The planned SNR, the payload's length, and the SNRs at which the frame is heard.

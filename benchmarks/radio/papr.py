@@ -46,7 +46,7 @@ if __name__ == "__main__":
     rows = {limit: defaultdict(list) for limit in LIMITS_DB}
     for picture in pictures.values():
         list(
-            FrameSender(modem.link, waveform, SendOptions(0, up_to_snr_db=15, seconds=30), 1).bursts(
+            FrameSender(modem.link.coder, waveform, SendOptions(0, up_to_snr_db=15, seconds=30), 1).bursts(
                 [picture]
             )
         )

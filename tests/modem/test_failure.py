@@ -23,6 +23,7 @@ def heard(kind, snr_db, symbols=60_000, **offsets):
     ("samples", "rate", "cause"),
     [
         (lambda: heard(Ssb, -10), RATE, "too faint, at an SNR of about -1"),
+        (lambda: np.outer(heard(Ssb, -9), [0, 1]), RATE, "too faint"),
         (lambda: np.zeros(5 * RATE), RATE, "it is silent"),
         (lambda: np.random.default_rng(0).integers(-1, 2, 5 * RATE) / 2**15, RATE, "it is silent"),
         (lambda: heard(Ssb, 15)[: 3 * RATE // 2], RATE, "too short, with only about 1."),

@@ -6,6 +6,7 @@ import pytest
 import torch
 from tiny import untrained_model
 
+from semodem.coders import Lengths
 from semodem.link import Link
 from semodem.modem.manifest import Entry, Manifest
 from semodem.modem.receiver import Receiver
@@ -35,7 +36,7 @@ class PerfectWaveform(SingleCarrier):
 
 def frames_of(link, images, symbols=None, callsign=""):
     sender = FrameSender(
-        link, PerfectWaveform(), SendOptions(20, symbols=symbols, callsign=callsign), len(images)
+        link.coder, PerfectWaveform(), SendOptions(20, symbols=symbols, callsign=callsign), len(images)
     )
     return [burst.samples[0] for burst in sender.bursts(images)]
 
@@ -130,9 +131,10 @@ def test_version_2_interleaves_and_never_joins_the_parts_of_two_pictures(photo):
     )
 
 
+@pytest.mark.filterwarnings("ignore::semodem.SemodemNotice")
 def test_photographs_of_mixed_sizes_share_a_frame(photo):
     (frame,) = frames_of(photo, [PHOTO[:17, :40], PHOTO[:1, :1], PHOTO[:64, :33]], symbols=6)
-    assert [image.pixels.shape for image in arrived(photo, [frame])] == [(17, 40, 3), (1, 1, 3), (64, 33, 3)]
+    assert [image.image.shape for image in arrived(photo, [frame])] == [(17, 40, 3), (1, 1, 3), (64, 33, 3)]
 
 
 def test_another_models_frames_give_no_picture(small, photo):
@@ -150,7 +152,7 @@ def test_an_airtime_that_the_model_cannot_have_sent_is_refused(small):
 
 
 def test_a_scheme_of_varying_length_is_refused(small, monkeypatch):
-    monkeypatch.setattr(Link, "symbol_count", lambda *_: None)
+    monkeypatch.setattr(small[0].coder, "lengths", lambda _: Lengths(1, None, 99))
     with pytest.raises(SemodemError, match="length of its own"):
         frames_of(small[0], SMALL)
 

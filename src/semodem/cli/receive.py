@@ -8,7 +8,8 @@ from typing import Annotated
 import typer
 
 from semodem.cli.gallery_option import GalleryFolder, open_gallery
-from semodem.cli.options import Device, Json, ModelName
+from semodem.cli.model_argument import optional_model, split_model
+from semodem.cli.options import Device, Json
 from semodem.cli.radio_options import Format, Offset, SampleRate, SamplesPerSymbol, SymbolRate, WaveformName
 from semodem.cli.records import printed_records
 from semodem.io.devices.pipe import DrainedPipe, standard_input
@@ -19,8 +20,9 @@ from semodem.support.text import printable
 
 
 def receive(
-    model: ModelName,
-    source: Annotated[Path, typer.Argument(metavar="FILE", help="Audio or I/Q, or - for standard input.")],
+    *,
+    leading: Annotated[list[str] | None, optional_model("whichever shipped one each frame names")] = None,
+    last: Annotated[str, typer.Argument(metavar="FILE", help="Audio or I/Q, or - for standard input.")],
     out: Annotated[
         Path | None, typer.Option(help="A folder for the pictures, and a page about the link.")
     ] = None,
@@ -35,7 +37,10 @@ def receive(
     as_json: Json = False,
 ) -> None:
     """Find the frames in a recording, and give their labels and pictures."""
-    model_file = model_path(model)
+    model, (source, *more) = split_model([*(leading or []), last], "a recording")
+    if more:
+        raise SemodemError(f"{source} is not a model, and only one recording can be received at a time.")
+    model_files = [model_path(model)] if model else []
 
     with ExitStack() as stack:
         stop = stack.enter_context(stop_on_signals())
@@ -43,9 +48,9 @@ def receive(
         stdin = stack.enter_context(standard_input(stop)) if str(source) == "-" else None
         pipe = stdin if isinstance(stdin, DrainedPipe) else None
 
+        from semodem.coders import open_coder
         from semodem.dsp.spectrum import SpectrumMeter
         from semodem.io.recordings import open_recording
-        from semodem.link import load
         from semodem.modem.failure import Excerpt, explain_failure
         from semodem.modem.receiver import Receiver
         from semodem.reporting.inbox import PAGE, Inbox
@@ -53,15 +58,17 @@ def receive(
         from semodem.waveforms import is_iq
         from semodem.waveforms.conversion import tune
 
-        link, meter = load(model, device=device), SpectrumMeter()
+        coder, meter = open_coder(model, device) if model else None, SpectrumMeter()
         iq = is_iq(waveform, symbol_rate, samples_per_symbol)
         recording = stack.enter_context(open_recording(source, sample_format, stdin=stdin, iq=iq))
         waveforms = recording.waveforms(waveform, sample_rate, samples_per_symbol, symbol_rate)
-        inbox = Inbox(out, [model_file, *recording.files])
+        inbox = Inbox(out, [*model_files, *recording.files])
         if gallery_folder:
-            inbox.gallery = open_gallery(gallery_folder, link, out, stop)
-            link = inbox.gallery.link
-        receiver = Receiver(link, waveforms, may_pause=pipe is not None)
+            from semodem.link import load
+
+            inbox.gallery = open_gallery(gallery_folder, load(model or "features", device=device), out, stop)
+            coder = open_coder(inbox.gallery.link)
+        receiver = Receiver(coder, waveforms, may_pause=pipe is not None, device=device)
         chunks = meter.watch(recording.chunks()) if out else recording.chunks()
         chunks = chunks if pipe else takewhile(lambda _: not stop(), chunks)
         excerpt = Excerpt(receiver.log)

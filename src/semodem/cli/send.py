@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
-from semodem.cli.options import Device, Json, ModelName, Modulation, one_of
+from semodem.cli.model_argument import optional_model, split_model
+from semodem.cli.options import Device, Json, Modulation, one_of
 from semodem.cli.radio_options import Callsign, Format, LeadTime, Output, Ptt, TimeLimit, snr_option
+from semodem.modem import DEFAULT_MODEL
 from semodem.support.catalogue import model_path
 from semodem.support.errors import SemodemError
 from semodem.support.limits import PTT_LEAD_SECONDS, PTT_TIME_LIMIT_SECONDS
@@ -17,16 +19,15 @@ from semodem.support.signals import stop_on_signals
 from semodem.support.text import printable
 
 if TYPE_CHECKING:
+    from semodem.coders import Effort
     from semodem.io.devices.transmitter import Transmitter
-    from semodem.research.schemes import Effort
     from semodem.waveforms.frames import Burst
 
 
 def send(
-    model: ModelName,
-    images: Annotated[
-        list[Path], typer.Argument(metavar="IMAGE...", help="Images or folders, of any sizes.")
-    ],
+    *,
+    leading: Annotated[list[str] | None, optional_model(f"{DEFAULT_MODEL} sends")] = None,
+    last: Annotated[str, typer.Argument(metavar="IMAGE...", help="Images or folders, of any sizes.")],
     out: Annotated[
         Path | None,
         typer.Option(
@@ -84,6 +85,8 @@ def send(
     as_json: Json = False,
 ) -> None:
     """Turn images into a recording, or play them into a radio, planned for the SNR at the receiver."""
+    model, images = split_model([*(leading or []), last], "the images")
+    model = model or DEFAULT_MODEL
     model_file = model_path(model)
     if as_json and str(out) == "-":
         raise SemodemError("Standard output cannot take both samples and JSON. Name a file with --out.")
@@ -99,6 +102,7 @@ def send(
 
     from semodem.io.pictures import find_images
     from semodem.io.recordings import choose_destination, write_bursts
+    from semodem.modem.diagnosis import duration
     from semodem.modem.modem import Modem
     from semodem.waveforms import WAVEFORMS, default_waveform
     from semodem.waveforms.frames import Airtime
@@ -133,24 +137,24 @@ def send(
     if play:
         _play(transmitter, bursts, modem.sample_rate, keyed=ptt is not None)
 
-    duration = airtime.samples / modem.sample_rate
+    length = airtime.samples / modem.sample_rate
     if as_json:
         counts = {"images": len(paths), "frames": airtime.frames, "samples": airtime.samples}
         spent = {"payload_symbols": airtime.payload_symbols, "overhead_symbols": airtime.overhead_symbols}
-        print(json.dumps({"format": 1, **counts, **spent, "seconds": duration}))
+        print(json.dumps({"format": 1, **counts, **spent, "seconds": length}))
         return
     each, overhead = airtime.payload_symbols / len(paths), 100 * airtime.overhead_proportion
-    length = f"{duration:,.2f} s" if duration >= 1 else f"{1e3 * duration:,.2f} ms"
     places = [f"Played    on {card}"] if play else []
     if destination:
         places.append(f"Wrote     {' and '.join(map(str, destination.files)) or 'standard output'}")
     print(
+        f"Model     {printable(model)}\n"
         f"Waveform  {printable(name)}\n"
         f"Images    {len(paths):,}\n"
         f"Frames    {airtime.frames:,}\n"
-        f"Payload   {airtime.payload_symbols:,} symbols, {each:,.1f} an image\n"
+        f"Payload   {airtime.payload_symbols:,} symbols, {each:,.1f} per image\n"
         f"Overhead  {airtime.overhead_symbols:,} symbols, {overhead:.1f} % of the airtime\n"
-        f"Duration  {length}: {airtime.samples:,} samples at {modem.sample_rate:,.0f} a second",
+        f"Duration  {duration(length)}: {airtime.samples:,} samples at {modem.sample_rate:,.0f} Hz",
         *map(printable, places),
         sep="\n",
         file=sys.stderr if destination and not destination.files else sys.stdout,

@@ -1,1 +1,4 @@
-"""Joins a link to a waveform: images to frames to samples, and back."""
+"""Images to frames and back."""
+
+DEFAULT_MODEL = "photo"
+"""The model that sends where the user names none."""

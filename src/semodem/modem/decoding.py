@@ -1,39 +1,57 @@
 """Decodes equalised symbols into labels, pictures and features."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import groupby, repeat
 
 import numpy as np
-import torch
 
+from semodem.coders import Coder, Request
 from semodem.dsp.arrays import Complex, Real
 from semodem.dsp.interleaving import golden_order
-from semodem.link import Link
 from semodem.modem.diagnosis import Gap, diagnose
 from semodem.modem.manifest import Entry, TransmissionHeader
 from semodem.modem.received import ReceivedImage
+from semodem.support.errors import SemodemError
 from semodem.waveforms import Waveform
 from semodem.waveforms.frames import ERASED_DB
 
+NOT_SENT = "claims a length or a modulation that its model would not send"
 # A small image is lost unless most of it arrived. A large one is worth seeing even in part.
 _LEAST_PROPORTION = 0.75
 _ENOUGH_SYMBOLS = 2048
 
 
-class ImageDecoder:
-    """Decodes the images of one transmission, which `link` sent on `waveform`."""
+def receivers_request(coder: Coder, transmission: TransmissionHeader, entry: Entry) -> Request:
+    """What a header tells of the sender's request."""
+    size = entry.encoded_size if coder.any_size else coder.image_shape[:2]
+    order = None if transmission.modulation == "adaptive" else transmission.modulation
+    return Request(transmission.centi_db, size, order)
 
-    def __init__(self, link: Link, transmission: TransmissionHeader, waveform: Waveform) -> None:
-        self._link = link
+
+class ImageDecoder:
+    """Decodes the images of one transmission, which `coder` sent on `waveform`.
+
+    `refused` is told why the coder would not take some, in words that complete "The frame ...".
+    """
+
+    def __init__(
+        self,
+        coder: Coder,
+        transmission: TransmissionHeader,
+        waveform: Waveform,
+        refused: Callable[[str], None],
+    ) -> None:
+        self._coder = coder
+        self._refused = refused
         self._transmission = transmission
         self._highest_snr_db = waveform.highest_measured_snr_db
-        self._planned_snr_db = waveform.planned_snr_db(transmission.centi_db, link.has_threshold)
+        self._planned_snr_db = waveform.planned_snr_db(transmission.centi_db, coder.has_threshold)
 
     def lost(self, count: int, gap: Gap) -> Iterator[ReceivedImage]:
         """`count` images that did not arrive."""
         cause, advice = diagnose(False, 0.0, gap, self._planned_snr_db)
         image = ReceivedImage(
-            lost=True, planned_snr_db=self._planned_snr_db, model=self._link.name, cause=cause, advice=advice
+            lost=True, planned_snr_db=self._planned_snr_db, model=self._coder.name, cause=cause, advice=advice
         )
         return repeat(image, count)
 
@@ -49,7 +67,7 @@ class ImageDecoder:
             processing_gain_db: How far those lie above the channel's SNR.
             gap: Where the erased symbols lie.
         """
-        start, any_size = 0, self._link.any_size
+        start, any_size = 0, self._coder.any_size
         for _, run in groupby(entries, key=lambda entry: entry if any_size else entry.symbols):
             alike = list(run)
             length = alike[0].symbols
@@ -66,30 +84,34 @@ class ImageDecoder:
     def _decode_batch(
         self, entries: list[Entry], symbols: np.ndarray, snr_db: np.ndarray, gain_db: float, gap: Gap
     ) -> Iterator[ReceivedImage]:
-        link, transmission = self._link, self._transmission
+        coder, transmission = self._coder, self._transmission
         counts = (snr_db > ERASED_DB).sum(axis=1)
         usable = counts >= min(_LEAST_PROPORTION * entries[0].symbols, _ENOUGH_SYMBOLS)
         if not usable.any():
             yield from self.lost(len(entries), gap)
             return
-        got = link.receive(
-            torch.from_numpy(symbols[usable]),
-            snr_db=torch.from_numpy(snr_db[usable]),
-            planned_snr_db=transmission.centi_db / 100,
-            modulation=transmission.modulation,
-            size=entries[0].encoded_size if link.any_size else None,
-        )
+        try:
+            got = coder.receive(
+                symbols[usable], snr_db[usable], receivers_request(coder, transmission, entries[0])
+            )
+        except SemodemError:
+            self._refused(NOT_SENT)
+            yield from self.lost(len(entries), gap)
+            return
         snr = 10 ** (snr_db[usable] / 10)
         mean_snr_db = (10 * np.log10(snr.sum(axis=1) / counts[usable]) - gain_db).tolist()
         # The effective SNR is that of the AWGN channel with the same capacity.
         effective_snr = np.expm1(np.log1p(snr).sum(axis=1) / counts[usable])
         margins_db = (10 * np.log10(effective_snr) - transmission.centi_db / 100).tolist()
         rows = np.cumsum(usable) - 1
-        # Indexing a tensor for each image would take longer than decoding a small one.
+        # Indexing an array for each image would take longer than decoding a small one.
+        complete, features, pictures = got.complete.tolist(), got.features, got.images
         labels = None if got.labels is None else got.labels.tolist()
-        confidences = None if got.probabilities is None else got.probabilities.amax(dim=1).tolist()
-        features, pictures = (None if each is None else each.numpy() for each in (got.features, got.images))
-        complete = [True] * len(snr)
+        confidences = None
+        if got.probabilities is not None:
+            confidences = got.probabilities[np.arange(len(complete)), got.labels].tolist()
+        if pictures is not None and pictures.shape[3] == 1:
+            pictures = pictures[..., 0]
         for entry, count, is_usable, row in zip(entries, counts.tolist(), usable, rows.tolist(), strict=True):
             if not is_usable:
                 yield from self.lost(1, gap)
@@ -99,7 +121,7 @@ class ImageDecoder:
             yield ReceivedImage(
                 arrived=arrived,
                 snr_db=mean_snr_db[row],
-                label=None if labels is None else link.classes[labels[row]],
+                label=None if labels is None else coder.classes[labels[row]],
                 confidence=None if confidences is None else confidences[row],
                 features=None if features is None else features[row],
                 pixels=None if pictures is None else pictures[row],
@@ -108,7 +130,7 @@ class ImageDecoder:
                 symbols=entry.symbols,
                 complete=complete[row],
                 planned_snr_db=self._planned_snr_db,
-                model=link.name,
+                model=coder.name,
                 snr_at_least=mean_snr_db[row] > self._highest_snr_db,
                 cause=cause,
                 advice=advice,

@@ -38,7 +38,7 @@ class Excerpt:
                 self.chunks.clear()
             elif kept < _EXCERPT_SAMPLES and (kept or np.abs(chunk).max(initial=0) > _SILENT_PEAK):
                 self.chunks.append(chunk.copy())
-                kept += len(chunk)
+                kept += chunk.size
             yield chunk
 
 
@@ -77,9 +77,10 @@ def explain_failure(name: str, log: FrameLog, waveforms: Sequence[Waveform], exc
 def _survey(chunks: list[Samples], waveforms: Sequence[Waveform]) -> str | None:
     """What kept an audio signal from giving a frame, if there is any sign of one."""
     stated, found = waveforms[0].sample_rate, []
-    for ratio, waveform in product((1, *_RATE_RATIOS), waveforms):
+    channels = np.concatenate(chunks).reshape(sum(map(len, chunks)), -1).T
+    for ratio, waveform, samples in product((1, *_RATE_RATIOS), waveforms, channels):
         with suppress(SemodemError):  # The waveform cannot have this rate.
-            sighting = type(waveform)(stated * ratio).survey(chunks)
+            sighting = type(waveform)(stated * ratio).survey(samples)
             if sighting and (ratio == 1 or sighting.score > _CERTAIN_SCORE):
                 found.append((sighting, stated * ratio))
     if not found:

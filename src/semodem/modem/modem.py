@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from itertools import chain
 from numbers import Real
 from pathlib import Path
@@ -10,16 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from semodem.coders.request import parse_modulation
+import semodem
+from semodem.coders import Coder, Effort, HasCoder, open_coder
 from semodem.dsp.arrays import Samples
 from semodem.io.pictures import as_batch, find_images, read_image
 from semodem.io.pictures.image_set import Pixels
-from semodem.link import Link, load
-from semodem.modem.manifest import MAX_CALLSIGN_BYTES, Modulation
+from semodem.modem.manifest import MAX_CALLSIGN_BYTES
 from semodem.modem.received import ReceivedImage
 from semodem.modem.receiver import Receiver
 from semodem.modem.sender import FrameSender, SendOptions
-from semodem.research.schemes import Effort
 from semodem.support.errors import SemodemError
 from semodem.support.limits import check_snr
 from semodem.waveforms import WAVEFORMS
@@ -35,14 +35,11 @@ class Modem:
         sample_rate: In hertz. The default is 2,000,000 for I/Q and 48,000 for audio.
         samples_per_symbol: The sample rate over the bandwidth, for I/Q.
         device: Where the model runs, unless it is a `Link` already: "cpu", "cuda", "mps" or "auto".
-
-    Attributes:
-        link: The model.
     """
 
     def __init__(
         self,
-        model: str | Path | Link,
+        model: str | Path | HasCoder | Coder,
         waveform: str = "single-carrier",
         *,
         sample_rate: float | None = None,
@@ -51,10 +48,16 @@ class Modem:
     ) -> None:
         self._name = waveform
         self._waveform = WAVEFORMS.get(waveform)(sample_rate, samples_per_symbol)
-        self.link = model if isinstance(model, Link) else load(model, device=device)
+        self._source = model
+        self._coder = open_coder(model, device)
 
     def __repr__(self) -> str:
-        return f"<Modem {self.link.name!r} on {self._name!r}>"
+        return f"<Modem {self._coder.name!r} on {self._name!r}>"
+
+    @cached_property
+    def link(self) -> "semodem.Link":
+        """The model at the level of symbols and tensors. Unlike the rest, it needs the extra `research`."""
+        return self._source if isinstance(self._source, semodem.Link) else semodem.Link(self._coder)
 
     @property
     def sample_rate(self) -> float:
@@ -139,26 +142,27 @@ class Modem:
             raise SemodemError(f"The airtime cannot be {seconds!r}. Give a number of seconds above 0.")
         defaults = self._waveform.defaults
         if snr_db is None:
-            if defaults is None:
+            usual_range = self._coder.default_snr_range_db.get(self._name, defaults and defaults.snr_range_db)
+            if usual_range is None:
                 raise SemodemError(
                     f"The waveform {self._name} has no default SNR. Give the SNR that you expect at the "
                     "receiver, in dB, with --snr or snr_db."
                 )
-            up_to_snr_db = defaults.up_to_snr_db if up_to_snr_db is None else up_to_snr_db
-            snr_db = min(defaults.snr_db, check_snr(up_to_snr_db))
+            lowest, highest = usual_range
+            up_to_snr_db = highest if up_to_snr_db is None else up_to_snr_db
+            snr_db = min(lowest, check_snr(up_to_snr_db))
         snr_db = check_snr(snr_db)
         if up_to_snr_db is not None and check_snr(up_to_snr_db) < snr_db:
             raise SemodemError(
                 f"The SNR range {snr_db:g} to {up_to_snr_db:g} dB is reversed. Give the lowest first."
             )
-        if defaults and self.link.any_size and seconds is None and symbols is None and quality is None:
+        if defaults and self._coder.any_size and seconds is None and symbols is None and quality is None:
             seconds = defaults.seconds
-        order: Modulation = parse_modulation(modulation) or "adaptive"
         options = SendOptions(
-            snr_db, up_to_snr_db, seconds, symbols, order, quality, _checked_callsign(callsign), effort
+            snr_db, up_to_snr_db, seconds, symbols, modulation, quality, _checked_callsign(callsign), effort
         )
-        count, pixels = _listed(images, self.link)
-        return FrameSender(self.link, self._waveform, options, count).bursts(pixels)
+        count, pixels = _listed(images, self._coder.image_shape)
+        return FrameSender(self._coder, self._waveform, options, count).bursts(pixels)
 
     def demodulate(self, samples: Any) -> list[ReceivedImage]:
         """Find every transmission in a whole recording.
@@ -173,7 +177,7 @@ class Modem:
 
     def receiver(self) -> Receiver:
         """A new receiver for samples that come in chunks. It gives what `demodulate` gives for the whole."""
-        return Receiver(self.link, [self._waveform])
+        return Receiver(self._coder, [self._waveform])
 
 
 def _checked_callsign(callsign: object) -> str:
@@ -185,7 +189,7 @@ def _checked_callsign(callsign: object) -> str:
     return text
 
 
-def _listed(images: Any, link: Link) -> tuple[int, Iterable[Pixels]]:
+def _listed(images: Any, shape: tuple[int, int, int]) -> tuple[int, Iterable[Pixels]]:
     """How many images there are, and each as uint8 [H, W, C] at its own size. Files are read lazily."""
     is_list = (
         isinstance(images, list | tuple) and images and not isinstance(images[0], list | tuple | int | float)
@@ -198,7 +202,7 @@ def _listed(images: Any, link: Link) -> tuple[int, Iterable[Pixels]]:
             count += len(paths)
             groups.append(map(read_image, paths))
         else:
-            batch = as_batch([item] if is_list else item, link.image_shape, any_size=True)
+            batch = as_batch([item] if is_list else item, shape, any_size=True)
             count += len(batch)
             groups.append(batch)
     return count, chain.from_iterable(groups)

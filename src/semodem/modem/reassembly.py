@@ -4,8 +4,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from semodem.link import Link
-from semodem.modem.decoding import ImageDecoder
+from semodem.coders import Coder
+from semodem.modem.choosing import CoderChoice
+from semodem.modem.decoding import NOT_SENT, ImageDecoder, receivers_request
 from semodem.modem.diagnosis import Cause, Gap
 from semodem.modem.manifest import Entry, Manifest, TransmissionHeader
 from semodem.modem.received import ReceivedImage
@@ -21,52 +22,49 @@ _CARRIER_STEP = 0.015
 _SPLICE_GUARD_SYMBOLS = 160
 
 
-def read_manifest(link: Link, frame: DecodedFrame) -> Manifest:
-    """Parse a frame's metadata, and check that `link` could have sent it.
+def read_manifest(choice: CoderChoice, frame: DecodedFrame) -> tuple[Coder, Manifest]:
+    """Parse a frame's metadata, find the coder that it names, and check that this could have sent it.
 
     Raises:
         SemodemError: With a message that completes "The frame ...".
     """
     manifest = Manifest.from_bytes(frame.metadata, len(frame.symbols))
-    shared = manifest.transmission
-    if shared.fingerprint != link.fingerprint:
-        raise SemodemError(
-            f"is from another model (fingerprint {shared.fingerprint:08x}, not {link.fingerprint:08x}): "
-            "use the same model file at both ends"
-        )
+    coder = choice.named_by(manifest.transmission.fingerprint)
     for entry in set(manifest.entries):
-        size = entry.encoded_size if link.any_size else None
-        asked = entry.symbols if link.rateless else None
         try:
-            expected = link.symbol_count(shared.centi_db / 100, asked, shared.modulation, size)
-        except SemodemError:
-            expected = None
-        if expected != entry.symbols:
-            raise SemodemError(f"claims {entry.symbols:,} symbols per image, which this model would not send")
-    return manifest
+            _, usual, most = coder.lengths(receivers_request(coder, manifest.transmission, entry))
+        except SemodemError as error:
+            raise SemodemError(NOT_SENT) from error
+        # The fewest symbols are a sender's rule, which earlier releases need not have kept to.
+        if not (entry.symbols <= most if coder.rateless else entry.symbols == usual):
+            raise SemodemError(NOT_SENT)
+    return coder, manifest
 
 
 class Reassembler:
     """Follows one transmission. Memory is taken as parts arrive, not when a header claims a size.
 
     Args:
-        link: The model.
+        coder: The model.
         transmission: What its frames share.
         waveform: That which carries them.
-        refused: If given, the work is `limited`, and this is told why a frame's images count as lost.
+        refused: Is told why a frame's images count as lost.
+        live: Whether the work is `limited`.
     """
 
     def __init__(
         self,
-        link: Link,
+        coder: Coder,
         transmission: TransmissionHeader,
         waveform: Waveform,
-        refused: Callable[[str], None] | None = None,
+        refused: Callable[[str], None],
+        live: bool,
     ) -> None:
         self._refused = refused
-        self._link = link
+        self._live = live
+        self._coder = coder
         self._transmission = transmission
-        self._decoder = ImageDecoder(link, transmission, waveform)
+        self._decoder = ImageDecoder(coder, transmission, waveform, refused)
         self._sample_rate = waveform.sample_rate
         self._next = 0
         # The index of the first image of which anything was heard.
@@ -126,10 +124,10 @@ class Reassembler:
         final: bool = True,
         ended: bool = False,
     ) -> Iterator[ReceivedImage]:
-        if self._refused:
+        if self._live:
             arrived = sum(int((frame.symbol_snr_db > ERASED_DB).sum()) for frame in parts.values())
             try:
-                entries = limited(self._link, entries, arrived)
+                entries = limited(self._coder, entries, arrived)
             except SemodemError as error:
                 if final:
                     self._refused(str(error))

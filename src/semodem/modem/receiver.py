@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from semodem.coders import Coder, HasCoder, open_coder
 from semodem.dsp.arrays import Samples
-from semodem.link import Link
 from semodem.modem.catching_up import Frame, RecentSamples
+from semodem.modem.choosing import CoderChoice
 from semodem.modem.log import FrameLog
 from semodem.modem.reassembly import Reassembler, read_manifest
 from semodem.modem.received import ReceivedImage
@@ -23,10 +24,11 @@ class Receiver:
     """Receives a stream of any length in bounded memory. Get one from `Modem.receiver`.
 
     Args:
-        link: The sender's model.
+        model: The sender's model, or None for whichever shipped one each frame names.
         waveforms: Those to look for, all of them audio or all I/Q.
         may_pause: Keep the recent samples, for `catch_up`.
         live: Count a picture as lost if its frame asks for far more work than its airtime justifies.
+        device: Where a shipped model runs that a frame names.
 
     Attributes:
         log: The frames so far, with the reasons why any could not be used.
@@ -34,12 +36,17 @@ class Receiver:
     """
 
     def __init__(
-        self, link: Link, waveforms: Sequence[Waveform], may_pause: bool = False, live: bool = False
+        self,
+        model: Coder | HasCoder | None,
+        waveforms: Sequence[Waveform],
+        may_pause: bool = False,
+        live: bool = False,
+        device: str = "cpu",
     ) -> None:
         self.log = FrameLog()
-        self._refused = self.log.add_reason if live else None
+        self._live = live
         self.waveform = waveforms[0]
-        self._link = link
+        self._choice = CoderChoice(model and open_coder(model), device)
         self._waveforms = waveforms
         self._detector = SelectionDiversity(waveforms)
         self._reassembler: Reassembler | None = None
@@ -95,12 +102,12 @@ class Receiver:
         if not isinstance(frame, DecodedFrame):
             return []
         try:
-            manifest = read_manifest(self._link, frame)
+            coder, manifest = read_manifest(self._choice, frame)
         except SemodemError:
             return []
         reassembler, waveform = self._reassembler, next(iter(self._locks))
         if reassembler is None or not reassembler.continues_with(manifest, frame):
-            reassembler = Reassembler(self._link, manifest.transmission, waveform, self._refused)
+            reassembler = Reassembler(coder, manifest.transmission, waveform, self.log.add_reason, self._live)
         return list(reassembler.preview(manifest, frame))
 
     def _feed(self, chunk: Any) -> Iterator[ReceivedImage]:
@@ -128,14 +135,16 @@ class Receiver:
 
     def _add_frame(self, frame: DecodedFrame) -> Iterator[ReceivedImage]:
         try:
-            manifest = read_manifest(self._link, frame)
+            coder, manifest = read_manifest(self._choice, frame)
         except SemodemError as error:
             self.log.add_unusable(self.waveform, frame, str(error))
             return
         self.log.add(self.waveform, frame, manifest.describe())
         if self._reassembler is None or not self._reassembler.continues_with(manifest, frame):
             yield from self._reassembler.finish() if self._reassembler else ()
-            self._reassembler = Reassembler(self._link, manifest.transmission, self.waveform, self._refused)
+            self._reassembler = Reassembler(
+                coder, manifest.transmission, self.waveform, self.log.add_reason, self._live
+            )
         yield from self._reassembler.add(manifest, frame)
 
 

@@ -1,49 +1,38 @@
 """The transmit chain: images to symbols, symbols to frames, and frames to bursts of samples."""
 
-import math
 import zlib
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import chain, groupby, islice
 
 import numpy as np
-from PIL import Image
 
+from semodem.coders import Coder, Effort, Request, Size, make_request
 from semodem.dsp.interleaving import golden_order
 from semodem.io.pictures import conform, conform_colours
 from semodem.io.pictures.image_set import Pixels
-from semodem.link import Link
-from semodem.modem.manifest import (
-    MAX_IMAGE_SYMBOLS,
-    MAX_IMAGES,
-    TAGS,
-    Entry,
-    Manifest,
-    Modulation,
-    TransmissionHeader,
-)
+from semodem.modem.diagnosis import duration
+from semodem.modem.manifest import MAX_IMAGE_SYMBOLS, MAX_IMAGES, TAGS, Entry, Manifest, TransmissionHeader
 from semodem.modem.packing import Encoded, pack
-from semodem.research.schemes import Effort
 from semodem.support.errors import SemodemError, notice
 from semodem.support.text import printable
 from semodem.waveforms import Waveform
 from semodem.waveforms.frames import Burst
 
-PIXELS_PER_SYMBOL = 16
-"""Under a limit in seconds, a picture with more pixels than this for each symbol is shrunk."""
 _BATCH_PIXELS = 1 << 18
 
 
 @dataclass(frozen=True)
 class SendOptions:
-    """The arguments of `Modem.modulate`, checked and with the defaults filled in."""
+    """The arguments of `Modem.modulate`, with the defaults filled in."""
 
     snr_db: float
     up_to_snr_db: float | None = None
     seconds: float | None = None
     symbols: int | None = None
-    modulation: Modulation = "adaptive"
+    modulation: str | int = "adaptive"
     quality: float | None = None
     callsign: str = ""
     effort: Effort | None = None
@@ -52,18 +41,27 @@ class SendOptions:
 class FrameSender:
     """Sends one transmission of `count` images."""
 
-    def __init__(self, link: Link, waveform: Waveform, options: SendOptions, count: int) -> None:
+    def __init__(self, coder: Coder, waveform: Waveform, options: SendOptions, count: int) -> None:
         if not 0 < count <= MAX_IMAGES:
             raise SemodemError(f"Cannot send {count:,} images at once. Send from 1 to {MAX_IMAGES:,}.")
-        self._link = link
-        self._options = options
-        centi_db = waveform.plan_centi_db(options.snr_db, link.has_threshold)
-        self._symbol_snr_db = centi_db / 100
+        self._coder = coder
         self._waveform = waveform
+        self._options = options
+        self._request = request = make_request(
+            waveform.plan_centi_db(options.snr_db, coder.has_threshold) / 100,
+            coder.image_shape[:2],
+            options.modulation,
+            options.symbols,
+            up_to_snr_db=None
+            if options.up_to_snr_db is None
+            else waveform.symbol_snr_db(options.up_to_snr_db),
+            effort=options.effort,
+            quality=options.quality,
+        )
         self._transmission = TransmissionHeader(
-            fingerprint=link.fingerprint,
-            centi_db=centi_db,
-            modulation=options.modulation,
+            fingerprint=coder.fingerprint,
+            centi_db=request.snr_centi_db,
+            modulation=request.modulation or "adaptive",
             tag=0,
             images=count,
             callsign=options.callsign,
@@ -80,110 +78,71 @@ class FrameSender:
             yield replace(burst, content=manifest.describe())
 
     def _encode(self, images: Iterable[Pixels]) -> Iterator[Encoded]:
-        link, options = self._link, self._options
-        highest = None if options.up_to_snr_db is None else self._waveform.symbol_snr_db(options.up_to_snr_db)
-        prepared = map(self._prepare, images)
-        for (shape, symbols), alike in groupby(prepared, key=lambda item: (item[0].shape, item[2])):
-            self._check_length(symbols, shape[:2])
-            while batch := list(islice(alike, max(1, _BATCH_PIXELS // (shape[0] * shape[1])))):
-                sent = link.transmit(
-                    np.stack([pixels for pixels, _, _ in batch]),
-                    self._symbol_snr_db,
-                    symbols=symbols,
-                    modulation=options.modulation,
-                    quality=options.quality,
-                    up_to_snr_db=highest,
-                    effort=options.effort,
-                )
-                if not sent.in_range:
-                    notice(f"{options.snr_db:g} dB is outside the range that the model was trained for.")
-                for (_, size, _), row in zip(batch, sent.symbols.cpu().numpy(), strict=True):
-                    entry = self._entry(size, len(row), shape[:2])
-                    row = row[golden_order(len(row))]
-                    yield replace(entry, tag=zlib.crc32(row.tobytes()) if entry.parts > 1 else 0), row
+        coder, request_for = self._coder, lru_cache(maxsize=64)(self._request_for)
 
-    def _prepare(self, image: Pixels) -> tuple[Pixels, tuple[int, int], int | None]:
-        """The pixels to encode, the original's (height, width), and the symbols to ask the link for."""
-        link, size = self._link, (image.shape[0], image.shape[1])
-        symbols = self._options.symbols if self._options.seconds is None else self._fit_airtime(size)
-        if not link.any_size:
-            return conform(image, link.image_shape), size, symbols
-        pixels, (height, width) = (
-            conform_colours(image, link.image_shape[2]),
-            self._encoded_size(size, symbols),
-        )
-        if (height, width) != size:
-            notice(
-                f"A picture of {size[1]} x {size[0]} is shrunk to {width} x {height}, which is what "
-                f"{self._options.seconds:g} s can carry. The receiver enlarges it again."
+        def prepare(image: Pixels) -> tuple[Request, Size, Pixels]:
+            size, shape = (image.shape[0], image.shape[1]), coder.image_shape
+            return (
+                request_for(size),
+                size,
+                conform_colours(image, shape[2]) if coder.any_size else conform(image, shape),
             )
-            picture = Image.fromarray(pixels.squeeze(2) if pixels.shape[2] == 1 else pixels)
-            pixels = np.array(picture.resize((width, height), Image.Resampling.LANCZOS)).reshape(
-                height, width, -1
-            )
-        return pixels, size, symbols
 
-    def _encoded_size(self, size: tuple[int, int], symbols: int | None) -> tuple[int, int]:
-        if self._options.seconds is None or symbols is None or not self._link.any_size:
-            return size
-        scale = min(1.0, math.sqrt(PIXELS_PER_SYMBOL * symbols / (size[0] * size[1])))
-        return max(1, round(size[0] * scale)), max(1, round(size[1] * scale))
+        for request, alike in groupby(map(prepare, images), key=lambda item: item[0]):
+            while batch := list(islice(alike, max(1, _BATCH_PIXELS // (request.size[0] * request.size[1])))):
+                coded = coder.send(np.stack([pixels for _, _, pixels in batch]), request)
+                if not coded.in_range:
+                    notice(
+                        f"{self._options.snr_db:g} dB is outside the range that the model was trained for."
+                    )
+                rows = np.take(coded.symbols, golden_order(coded.symbols.shape[1]), axis=1)
+                for (_, size, _), row in zip(batch, rows, strict=True):
+                    entry = self._entry(size, len(row), coded.size)
+                    yield replace(entry, tag=zlib.crc32(row.tobytes())) if entry.parts > 1 else entry, row
 
-    def _entry(self, size: tuple[int, int], symbols: int, encoded_size: tuple[int, ...]) -> Entry:
-        resized = self._link.any_size and encoded_size != size
-        parts = -(-symbols // self._waveform.max_payload_symbols)
-        return Entry(*size, symbols, parts, (encoded_size[0], encoded_size[1]) if resized else None)
-
-    def _fit_airtime(self, size: tuple[int, int]) -> int | None:
-        """The most symbols for an image within the limit in seconds; None for a model of fixed length."""
-        link, limit = self._link, self._options.seconds
-        assert limit is not None
-        least = 1 if link.rateless else self._check_length(None, size)
-        if (needed := self._seconds(size, least)) > limit:
+    def _request_for(self, size: Size) -> Request:
+        """What to ask the coder for an original of `size`. Refuses what frames cannot carry."""
+        coder = self._coder
+        request = replace(self._request, size=size, may_shrink=True) if coder.any_size else self._request
+        fewest, usual, most = coder.lengths(request)
+        if usual is None:
             raise SemodemError(
-                f"{limit:g} s is too short: the shortest transmission of an image takes {needed:.3g} s. "
-                "Allow more seconds, or plan for a higher SNR."
-            )
-        if not link.rateless:
-            return None
-        most = int(min(MAX_IMAGE_SYMBOLS, limit * self._waveform.bandwidth))
-        fitting = 1 + bisect_left(
-            range(2, most + 1), True, key=lambda count: self._seconds(size, count) > limit
-        )
-
-        def refused(symbols: int) -> bool:
-            try:
-                self._check_length(symbols, self._encoded_size(size, symbols))
-            except SemodemError:
-                return True
-            return False
-
-        # A model has a longest stream, and may have a shortest. If none fits, the link will say why.
-        halvings = (fitting >> shift for shift in range(fitting.bit_length()))
-        taken = next((symbols for symbols in halvings if not refused(symbols)), fitting)
-        return taken + bisect_left(range(taken + 1, fitting + 1), True, key=refused)
-
-    def _seconds(self, size: tuple[int, int], symbols: int) -> float:
-        """An upper bound on the airtime of an image that is sent alone, overhead included."""
-        entry = self._entry(size, symbols, self._encoded_size(size, symbols if self._link.rateless else None))
-        last = Manifest(self._transmission, self._transmission.images - 1, (entry,), entry.parts - 1)
-        longest_part = -(-symbols // entry.parts)
-        samples = self._waveform.frame_samples(len(last.to_bytes()), longest_part, self._options.snr_db)
-        return entry.parts * samples / self._waveform.sample_rate
-
-    def _check_length(self, symbols: int | None, size: tuple[int, ...]) -> int:
-        """The symbols that the link gives an image of `size`. Refuses what frames cannot carry."""
-        count = self._link.symbol_count(
-            self._symbol_snr_db, symbols, self._options.modulation, (size[0], size[1])
-        )
-        if count is None:
-            raise SemodemError(
-                f"{printable(self._link.name)} gives each image a length of its own, which frames cannot "
+                f"{printable(coder.name)} gives each image a length of its own, which frames cannot "
                 "carry. Measure it with 'semodem eval', or send with another model."
             )
-        if count > MAX_IMAGE_SYMBOLS:
+        if self._options.seconds is not None:
+            lengths = (
+                range(fewest, min(most, MAX_IMAGE_SYMBOLS) + 1) if coder.rateless else range(usual, usual + 1)
+            )
+            fitting = self._most_within(self._options.seconds, lengths, size, request)
+            request = replace(request, symbols=fitting) if coder.rateless else request
+        if (count := request.symbols or usual) > MAX_IMAGE_SYMBOLS:
             raise SemodemError(
                 f"An image would take {count:,} symbols, over the limit of {MAX_IMAGE_SYMBOLS:,}. "
                 "Give fewer with --symbols."
             )
-        return count
+        return request
+
+    def _most_within(self, limit: float, lengths: range, size: Size, request: Request) -> int:
+        """The largest of `lengths` with which an image, sent alone, takes at most `limit` seconds."""
+
+        def seconds(symbols: int) -> float:
+            entry = self._entry(size, symbols, self._coder.coded_size(replace(request, symbols=symbols)))
+            last = Manifest(self._transmission, self._transmission.images - 1, (entry,), entry.parts - 1)
+            longest_part = -(-symbols // entry.parts)
+            samples = self._waveform.frame_samples(len(last.to_bytes()), longest_part, self._options.snr_db)
+            return entry.parts * samples / self._waveform.sample_rate
+
+        if (needed := seconds(lengths[0])) > limit:
+            raise SemodemError(
+                f"{limit:g} s is too short: the shortest transmission of an image takes {duration(needed)}. "
+                "Allow more seconds, or plan for a higher SNR."
+            )
+        longer = lengths[1 : int(min(len(lengths), limit * self._waveform.bandwidth))]
+        return lengths[bisect_left(longer, True, key=lambda symbols: seconds(symbols) > limit)]
+
+    def _entry(self, size: Size, symbols: int, coded_size: Size) -> Entry:
+        parts = -(-symbols // self._waveform.max_payload_symbols)
+        return Entry(
+            *size, symbols, parts, coded_size if self._coder.any_size and coded_size != size else None
+        )

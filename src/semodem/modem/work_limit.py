@@ -6,7 +6,7 @@ picture to its airtime stays at a sixteenth of this limit.
 
 from dataclasses import replace
 
-from semodem.link import Link
+from semodem.coders import Coder
 from semodem.modem.manifest import Entry
 from semodem.support.errors import SemodemError
 
@@ -16,11 +16,11 @@ ENLARGING_FACTOR = 8
 """Enlarging and saving a pixel is so much cheaper than decoding one that this many more are allowed."""
 
 
-def limited(link: Link, entries: tuple[Entry, ...], arrived: int) -> tuple[Entry, ...]:
+def limited(coder: Coder, entries: tuple[Entry, ...], arrived: int) -> tuple[Entry, ...]:
     """The entries to decode. Pictures whose originals are too large keep the size that they are decoded at.
 
     Args:
-        link: The model.
+        coder: The model.
         entries: The images of one frame, or one image that spans frames.
         arrived: How many of their symbols were received.
 
@@ -28,9 +28,9 @@ def limited(link: Link, entries: tuple[Entry, ...], arrived: int) -> tuple[Entry
         SemodemError: With a message that completes "The frame ...".
     """
     allowed = FREE_PIXELS + PIXELS_PER_ARRIVED_SYMBOL * arrived
-    sizes = [entry.encoded_size if link.any_size else link.image_shape[:2] for entry in entries]
+    sizes = [entry.encoded_size if coder.any_size else coder.image_shape[:2] for entry in entries]
     pixels = sum(height * width for height, width in sizes)
-    if link.any_size and max(pixels, sum(entry.symbols for entry in entries)) > allowed:
+    if coder.any_size and max(pixels, sum(entry.symbols for entry in entries)) > allowed:
         raise SemodemError(
             "claims a picture that is too large to decode live from the few symbols that arrived: send it "
             "with --seconds, or record it and use 'semodem receive'"

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar
@@ -31,8 +31,7 @@ Event = DecodedFrame | FrameError | FrameProgress | LockLost
 class SendDefaults:
     """What a sender assumes where the user says nothing: an SNR range in dB, and an image's airtime."""
 
-    snr_db: float
-    up_to_snr_db: float
+    snr_range_db: tuple[float, float]
     seconds: float
 
 
@@ -110,8 +109,8 @@ class Waveform(ABC):
         It waits for samples with `yield from stream.wait(stop)`, and releases those it has done with.
         """
 
-    def survey(self, chunks: Iterable[Samples]) -> Sighting | None:
-        """Look for any sign of this waveform in a recording that gave no frame, if there is a way to."""
+    def survey(self, samples: Samples) -> Sighting | None:
+        """Look for any sign of this waveform in samples [N] that gave no frame, if there is a way to."""
         return None
 
     def check_frame(self, metadata_bytes: int, payload_symbols: int) -> None:

@@ -1,7 +1,7 @@
 """The three OFDM profiles: `ofdm` for I/Q, `ssb` for voice radios, `room` for loudspeakers."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import ClassVar
 
 import numpy as np
@@ -156,10 +156,9 @@ class _AudioOfdm(Ofdm):
             )
         return super().modulate(metadata, payload, snr_db)
 
-    def survey(self, chunks: Iterable[Samples]) -> Sighting | None:
+    def survey(self, samples: Samples) -> Sighting | None:
         stream = SampleStream()
-        for chunk in chunks:
-            stream.append(chunk)
+        stream.append(samples)
         stream.ended = True
         converter = Downconverter(stream, self.sample_rate / self.baseband_rate, self.carrier)
         for _ in converter.wait(round(_SURVEY_SECONDS * self.baseband_rate)):
@@ -187,7 +186,7 @@ class Ssb(_AudioOfdm):
     distortion_db = -22.0
     estimation_loss_db = 0.15
     fading_margin = 0.0
-    defaults = SendDefaults(snr_db=0, up_to_snr_db=15, seconds=30)
+    defaults = SendDefaults(snr_range_db=(0, 15), seconds=30)
 
 
 class Room(_AudioOfdm):
@@ -210,4 +209,4 @@ class Room(_AudioOfdm):
     distortion_db = -7.0
     estimation_loss_db = 1.0
     fading_margin = 1.0
-    defaults = SendDefaults(snr_db=6, up_to_snr_db=20, seconds=15)
+    defaults = SendDefaults(snr_range_db=(6, 20), seconds=15)
