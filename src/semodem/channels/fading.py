@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
 
 from semodem.dsp.arrays import Complex, Real
+from semodem.support.numerics.distributions import normal_quantile
 
 _SCATTERERS = 32
 # The gain is computed once in this many cycles of the fastest sinusoid, and interpolated in between.
@@ -37,7 +37,7 @@ class Fading:
     @staticmethod
     def gaussian(spread: float, generator: np.random.Generator) -> "Fading":
         """Rayleigh fading of mean power 1, with a Gaussian Doppler power spectrum of 2 sigma = `spread`."""
-        return Fading(_random_phasors(generator), spread / 2 * ndtri(_stratified(generator)))
+        return Fading(_random_phasors(generator), spread / 2 * normal_quantile(_stratified(generator)))
 
     def gains(self, first: int, count: int) -> Complex:
         """The gain at `count` samples from index `first` on."""

@@ -55,6 +55,6 @@ def two_state_viterbi(nats: Real, switch_nats: float, absent_start_nats: float) 
 
 @lru_cache(maxsize=16)
 def difference_penalty(count: int) -> Real:
-    """D'D in LAPACK's lower banded form [3, count], where D takes second differences. Do not change it."""
+    """D'D as its three lower bands [3, count], where D takes second differences. Do not change it."""
     rows = np.ones(count - 2)
     return np.asfortranarray([np.convolve(rows, band) for band in ([1, 4, 1], [-2, -2, 0], [1, 0, 0])])

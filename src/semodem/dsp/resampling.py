@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 
 import numpy as np
-from scipy import fft
 
 from semodem.dsp.arrays import Complex, Real, Samples
+from semodem.support.numerics import fft
 
 _SINC_REACH = 12
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-from scipy import fft
 
 from semodem.dsp.arrays import Real, Samples
+from semodem.support.numerics import fft
 
 BINS = 256
 FULL_SCALE = 0.99

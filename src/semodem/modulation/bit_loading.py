@@ -11,6 +11,7 @@ from semodem.modulation.qam import ORDERS, Qam, as_margin
 from semodem.support.arrays import as_bounded, check_broadcast
 from semodem.support.errors import SemodemError
 from semodem.support.limits import MAX_SNR_DB
+from semodem.support.numerics.distributions import normal_quantile
 
 
 def neighbour_factor(order: int) -> float:
@@ -33,8 +34,6 @@ def thresholds_db(robustness: ArrayLike, margin: ArrayLike, betas: Sequence[floa
         Es/N0 in dB, float64 [N, len(betas)]. A target that is always met gives -MAX_SNR_DB, and one that is
         never met gives MAX_SNR_DB.
     """
-    from scipy.special import ndtri  # Slow to import, and only training needs it.
-
     levels = as_bounded(robustness, "robustness level", 0, 0.5).astype(np.float64)
     factors = as_bounded(betas, "factor beta", 0, math.inf)
     if levels.ndim != 1 or factors.ndim != 1 or not 1 <= len(factors) <= len(ORDERS):
@@ -46,7 +45,7 @@ def thresholds_db(robustness: ArrayLike, margin: ArrayLike, betas: Sequence[floa
     check_broadcast(margins, "margin", levels.shape)
     orders = ORDERS[: len(factors)]
     neighbours = [neighbour_factor(order) for order in orders]
-    deviations = -ndtri(np.minimum(levels[:, None] * factors / neighbours, 0.5))
+    deviations = -normal_quantile(np.minimum(levels[:, None] * factors / neighbours, 0.5))
     snr = (deviations / (1 + margins[..., None])) ** 2 * (np.array(orders) - 1) / 3
     with np.errstate(divide="ignore"):
         return (10 * np.log10(snr)).clip(-MAX_SNR_DB, MAX_SNR_DB)

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import erfc
 
 from semodem.modulation.bit_loading import neighbour_factor
 from semodem.modulation.pam import gray_labels
 from semodem.modulation.qam import Qam, as_margin
 from semodem.support.limits import check_snr
+from semodem.support.numerics.distributions import q_function
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def paper_rates(order: int, snr_db: float, margin: float = 0.5) -> ErrorRates:
     """
     margin = float(as_margin(margin))
     edges = np.array([1 + margin, 1 - margin])
-    flipped, not_correct = neighbour_factor(order) * _q_function(edges / _noise_deviation(order, snr_db))
+    flipped, not_correct = neighbour_factor(order) * q_function(edges / _noise_deviation(order, snr_db))
     return ErrorRates(float(flipped), float(not_correct - flipped))
 
 
@@ -65,7 +65,7 @@ def exact_rates(order: int, snr_db: float, margin: float = 0.5) -> PositionRates
     # Moving away from the level sent, each decision boundary makes one bit wrong (+1) or right again (-1).
     turns_wrong = np.sign(offset)[..., None] * (labels[1:] - labels[:-1]) * (1 - 2 * labels[:, None])
     deviation = _noise_deviation(order, snr_db)
-    near, far = (_q_function((abs(offset) + edge) / deviation)[..., None] for edge in (-margin, margin))
+    near, far = (q_function((abs(offset) + edge) / deviation)[..., None] for edge in (-margin, margin))
     flip = (turns_wrong * np.where(turns_wrong > 0, far, near)).sum(1).mean(0)
     erasure = (abs(turns_wrong) * (near - far)).sum(1).mean(0)
     return PositionRates(np.tile(flip, 2), np.tile(erasure, 2))
@@ -74,8 +74,3 @@ def exact_rates(order: int, snr_db: float, margin: float = 0.5) -> PositionRates
 def _noise_deviation(order: int, snr_db: float) -> float:
     """The standard deviation of I or Q, in units of half the distance between levels."""
     return math.sqrt(10 ** (-check_snr(snr_db) / 10) / 2) / (Qam(order).spacing / 2)
-
-
-def _q_function(x: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The Gaussian Q function."""
-    return 0.5 * erfc(x / math.sqrt(2))

@@ -1,9 +1,9 @@
 """Block transforms of 8 x 8 pixels, and the quantiser step in whose units the residual is measured."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from semodem.support.arrays import Array, namespace
+from semodem.support.numerics.fft import dct_matrix
 
 BLOCK = 8
 COEFFICIENTS = 3 * BLOCK**2
@@ -11,14 +11,6 @@ COEFFICIENTS = 3 * BLOCK**2
 
 OPPONENT_COLOURS = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
 """An orthonormal colour transform: luma, red against blue, and green against magenta."""
-
-
-def dct_matrix() -> NDArray[np.float64]:
-    """The orthonormal DCT-II of length 8, as [frequency, position]."""
-    index = np.arange(BLOCK)
-    matrix = np.cos(np.pi * (index + 0.5) * index[:, None] / BLOCK) * np.sqrt(2 / BLOCK)
-    matrix[0] /= np.sqrt(2)
-    return matrix
 
 
 def to_channels(features: Array, factor: int) -> Array:
@@ -48,7 +40,7 @@ def learned_basis(rotation: Array) -> Array:
     Returns:
         The matrix [192, 192] of `block_transform`.
     """
-    xp, dct = namespace(rotation), dct_matrix()
+    xp, dct = namespace(rotation), dct_matrix(BLOCK)
     kernels = np.einsum("ac,uy,vx->auvcyx", OPPONENT_COLOURS, dct, dct).reshape(COEFFICIENTS, 3, BLOCK, BLOCK)
     plain, identity = (
         xp.asarray(matrix, dtype=rotation.dtype, device=rotation.device)

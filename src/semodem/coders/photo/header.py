@@ -7,11 +7,10 @@ wrong one makes the digital layer fail its own.
 from functools import cache
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import i0e, softmax
 
 from semodem.coders.photo.layout import Complex, Real
 from semodem.fec.nr_modes import pseudo_random
+from semodem.support.numerics.solvers import bisect
 
 VALUES = 1024
 _PHASES, _CODEBOOK_SEED = 256, 12
@@ -31,7 +30,7 @@ def required_snr(length: int) -> float:
 
     Two symbols of random phase have the Bhattacharyya parameter exp(-snr / 2) I0(snr / 2).
     """
-    return brentq(lambda snr: VALUES * i0e(snr / 2) ** length - _ERROR_BOUND, 0, 1e3)
+    return bisect(lambda snr: _ERROR_BOUND - VALUES * (np.exp(-snr / 2) * np.i0(snr / 2)) ** length, 0, 1e3)
 
 
 def posterior(received: Complex, noise_var: Real) -> Real:
@@ -39,4 +38,5 @@ def posterior(received: Complex, noise_var: Real) -> Real:
     weights = 1 / noise_var
     correlations = (codebook(len(received)).conj() @ (received * weights)).real
     amplitude = max(correlations.max(), 0) / (weights.sum() + 1e-30)
-    return softmax(2 * amplitude * correlations)
+    likelihoods = np.exp(2 * amplitude * (correlations - correlations.max()))
+    return likelihoods / likelihoods.sum()

@@ -10,8 +10,6 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
-from scipy import fft
-from scipy.sparse.linalg import LinearOperator, cg
 
 from semodem.codecs.files import Pixels
 from semodem.coders.photo.blocks import OPPONENT_COLOURS
@@ -20,6 +18,8 @@ from semodem.coders.photo.layout import Complex, Real
 from semodem.coders.photo.resampling import resize
 from semodem.coders.request import Size
 from semodem.fec.nr_modes import pseudo_random
+from semodem.support.numerics.fft import dct4, dct_matrix
+from semodem.support.numerics.solvers import conjugate_gradients
 
 POWERS = 2 ** (np.arange(8) / 2)
 """What a preview symbol's mean power may be."""
@@ -55,7 +55,7 @@ class Preview:
     def modulate(self, pixels: Pixels, power_index: int) -> tuple[Complex, int]:
         """RGB [H, W, 3] -> symbols of mean power about `POWERS[power_index]`, and the header word's value."""
         small = resize(pixels, (self._grid[0], self._grid[1]))
-        spectrum = fft.dctn((small - 128) @ OPPONENT_COLOURS.T, axes=(0, 1), norm="ortho")
+        spectrum = _transformed((small - 128) @ OPPONENT_COLOURS.T, *map(dct_matrix, self._grid))
         values = self._spread(spectrum.ravel()[self._chosen] * self._gains / math.prod(self._grid) ** 0.5)
         scale_index = int(np.abs(_SCALES - np.mean(values**2) ** 0.5).argmin())
         values *= (POWERS[power_index] / 2) ** 0.5 / _SCALES[scale_index]
@@ -85,22 +85,31 @@ class Preview:
 
         spectrum = np.zeros((*self._grid, 3))
         spectrum.ravel()[self._chosen] = estimate * scale / self._gains * math.prod(self._grid) ** 0.5
-        small = fft.idctn(spectrum, axes=(0, 1), norm="ortho") @ OPPONENT_COLOURS + 128
+        small = _transformed(spectrum, *(dct_matrix(side).T for side in self._grid)) @ OPPONENT_COLOURS + 128
         return resize(small, self._size, Image.Resampling.BICUBIC)
 
     def _lmmse(self, values: Real, precision: Real, powers: Real) -> Real:
         """Solve (S' P S + 1 / powers) x = S' P values by conjugate gradients, where S spreads."""
-        shape, prior = (len(powers), len(powers)), 1 / powers
-        system = LinearOperator(shape, lambda x: self._gather(precision * self._spread(x)) + prior * x)
-        jacobi = LinearOperator(shape, lambda x: x / (precision.mean() + prior))
-        return cg(system, self._gather(precision * values), rtol=1e-6, maxiter=500, M=jacobi)[0]
+        prior = 1 / powers
+        return conjugate_gradients(
+            lambda x: self._gather(precision * self._spread(x)) + prior * x,
+            self._gather(precision * values),
+            precision.mean() + prior,
+            tolerance=1e-6,
+            steps=500,
+        )
 
     def _spread(self, coefficients: Real) -> Real:
         """A DCT-IV, whose basis vectors all have the same envelope, between a shuffle and random signs."""
         shuffled = np.zeros(len(self._signs))
         shuffled[self._places] = coefficients
-        return fft.dct(shuffled, type=4, norm="ortho") * self._signs
+        return dct4(shuffled) * self._signs
 
     def _gather(self, values: Real) -> Real:
         """The transpose of `_spread`."""
-        return fft.dct(values * self._signs, type=4, norm="ortho")[self._places]
+        return dct4(values * self._signs)[self._places]
+
+
+def _transformed(picture: np.ndarray, vertical: Real, horizontal: Real) -> Real:
+    """A separable transform of each colour of [H, W, 3]."""
+    return horizontal @ np.tensordot(vertical, picture, 1)

@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from semodem.coders.photo.blocks import BLOCK, dct_matrix, quantiser_step
+from semodem.coders.photo.blocks import BLOCK, quantiser_step
 from semodem.support.arrays import Array, namespace
+from semodem.support.numerics.fft import dct_matrix
 
 FRACTION_BITS = 8
 """Of the activations and of the result."""
@@ -24,7 +25,7 @@ _LOG2_RANGE = (-12, 9)
 _WEIGHT_BITS = 12
 _LARGEST_ACTIVATION = 1024
 # Six bits are far from every rounding tie, so the cosine's last bit cannot matter.
-_ROUNDED_DCT = np.kron(*[(64 * dct_matrix()).round() / 64] * 2)
+_ROUNDED_DCT = np.kron(*[(64 * dct_matrix(BLOCK)).round() / 64] * 2)
 
 
 def predict(planes: Array, quantisers: Array, convolve: Callable[[str, Array], Array]) -> Array:

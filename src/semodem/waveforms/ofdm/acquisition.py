@@ -7,12 +7,12 @@ estimator). The pilots then give the whole subcarrier offset, the block timing a
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
-from scipy.special import gammainccinv
 
 from semodem.dsp.arrays import Complex
 from semodem.dsp.estimation import limit_magnitude, peak_between
 from semodem.dsp.stream import SampleStream
+from semodem.support.numerics.distributions import gamma_threshold
+from semodem.support.numerics.filters import circular_moving_mean
 from semodem.waveforms.ofdm.interference import clean_samples
 from semodem.waveforms.ofdm.numerology import BLOCK, Numerology
 from semodem.waveforms.ofdm.synchronisation import DOPPLERS, Timing, correlate_pilots, delays, demodulate
@@ -55,8 +55,9 @@ def acquire(numerology: Numerology, stream: SampleStream, start: int) -> Lock | 
         numerology, demodulate(numerology, samples, timing, numerology.window_blocks * BLOCK)
     )
     # Under noise, a score is the sum of one exponential variable for each block.
-    lock, certain = gammainccinv(
-        numerology.window_blocks, np.array([_LOCK_FALSE_ALARM_RATE, _CERTAIN_FALSE_ALARM_RATE]) / scores.size
+    lock, certain = (
+        gamma_threshold(numerology.window_blocks, rate / scores.size)
+        for rate in (_LOCK_FALSE_ALARM_RATE, _CERTAIN_FALSE_ALARM_RATE)
     )
     if scores.max() < lock:
         return None
@@ -81,7 +82,7 @@ def _correlate_prefix(numerology: Numerology, samples: Complex) -> Timing | None
     products = (samples[size : size + count] * samples[:count].conj()).reshape(-1, period)
     folded = products.sum(axis=0)
     # What is left of a tone correlates at every timing alike.
-    sums = prefix * uniform_filter1d(folded - folded.mean(), prefix, mode="wrap")
+    sums = prefix * circular_moving_mean(folded - folded.mean(), prefix)
     centre = int(np.abs(sums).argmax())
     # Neighbouring products are correlated, since the subcarriers fill only part of the band.
     variance = np.sum(np.abs(products) ** 2) * prefix / period * size / numerology.carriers

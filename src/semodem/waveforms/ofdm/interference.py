@@ -1,10 +1,10 @@
 """Removes DC, steady tones and everything outside the signal's band, before the OFDM FFT spreads them."""
 
 import numpy as np
-from scipy import fft
 
 from semodem.dsp.arrays import Complex
 from semodem.dsp.stream import SampleStream
+from semodem.support.numerics import fft
 from semodem.waveforms.ofdm.numerology import Numerology
 
 _SEGMENT_SYMBOLS = 16

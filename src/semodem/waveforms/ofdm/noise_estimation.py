@@ -1,10 +1,10 @@
 """The variance of noise and interference in each cell, so that a decoder can discount the hit ones."""
 
 import numpy as np
-from scipy.ndimage import uniform_filter
-from scipy.special import gammainccinv
 
 from semodem.dsp.arrays import Complex, Real
+from semodem.support.numerics.distributions import gamma_threshold
+from semodem.support.numerics.filters import circular_moving_mean
 from semodem.waveforms.ofdm.channel_estimation import GridChannelEstimate
 from semodem.waveforms.ofdm.smoothing import smooth
 
@@ -64,9 +64,9 @@ def _burst_power(received: Real, expected: Real) -> Real:
     for box in _BOXES:
         count = box[0] * box[1]
         hit = (
-            uniform_filter(limited, box, mode="wrap")
-            > usual * gammainccinv(count, _BURST_FALSE_ALARM_RATE) / count
+            circular_moving_mean(limited, *box)
+            > usual * gamma_threshold(count, _BURST_FALSE_ALARM_RATE) / count
         )
         if hit.any():
-            excess = np.maximum(excess, hit * (uniform_filter(ratios, box, mode="wrap") - usual))
+            excess = np.maximum(excess, hit * (circular_moving_mean(ratios, *box) - usual))
     return excess * expected

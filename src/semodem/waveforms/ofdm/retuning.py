@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft
 
 from semodem.dsp.band_search import BandSearch
 from semodem.dsp.estimation import normalised
 from semodem.dsp.resampling import oscillator
 from semodem.dsp.stream import SampleStream, Wait
+from semodem.support.numerics import fft
 from semodem.waveforms.base import Event, Waveform
 from semodem.waveforms.frames import DecodedFrame, FrameError, FrameProgress, LockLost
 

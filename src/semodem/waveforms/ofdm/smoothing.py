@@ -5,10 +5,10 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dpbsv
 
 from semodem.dsp.arrays import Complex, Real
 from semodem.dsp.estimation import difference_penalty
+from semodem.support.numerics.solvers import solve_pentadiagonal
 
 # The widths of the smoothing kernel to choose from, in steps. The largest keeps the system well conditioned.
 _WIDTHS = (0.4 * 1.7 ** np.arange(13)).tolist()
@@ -40,19 +40,17 @@ def smooth(weighted: Complex, precision: Real, near: int | None = None) -> Smoot
     scale = total / len(measured)
     diagonal = precision / scale + 1e-9
     # Without the mean, the stiffest systems suffer no cancellation.
-    centred = (weighted - mean * precision) / scale
-    target = np.array([centred.real, centred.imag]).T
+    target = (weighted - mean * precision) / scale
 
     @cache
-    def fit(index: int) -> tuple[float, Real]:
+    def fit(index: int) -> tuple[float, Complex]:
         penalty = _WIDTHS[index] ** 4
         system = penalty * difference_penalty(count)
         system[0] += diagonal
-        factor, values, failed = dpbsv(system, target, lower=True, overwrite_ab=True)
-        if failed:
-            return math.inf, 0 * target
-        log_determinant = 2 * np.log(factor[0]).sum() - (count - 2) * math.log(penalty)
-        return log_determinant - scale * np.vdot(values.T, target.T), values
+        values, log_determinant = solve_pentadiagonal(system, target)
+        return log_determinant - (count - 2) * math.log(penalty) - scale * np.vdot(
+            values, target
+        ).real, values
 
     choices = range(sum(width < count for width in _WIDTHS))
     best = min(choices[::2], key=lambda index: fit(index)[0]) if near is None else near
@@ -62,4 +60,4 @@ def smooth(weighted: Complex, precision: Real, near: int | None = None) -> Smoot
     # The trace of the smoother for even weights: the kernel's central value, and one more for the ends.
     density = len(measured) / (measured[-1] - measured[0] + 1)
     degrees = 1 + len(measured) * density**-0.75 / (2 * math.sqrt(2) * _WIDTHS[best])
-    return Smoothed(mean + values[:, 0] + 1j * values[:, 1], float(np.clip(degrees, 2, len(measured))), best)
+    return Smoothed(mean + values, float(np.clip(degrees, 2, len(measured))), best)

@@ -6,11 +6,11 @@ That needs neither the right tuning nor the right sideband, and reaches far belo
 import math
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from semodem.dsp.arrays import Complex
 from semodem.dsp.estimation import limit_magnitude
 from semodem.dsp.stream import SampleStream
+from semodem.support.numerics.filters import circular_moving_mean
 from semodem.waveforms.frames import Sighting
 from semodem.waveforms.ofdm.interference import clean_samples
 from semodem.waveforms.ofdm.numerology import BLOCK, Numerology
@@ -42,7 +42,7 @@ def survey(numerology: Numerology, stream: SampleStream, rate: float, bandwidth:
 
     def correlation(signs: np.ndarray) -> Complex:
         """The correlation coefficient of each block at each timing [blocks, period]."""
-        return uniform_filter1d(signs @ products / BLOCK, prefix, mode="wrap") / scale
+        return circular_moving_mean(signs @ products / BLOCK, prefix) / scale
 
     coefficients = correlation(np.ones(BLOCK))
     # Constant false alarm rate: alternating signs cancel the signal, and leave the variance of any noise.

@@ -4,12 +4,12 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft
 
 from semodem.dsp.arrays import Complex, Real
 from semodem.dsp.estimation import peak_between
 from semodem.dsp.resampling import interpolator
 from semodem.dsp.stream import SampleStream
+from semodem.support.numerics import fft
 from semodem.waveforms.ofdm.interference import clean_samples
 from semodem.waveforms.ofdm.numerology import BLOCK, Numerology
 

@@ -1,10 +1,10 @@
 """OFDM modulation, and reduction of the peak-to-average power ratio (PAPR) by clipping and filtering."""
 
 import numpy as np
-from scipy import fft
 
 from semodem.dsp.arrays import Complex
 from semodem.dsp.estimation import limit_magnitude
+from semodem.support.numerics import fft
 from semodem.waveforms.ofdm.numerology import Numerology
 
 OVERSAMPLING = 4

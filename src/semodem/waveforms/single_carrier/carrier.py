@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
 from semodem.dsp.arrays import Complex, Indices, Real
 from semodem.dsp.estimation import block_sums, peak_between
+from semodem.support.numerics import fft
 from semodem.waveforms.single_carrier.correlation import BIN_WIDTH
 
 MAX_CARRIER_DRIFT = 0.012

@@ -7,11 +7,11 @@ likelihood, so a static channel is averaged over the whole frame and a fading on
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.lapack import zpbsv
 
 from semodem.dsp.arrays import Complex, Indices
 from semodem.dsp.estimation import block_sums, difference_penalty
 from semodem.dsp.resampling import oscillator
+from semodem.support.numerics.solvers import solve_pentadiagonal
 from semodem.waveforms.single_carrier.carrier import residual_cfo
 
 _KNOT_SPACING = 32
@@ -74,9 +74,9 @@ def estimate_channel(
 
     fits = []
     for penalty in penalties:
-        factor, knots, _ = zpbsv(gram + penalty * curvature, target, lower=True)
+        knots, log_determinant = solve_pentadiagonal(gram + penalty * curvature, target)
         noise = max((energy - np.vdot(knots, target).real) / degrees, least_noise)
-        log_determinant = 2 * np.log(factor[0].real).sum() - (count - 2) * np.log(penalty)
+        log_determinant -= (count - 2) * np.log(penalty)
         bends = knots[2:] - 2 * knots[1:-1] + knots[:-2]
         roughness = penalty * np.vdot(bends, bends).real / noise
         fits.append((degrees * np.log(noise) + log_determinant, knots, noise, log_determinant + roughness))

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 
 import numpy as np
-from scipy import fft
 
 from semodem.dsp.arrays import Complex, Indices, Real
 from semodem.dsp.estimation import normalised, peak_between
+from semodem.support.numerics import fft
 from semodem.waveforms.single_carrier.frame import PILOT, scrambler
 from semodem.waveforms.single_carrier.layout import PREAMBLE_SYMBOLS
 from semodem.waveforms.single_carrier.pulse import ROLL_OFF, TAIL_SYMBOLS

@@ -5,11 +5,11 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from scipy import fft
 
 from semodem.dsp.arrays import Indices
 from semodem.dsp.estimation import limit_magnitude
 from semodem.dsp.stream import SampleStream, Wait
+from semodem.support.numerics import fft
 from semodem.waveforms.frames import ERASED_DB, DecodedFrame, FrameError
 from semodem.waveforms.header_coding import DAMAGED_HEADER, UnreadableFrameError, decode_header
 from semodem.waveforms.single_carrier.acquisition import CERTAIN_THRESHOLD, Candidate, next_candidate

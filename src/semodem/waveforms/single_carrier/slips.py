@@ -7,10 +7,10 @@ most likely delay of each block, for each clock drift, with a penalty for every 
 from itertools import pairwise
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
 from semodem.dsp.arrays import Complex, Indices, Real
 from semodem.dsp.estimation import limit_magnitude
+from semodem.support.numerics.filters import moving_maximum
 from semodem.waveforms.single_carrier.carrier import residual_cfo
 from semodem.waveforms.single_carrier.synchronisation import MAX_SLIP_SYMBOLS, Clock, Sampler, Slip
 
@@ -68,7 +68,7 @@ def _viterbi(nats: Real) -> tuple[int, Indices]:
     near_start = np.abs(np.arange(nats.shape[2]) - _REACH) <= _STEPS_PER_SYMBOL // 2
     scores = [np.where(near_start, nats[0], -np.inf)]
     for block in nats[1:]:
-        short = maximum_filter1d(scores[-1], 2 * _STEPS_PER_SYMBOL + 1) - _SHORT_JUMP_NATS
+        short = moving_maximum(scores[-1], _STEPS_PER_SYMBOL) - _SHORT_JUMP_NATS
         long = scores[-1].max(axis=1, keepdims=True) - _JUMP_NATS
         scores.append(block + np.maximum(scores[-1], np.maximum(short, long)))
     drift, delay = divmod(int(scores[-1].argmax()), nats.shape[2])
