@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 
 import numpy as np
 import pytest
@@ -95,7 +96,16 @@ def test_every_experiment_runs_at_a_tiny_size(name, cli, sets, tmp_path):
     rows = list(csv.DictReader((tmp_path / f"{name}.csv").read_text().splitlines()))
     assert sum(row["source"] == "altered run" for row in rows) == len(points)
     assert (tmp_path / f"{name}.pdf").read_bytes().startswith(b"%PDF")
-    assert "Altered run" in (tmp_path / "report.html").read_text()
+    report = (tmp_path / "report.html").read_text()
+    assert "Altered run" in report
+    caveats = " ".join(re.findall('<p class="caveat">(.*?)</p>', report))
+    assert ("CIFAR-10: The model cifar10-paper departs" in caveats) == (name == "table2")
+    if name == "pictures-retrieval":
+        ours, jpeg = (
+            float(row["symbols_per_image"])
+            for row in (rows[0], next(r for r in rows if "JPEG" in r["curve"].upper()))
+        )
+        assert f"JPEG + LDPC takes {jpeg / ours:.0f} times the airtime" in caveats
 
 
 @pytest.mark.parametrize("budget", BUDGETS)

@@ -3,9 +3,13 @@
 import json
 from collections import defaultdict
 from pathlib import Path
+from statistics import fmean, median_low
 
 from semodem.research.reporting.experiment_results import Curve, ExperimentResults, Panel, Part
 from semodem.research.reporting.plots import Line, Plot, write_figure
+
+_AIRTIMES = ("symbols_per_image", "bits_per_symbol", "ratio")
+_FAR_LONGER = 3
 
 
 def panel_plot(part: Part, panel: Panel) -> Plot:
@@ -38,6 +42,24 @@ def _how_measured(curve: Curve) -> str:
     return f"{'shipped model, ' * model.shipped}{training}, {curve.points[0].images:,} test images"
 
 
+def _airtime_note(part: Part) -> str:
+    """Names the curves that take far more symbols than most, where no axis or column shows the airtime."""
+    if any(panel.x != "snr_db" or panel.y in _AIRTIMES for panel in part.panels):
+        return ""
+    symbols = {curve.label: fmean(point.symbols_per_image for point in curve.points) for curve in part.curves}
+    usual = median_low(symbols.values())
+    return " ".join(
+        f"{label} takes {count / usual:.0f} times the airtime: {count:,.0f} symbols against {usual:,.0f}."
+        for label, count in symbols.items()
+        if count > _FAR_LONGER * usual
+    )
+
+
+def caveats(part: Part) -> str:
+    """What must be known to compare the curves of one data set."""
+    return f"{_airtime_note(part)} {part.note}".strip()
+
+
 def _part_note(part: Part) -> str:
     """The training budget that most curves share, and then the curves that differ from it."""
     labels: dict[str, dict[str, None]] = defaultdict(dict)
@@ -45,7 +67,7 @@ def _part_note(part: Part) -> str:
         labels[_how_measured(curve)][curve.label] = None
     usual, *others = sorted(labels, key=lambda how: -len(labels[how]))
     exceptions = (f"{'; '.join(labels[how])}: {how}." for how in others)
-    return " ".join([f"{part.title}: {usual}.", *exceptions, part.note]).strip()
+    return " ".join([f"{part.title}: {usual}.", *exceptions, caveats(part)]).strip()
 
 
 def notes(results: ExperimentResults) -> list[str]:

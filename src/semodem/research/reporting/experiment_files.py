@@ -8,7 +8,7 @@ from typing import Any
 
 from jinja2 import Environment, StrictUndefined
 
-from semodem.research.reporting.experiment_figure import notes, write_experiment_figure
+from semodem.research.reporting.experiment_figure import caveats, notes, write_experiment_figure
 from semodem.research.reporting.experiment_results import ExperimentResults, read_experiment_results
 from semodem.research.reporting.experiment_tables import comparison_table, measured_table
 from semodem.support.errors import SemodemError, notice
@@ -38,6 +38,7 @@ def _section(path: Path) -> dict[str, Any]:
         "results": results,
         "png": base64.b64encode(picture.read_bytes()).decode(),
         "notes": notes(results),
+        "caveats": [f"{part.title}: {caveats(part)}" for part in results.parts if caveats(part)],
         "is_table": any(part.columns for part in results.parts),
         "measured": [measured_table(part) for part in results.parts],
         "compared": [comparison_table(part) for part in results.parts if part.published],
