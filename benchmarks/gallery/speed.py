@@ -16,18 +16,18 @@ from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
-import torch
-from torch.nn import functional
 
 import semodem
 from benchmarks.timing import run_semodem, save, seconds_per_call
+from semodem.coders import open_coder
 from semodem.gallery.gallery import nearest, nearest_through
 from semodem.gallery.prefix import prefix_features
+from semodem.gallery.prototypes import unit
 from semodem.io.pictures import ImageSet
 from semodem.io.pictures.png import small_png
 from semodem.research.data import open_dataset
-from semodem.research.storage import load_model
 from semodem.support.files import check_output_file
+from semodem.support.threads import thread_count
 
 MODEL = "fashion-mnist-progressive"
 MATCHES = 5
@@ -37,18 +37,19 @@ REPEATS = 9
 def search_milliseconds(pictures: int, width: int) -> dict:
     import faiss
 
-    faiss.omp_set_num_threads(torch.get_num_threads())
-    torch.manual_seed(0)
-    features, query = functional.normalize(torch.randn(pictures + 1, width), dim=1).split(pictures)
+    faiss.omp_set_num_threads(thread_count())
+    features, query = np.split(
+        unit(np.random.default_rng(0).standard_normal((pictures + 1, width), np.float32)), [pictures]
+    )
     index = faiss.IndexFlatIP(width)
-    index.add(features.numpy())
+    index.add(features)
     rivals = {
         "semodem": lambda: nearest(features, query[0], MATCHES)[1].tolist(),
-        "faiss": lambda: index.search(query.numpy(), MATCHES)[1][0].tolist(),
+        "faiss": lambda: index.search(query, MATCHES)[1][0].tolist(),
     }
     assert rivals["semodem"]() == rivals["faiss"]()
-    if width == (model := load_model("features")).scheme.network.embedding_size:
-        view = partial(prefix_features, model, symbols=64)
+    if width == (coder := open_coder("features")).model.description.features:
+        view = partial(prefix_features, coder, symbols=64)
         rivals["semodem_by_length"] = lambda: nearest_through(view, features, query[0], MATCHES)[1].tolist()
     turns = [{name: 1000 * seconds_per_call(work) for name, work in rivals.items()} for _ in range(REPEATS)]
     result: dict = {"pictures": pictures, "features": width}

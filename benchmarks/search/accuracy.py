@@ -62,7 +62,7 @@ class Trial:
         if queries is None:
             self.counted.scatter_(1, torch.stack(self.draws), 0)
 
-    def measure(self, gallery: Tensor, receive: Callable[[], Tensor], view: View = torch.clone) -> dict:
+    def measure(self, gallery: Tensor, receive: Callable[[], Tensor], view: View = np.copy) -> dict:
         """The accuracy, with a 95 % interval over the queries, and its standard deviation between draws.
 
         Args:
@@ -75,8 +75,8 @@ class Trial:
         hits = []
         for rows in self.draws:
             received = receive()
-            prototypes = Prototypes(gallery[rows], self.pool[rows]).through(view)
-            labels = prototypes.similarities(received).argmax(dim=1)
+            prototypes = Prototypes(gallery[rows].numpy(), self.pool[rows].numpy()).through(view)
+            labels = torch.from_numpy(prototypes.similarities(received.numpy()).argmax(axis=1))
             hits.append(
                 (labels == self.truth[: len(labels)]).double().where(received.any(dim=1), self.chance)
             )
@@ -121,7 +121,7 @@ def measure_features(model: Model, training: Path, trial: Trial, pool: Tensor, q
         figures = trial.measure(
             gallery,
             lambda: Link(chosen).receive(awgn(sent, snr_db), snr_db).features,
-            torch.clone if whole else partial(prefix_features, chosen, symbols=symbols),
+            np.copy if whole else partial(prefix_features, chosen.coder(), symbols=symbols),
         )
         return figures | {"power": round(float(sent.abs().square().mean()), 4)}
 

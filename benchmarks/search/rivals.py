@@ -14,6 +14,7 @@ from torch.nn import functional
 from semodem.codecs.bare import Avif
 from semodem.codecs.fitting import SHRINKS, Versions, restore
 from semodem.fec.nr_modes import NrMode, most_message_bits
+from semodem.gallery.prototypes import unit
 from semodem.io.pictures import ImageSet
 from semodem.phy import Ldpc, Qam
 from semodem.research.channels import make_channel
@@ -33,9 +34,9 @@ def awgn(symbols: Tensor, snr_db: float) -> Tensor:
     return simulate_channel(Transmission(symbols), channel, channel.draw_gains(len(symbols))).equalised
 
 
-def leading_values(embedding: Tensor, count: int) -> Tensor:
+def leading_values(embedding: np.ndarray, count: int) -> np.ndarray:
     """Unit vectors [N, F] with all but the first `count` values zeroed: a rival's view of the gallery."""
-    return functional.normalize(embedding * (torch.arange(embedding.shape[1]) < count), dim=1)
+    return unit(embedding * (np.arange(embedding.shape[1]) < count))
 
 
 class Pca:

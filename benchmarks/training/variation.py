@@ -18,9 +18,9 @@ from semodem.research.experiments.store import Store
 from semodem.research.recipes.reading import parse_assignments
 from semodem.research.reporting.experiment_results import Run
 from semodem.research.reporting.experiment_tables import measured_table
-from semodem.research.reporting.tables import aligned
 from semodem.research.workers import Workers
 from semodem.support.files import cache_folder, check_output_folder
+from semodem.support.text import aligned
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])

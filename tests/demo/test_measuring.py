@@ -8,7 +8,6 @@ from PIL import Image
 
 import semodem
 from semodem.phy import Qam
-from semodem.research.channels import add_noise
 from semodem.research.data import fashion_sample
 from semodem.research.storage import load_model
 
@@ -28,17 +27,16 @@ def test_the_table_covers_both_links_and_names_the_page(demo):
 
 @pytest.mark.parametrize(("column", "model"), [(0, "fashion-mnist-paper"), (1, "fashion-mnist-progressive")])
 def test_the_figures_are_those_of_eval(demo, cli, column, model):
+    """Its noise is another draw. Two accuracies then differ by 1.2 points at one standard deviation."""
     row = demo.rows[-2][column]
     budget = ["--symbols", row[0]] if column else []
     outcome = cli(
         "eval", model, "--data", fashion_sample().folder, "--snr=-2", "--json", "--device=cpu", *budget
     )
     (point,) = outcome.json()["points"]
-    assert row == (
-        f"{point['symbols_per_image']:g}",
-        f"{100 * point['accuracy']:.1f}",
-        f"{point['psnr_db']:.1f}",
-    )
+    assert float(row[0]) == point["symbols_per_image"]
+    assert float(row[1]) == pytest.approx(100 * point["accuracy"], abs=3)
+    assert float(row[2]) == pytest.approx(point["psnr_db"], abs=0.15)
 
 
 def test_the_pictures_sent_are_the_first_of_each_class(demo):
@@ -77,8 +75,10 @@ def test_the_papers_pictures_and_labels_come_from_the_bits_shown(demo):
 
 def test_the_progressive_pictures_come_from_prefixes_of_one_noisy_stream(demo):
     data, link = demo.data, semodem.load("fashion-mnist-progressive")
-    sent, generator = link.transmit(pictures(data["sent"]), 0, symbols=64), torch.Generator().manual_seed(0)
-    noisy = torch.stack([add_noise(column, 0, generator) for column in sent.symbols.T], dim=1)
+    sent = link.transmit(pictures(data["sent"]), 0, symbols=64).symbols.numpy()
+    first = np.unique(fashion_sample().test.labels, return_index=True)[1]
+    noise = np.random.default_rng(0).standard_normal((64, 1000, 2), np.float32) @ [1, 1j]
+    noisy = sent + noise.T[first] / np.sqrt(2)
     for length, trial in zip(data["lengths"], data["progressive"][data["snrs"].index(0)], strict=True):
         received = link.receive(noisy[:, :length], 0)
         assert trial["labels"] == received.labels.tolist()

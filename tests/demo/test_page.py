@@ -2,9 +2,14 @@
 
 import os
 import shutil
+from urllib.request import urlopen
 
+import numpy as np
 import pytest
+from PIL import Image
 from playwright.sync_api import sync_playwright
+
+from semodem.demo import photograph
 
 
 def chromium_path():
@@ -57,19 +62,34 @@ def test_the_sliders_show_the_commands_figures(page, demo):
     assert page.text_content("#table") in demo.printed
 
 
-def test_the_photographs_slider_crosses_the_codecs_cliff(page, demo):
-    def shown(snr_db):
-        page.fill("#photo-snr", str(snr_db))
-        psnrs = [float(page.inner_text(f"#{name}-psnr")) for name in ("photo", "codec")]
-        return psnrs, [page.get_attribute(f"#{name}-picture", "src") for name in ("photo", "codec")]
+def test_the_page_says_what_semodem_is_and_shows_the_original(page):
+    assert "Python library and command line" in page.inner_text("header")
+    address = page.get_attribute("#original-picture", "src")
+    shown, original = Image.open(urlopen(address)), Image.open(photograph.PHOTOGRAPH)
+    assert np.abs(np.array(shown, int) - original).mean() < 3
+    tops = {page.locator(f"#{name}-picture").bounding_box()["y"] for name in ("original", "photo", "codec")}
+    assert len(tops) == 1
 
-    (below, lost), (planned, first), (above, second) = map(shown, (2, 4, 16))
-    assert below[1] + 4 < below[0] < planned[0] < above[0] - 1
-    assert planned[1] == above[1] > below[1] + 10
-    assert lost[1] != first[1] == second[1]
-    assert len({lost[0], first[0], second[0]}) == 3
+
+def test_the_photographs_slider_crosses_the_codecs_cliff(page, demo):
+    def shown(name, snr_db):
+        page.fill("#photo-snr", str(snr_db))
+        assert page.is_visible(f"#{name}-picture")
+        assert not page.is_visible(f"#{name}-missing")
+        return float(page.inner_text(f"#{name}-quality").split()[-2]), page.get_attribute(
+            f"#{name}-picture", "src"
+        )
+
+    below, planned, above = (shown("photo", snr_db) for snr_db in (2, 4, 16))
+    assert below[0] < planned[0] < above[0] - 1
+    assert len({below[1], planned[1], above[1]}) == 3
+    assert shown("codec", 4) == shown("codec", 16)
     assert f"{above[0]:.1f}\nAVIF" in demo.printed
     page.wait_for_function("() => document.querySelector('#photo-picture').naturalWidth === 600")
+    page.fill("#photo-snr", "2")
+    assert page.inner_text("#photo-quality").startswith("Preview only")
+    assert page.locator("#codec-missing:visible").inner_text() == "No picture"
+    assert (page.is_visible("#codec-picture"), page.inner_text("#codec-quality")) == (False, "")
 
 
 def test_the_snr_slider_changes_every_view(page):

@@ -34,7 +34,7 @@ def reopen(link, shop, monkeypatch):
 
 
 def cache_files(folder, link):
-    return sorted(FeatureCache(folder, link).folder.iterdir())
+    return sorted(FeatureCache(folder, link.coder).folder.iterdir())
 
 
 def test_only_new_and_changed_files_are_embedded_again(reopen, shop, fashion, capsys):
@@ -72,18 +72,18 @@ def test_an_interrupted_embedding_keeps_what_it_did(reopen):
 def test_work_is_saved_on_the_way_and_the_files_are_merged(reopen, link, shop, monkeypatch):
     monkeypatch.setattr(embedding, "_SAVE_SECONDS", -1)
     saved = []
-    reopen(stop=lambda: saved.append(len(list(FeatureCache(shop.folder, link).read()))))
+    reopen(stop=lambda: saved.append(len(list(FeatureCache(shop.folder, link.coder).read()))))
     assert saved == list(range(24))
     assert (len(cache_files(shop.folder, link)), reopen()) == (1, [])
     shutil.rmtree(shop.folder / "boots")
     assert reopen() == []
-    assert len(list(FeatureCache(shop.folder, link).read())) == 16
+    assert len(list(FeatureCache(shop.folder, link.coder).read())) == 16
 
 
 def test_a_large_gallery_keeps_the_inputs_of_a_sample(reopen, link, shop, monkeypatch):
     monkeypatch.setattr(embedding, "_MOST_PROBES", 6)
     reopen()
-    assert sum(row.inputs is not None for row in FeatureCache(shop.folder, link).read()) == 6
+    assert sum(row.inputs is not None for row in FeatureCache(shop.folder, link.coder).read()) == 6
     assert reopen() == []
     monkeypatch.setattr(embedding, "_MOST_PROBES", 8)
     assert (len(reopen()), reopen()) == (2, [])
@@ -104,8 +104,8 @@ def test_a_damaged_cache_is_rebuilt(damage, reopen, link, shop):
 def test_a_newer_format_is_named_and_left_alone(reopen, link, shop):
     reopen()
     (file,) = cache_files(shop.folder, link)
-    np.savez(file, format=2)
-    with pytest.warns(semodem.SemodemNotice, match="format 2"):
+    np.savez(file, format=3)
+    with pytest.warns(semodem.SemodemNotice, match="format 3"):
         assert len(reopen()) == 24
     assert file.exists()
 
@@ -118,12 +118,14 @@ def test_a_cache_that_cannot_be_written_costs_only_time(reopen, tmp_path, monkey
             assert len(reopen()) == 24
 
 
-def test_a_cache_of_format_1_is_read(reopen, link, tmp_path):
+@pytest.mark.parametrize("file", ["cache.npz", "cache-2.npz"])
+def test_a_cache_of_each_format_is_read(file, reopen, link, tmp_path):
     folder = shutil.copytree(FIXTURE, tmp_path / "old", ignore=shutil.ignore_patterns("*.npz"))
-    cache = FeatureCache(folder, link).folder
+    cache = FeatureCache(folder, link.coder).folder
     cache.mkdir(parents=True)
-    shutil.copy(FIXTURE / "cache.npz", cache)
+    shutil.copy(FIXTURE / file, cache)
     assert reopen(folder) == []
-    (row,) = {row.digest: row for row in FeatureCache(folder, link).read()}.values()
-    pixels = np.array(Image.open(folder / "ramp.png"))[None, ..., None]
-    assert np.allclose(row.inputs, link._model.prepare(pixels)[0])
+    (row,) = {row.digest: row for row in FeatureCache(folder, link.coder).read()}.values()
+    np.testing.assert_array_equal(
+        row.inputs, np.array(Image.open(folder / "ramp.png"))[..., None], strict=True
+    )

@@ -37,8 +37,10 @@ def test_receive_gives_labels_and_matches(cli, shop, recording):
         "images"
     ]
     assert (boot["label"], trousers["label"], pullover["label"]) == ("boots", "trousers", None)
-    assert list(boot) == ["label", "confidence", "snr_db", "matches"]
-    assert list(pullover) == ["label", "nothing_near", "snr_db", "matches"]
+    assert (boot.keys() - pullover.keys(), pullover.keys() - boot.keys()) == (
+        {"confidence"},
+        {"nothing_near"},
+    )
     file = str(shop.folder / "boots" / "3.png")
     assert boot["matches"][0] == {"file": file, "similarity": pytest.approx(1, abs=0.01), "label": "boots"}
     lines = cli("receive", MODEL, recording, "--gallery", shop.folder).out.splitlines()

@@ -36,7 +36,8 @@ def test_the_confidence_follows_the_accuracy_as_the_channel_worsens(link, shop):
     state = torch.get_rng_state()
     for snr_db, symbols in [(10, 16), (-5, 16), (-5, 2)]:
         got = gallery.link.receive(heard(link, shop.queries, snr_db, symbols), snr_db)
-        confidence, guess = got.probabilities.max(dim=1)
+        given_a_class = got.probabilities[:, :-1] / (1 - got.probabilities[:, -1:])
+        confidence, guess = given_a_class.max(dim=1)
         assert abs(confidence.mean() - (guess.numpy() == shop.truth).mean()) < 0.1
         confidences.append(float(confidence.mean()))
     assert confidences[0] > 0.9 > confidences[2] + 0.15
@@ -55,7 +56,7 @@ def test_each_image_is_calibrated_for_its_own_snr(link, shop):
 
 def test_lost_symbols_lower_the_effective_snr():
     """Half of the symbols are perfect and half are lost, so the mean MMSE is 1/2, as it is at 0 dB."""
-    snr_db = effective_snr_db(torch.tensor([[300.0, -300.0], [7.0, 7.0]]))
+    snr_db = effective_snr_db(np.float32([[300, -300], [7, 7]]))
     assert snr_db.tolist() == pytest.approx([0, 7])
 
 
@@ -65,6 +66,27 @@ def test_a_modem_gives_the_gallerys_labels_and_none_for_strangers(link, shop, fa
     labels = np.array([got.label for got in modem.demodulate(modem.modulate(images, 10, symbols=32))])
     assert (labels[:120] == np.array(["boots", "luggage", "trousers"])[shop.truth]).mean() > 0.85
     assert (labels[120:] == "").mean() > 0.6
+
+
+@pytest.mark.parametrize(("snr_db", "symbols"), [(10, 32), (0, 12)])
+def test_few_strangers_get_a_label_with_high_confidence(link, fashion, tmp_path, snr_db, symbols):
+    members, strangers = (0, 1, 2, 5, 8), (3, 4, 6, 7, 9)
+    for label in members:
+        for index, pixels in enumerate(fashion(label)[:10]):
+            write_image(tmp_path / "half" / str(label) / f"{index}.png", pixels)
+    images = np.concatenate([fashion(label)[10:70] for label in members + strangers])
+    got = semodem.Gallery(tmp_path / "half", link).link.receive(heard(link, images, snr_db, symbols), snr_db)
+    sure = (got.probabilities[:, :-1].amax(dim=1) > 0.9) & (got.labels < 5)
+    assert sure[300:].float().mean() < 0.1 < sure[:300].float().mean()
+    assert (got.labels[:300] == torch.arange(5).repeat_interleave(60)).float().mean() > 0.9
+
+
+def test_a_modem_reports_the_probability_of_the_label_that_it_gives(link, shop, fashion):
+    modem = semodem.Modem(semodem.Gallery(shop.folder, link).coder)
+    got = modem.demodulate(
+        modem.modulate(np.concatenate([fashion(label) for label in (3, 5, 7)]), 10, symbols=32)
+    )
+    assert min(each.confidence for each in got if each.label) < 0.25
 
 
 def test_without_class_folders_the_model_keeps_its_own_labels(link, shop):

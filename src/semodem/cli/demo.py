@@ -28,6 +28,6 @@ def demo(
     print(figures_table(measured))
     write_atomically(page, render_page(measured))
     write_atomically(out / "photograph.png", PHOTOGRAPH.read_bytes())
-    for name, pixels in zip(measured.classes, measured.shown, strict=True):
+    for name, pixels in zip(measured.classes, measured.sample.pixels[measured.sample.shown], strict=True):
         write_atomically(out / "pictures" / f"{file_stem(name)}.png", write_file(to_image(pixels), "PNG"))
     print(f"\nOpen {printable(str(page.resolve()))} in a browser, and move the sliders.")

@@ -9,7 +9,7 @@ from semodem.cli.options import Device, Seed, one_of
 from semodem.research.experiments import BUDGETS, experiment_path, shipped_experiments
 from semodem.support.errors import notice
 from semodem.support.files import cache_folder, check_output_folder
-from semodem.support.text import printable
+from semodem.support.text import aligned, printable
 
 
 def reproduce(
@@ -68,7 +68,6 @@ def reproduce(
     from semodem.research.recipes.reading import parse_assignments
     from semodem.research.reporting.experiment_results import Run
     from semodem.research.reporting.experiment_tables import measured_table
-    from semodem.research.reporting.tables import aligned
     from semodem.research.workers import Workers
     from semodem.support.progress import say
 

@@ -5,7 +5,7 @@ from importlib.resources import files
 import jinja2
 
 from semodem.demo import photograph
-from semodem.demo.measuring import LENGTHS, MODULATIONS, SNRS_DB, Measurements
+from semodem.demo.measuring import GALLERY_PICTURES, LENGTHS, MODULATIONS, SNRS_DB, Measurements
 from semodem.demo.page_data import page_data
 from semodem.demo.table import figures_table
 
@@ -26,13 +26,13 @@ def render_page(measured: Measurements) -> str:
         script="\n".join(map(_asset, _SCRIPTS)),
         data=page_data(measured),
         table=figures_table(measured),
-        images=f"{measured.adaptive(_FIRST_SNR_DB).images:,}",
+        images=f"{len(measured.sample.pixels):,}",
         bits=len(measured.paper[_FIRST_SNR_DB][0].plan.orders),
         photograph=photograph,
-        gallery_pictures=len(measured.search.pictures),
+        gallery_pictures=GALLERY_PICTURES,
         modulations=MODULATIONS,
         snrs=SNRS_DB,
         first_snr=_FIRST_SNR_DB,
         lengths=LENGTHS,
-        first_length=LENGTHS.index(round(measured.at_half_airtime(_FIRST_SNR_DB).symbols_per_image)),
+        first_length=LENGTHS.index(measured.at_half_airtime(_FIRST_SNR_DB).symbols),
     )

@@ -1,32 +1,35 @@
 """What the page's script reads: the measurements as JSON values."""
 
 import base64
-import io
 from typing import Any
 
 import numpy as np
-import torch
-from numpy.typing import NDArray
-from PIL import Image
-from torch import Tensor
 
 from semodem.codecs.files import to_image, write_file
+from semodem.coders.base import Floats, Pixels, Symbols
 from semodem.demo import photograph
-from semodem.demo.measuring import LENGTHS, MODULATIONS, SNRS_DB, Measurements, Trial
+from semodem.demo.measuring import GALLERY_PICTURES, LENGTHS, MODULATIONS, SNRS_DB, Measurements, Trial
+from semodem.gallery.gallery import nearest
+from semodem.io.pictures import read_image
 from semodem.modulation.packing import BitPlan
 from semodem.modulation.qam import Qam
+
+_MATCHES = 3
 
 
 def page_data(measured: Measurements) -> dict[str, Any]:
     """The page's data. "paper" is indexed [SNR][modulation], and "progressive" [SNR][length]."""
+    sample = measured.sample
     return {
         "photograph": _photograph(measured.photograph),
         "classes": measured.classes,
-        "sent": _sprite_sheet(measured.shown),
+        "sent": _sprite_sheet(sample.pixels[sample.shown]),
         "search": {
-            "pictures": _sprite_sheet(measured.search.pictures),
-            "labels": measured.search.labels.tolist(),
-            "found": measured.search.found,
+            "pictures": _sprite_sheet(sample.pixels[-GALLERY_PICTURES:]),
+            "labels": sample.labels[-GALLERY_PICTURES:].tolist(),
+            "found": [
+                [_found(measured.gallery, trial) for trial in row] for row in measured.progressive.values()
+            ],
         },
         "snrs": SNRS_DB,
         "lengths": LENGTHS,
@@ -40,16 +43,25 @@ def page_data(measured: Measurements) -> dict[str, Any]:
 
 
 def _photograph(arrived: dict[str, list[photograph.Arrived]]) -> dict[str, Any]:
-    """Each link's PSNR and picture at each SNR. Equal pictures are stored once."""
-    pictures: dict[str, int] = {}
+    """Each link's PSNR and picture at each SNR, or null for none. Equal pictures are stored once."""
+    places: dict[bytes, int] = {}
+    pictures = [_data_url(read_image(photograph.PHOTOGRAPH), "webp", quality=95)]
 
-    def entry(one: photograph.Arrived) -> dict[str, float]:
-        content = base64.b64encode(write_file(to_image(one.pixels), "WEBP", quality=95)).decode()
-        index = pictures.setdefault(f"data:image/webp;base64,{content}", len(pictures))
-        return {"picture": index, "psnr": round(one.psnr_db, 1)}
+    def entry(one: photograph.Arrived) -> dict[str, float] | None:
+        if one.pixels is None:
+            return None
+        if (place := places.setdefault(one.pixels.tobytes(), len(pictures))) == len(pictures):
+            pictures.append(_data_url(one.pixels, "webp", quality=95))
+        return {"picture": place, "psnr": round(one.psnr_db, 1), "complete": one.complete}
 
     links = {name: list(map(entry, row)) for name, row in arrived.items()}
-    return {"snrs": photograph.SNRS_DB, "links": links, "pictures": list(pictures)}
+    return {"snrs": photograph.SNRS_DB, "links": links, "pictures": pictures}
+
+
+def _found(gallery: Floats, trial: Trial) -> list[list[int]]:
+    """For each picture shown, the rows of the gallery that are nearest to what arrived."""
+    assert trial.features is not None
+    return [nearest(gallery, query, _MATCHES)[1].tolist() for query in trial.features]
 
 
 def _decision_regions(qam: Qam, margin: float) -> dict[str, Any]:
@@ -63,46 +75,44 @@ def _decision_regions(qam: Qam, margin: float) -> dict[str, Any]:
 
 
 def _metrics(trial: Trial) -> dict[str, Any]:
-    point = trial.point
-    assert point.accuracy is not None
-    assert point.accuracy_ci is not None
-    assert point.psnr_db is not None
     return {
-        "symbols": point.symbols_per_image,
+        "symbols": trial.symbols,
         # Rounded here, because JavaScript and Python round ties differently.
-        "accuracy": round(100 * point.accuracy, 1),
-        "interval": [round(100 * end, 1) for end in point.accuracy_ci],
-        "psnr": round(point.psnr_db, 1),
+        "accuracy": round(100 * trial.accuracy, 1),
+        "interval": [round(100 * end, 1) for end in trial.interval],
+        "psnr": round(trial.psnr_db, 1),
         "inRange": trial.plan.in_range,
         "labels": trial.labels.tolist(),
-        "pictures": _sprite_sheet(trial.pictures.numpy()),
+        "pictures": _sprite_sheet(trial.pictures),
     }
 
 
 def _signals(trial: Trial) -> dict[str, Any]:
-    assert trial.sent.bits is not None
-    assert trial.received.bits is not None
     return {
         "bitOrders": trial.plan.orders,
         "symbolOrders": BitPlan(trial.plan.orders).symbol_orders,
-        "sentBits": _bit_strings(trial.sent.bits),
-        "receivedBits": _bit_strings(trial.received.bits),
-        "sentPoints": _iq_pairs(trial.sent.symbols),
+        "sentBits": _bit_strings(trial.latent.round()),
+        "receivedBits": _bit_strings(trial.demodulated),
+        "sentPoints": _iq_pairs(trial.sent),
         "receivedPoints": _iq_pairs(trial.equalised),
     }
 
 
-def _bit_strings(bits: Tensor) -> list[str]:
+def _bit_strings(bits: Floats) -> list[str]:
     """Bits [B, N] as one string for each image, with "?" for an erasure (0.5)."""
-    return ["".join("0?1"[value] for value in row) for row in (2 * bits.float()).long().tolist()]
+    return ["".join("0?1"[value] for value in row) for row in (2 * bits).astype(int).tolist()]
 
 
-def _iq_pairs(symbols: Tensor) -> list[list[list[float]]]:
-    return torch.view_as_real(symbols).double().round(decimals=3).tolist()
+def _iq_pairs(symbols: Symbols) -> list[list[list[float]]]:
+    return np.stack([symbols.real, symbols.imag], axis=-1, dtype=float).round(3).tolist()
 
 
-def _sprite_sheet(pictures: NDArray[np.uint8]) -> str:
-    """Pictures [B, H, W, 1] side by side in one PNG, as a data URL."""
-    content = io.BytesIO()
-    Image.fromarray(np.hstack(list(pictures[..., 0]))).save(content, "PNG")
-    return f"data:image/png;base64,{base64.b64encode(content.getvalue()).decode()}"
+def _sprite_sheet(pictures: Pixels) -> str:
+    """Pictures [B, H, W, 1] side by side in one PNG."""
+    return _data_url(np.hstack(list(pictures)), "png")
+
+
+def _data_url(pixels: Pixels, kind: str, **options: int) -> str:
+    return (
+        f"data:image/{kind};base64,{base64.b64encode(write_file(to_image(pixels), kind, **options)).decode()}"
+    )

@@ -3,17 +3,16 @@
 from collections.abc import Sequence
 
 from semodem.demo import photograph
-from semodem.demo.measuring import PAPER, PROGRESSIVE, SEED, SNRS_DB, Measurements
-from semodem.research.evaluation.results import Point
-from semodem.research.reporting.tables import aligned, estimate
+from semodem.demo.measuring import PAPER, PROGRESSIVE, SEED, SNRS_DB, Measurements, Trial
+from semodem.support.text import aligned, with_interval
 
 
-def _link_columns(title: str, points: Sequence[Point]) -> list[str]:
+def _link_columns(title: str, trials: Sequence[Trial]) -> list[str]:
     lines = aligned(
         {
-            "Symbols": [f"{point.symbols_per_image:g}" for point in points],
-            "Accuracy %": [estimate(point, "accuracy", 100, 1) for point in points],
-            "PSNR dB": [f"{point.psnr_db:.1f}" for point in points],
+            "Symbols": [str(trial.symbols) for trial in trials],
+            "Accuracy %": [with_interval(trial.accuracy, trial.interval, 100, 1) for trial in trials],
+            "PSNR dB": [f"{trial.psnr_db:.1f}" for trial in trials],
         }
     ).splitlines()
     return [title.ljust(len(lines[0])), *lines]
@@ -21,12 +20,14 @@ def _link_columns(title: str, points: Sequence[Point]) -> list[str]:
 
 def _photograph_lines(measured: Measurements) -> list[str]:
     rows = {"SNR dB": [f"{snr_db:6}" for snr_db in photograph.SNRS_DB]} | {
-        title: [f"{one.psnr_db:6.1f}" for one in measured.photograph[name]]
-        for name, title in (("photo", "photo"), ("codec", "AVIF + LDPC"))
+        title: [
+            "-".rjust(6) if one.pixels is None else f"{one.psnr_db:6.1f}" for one in measured.photograph[name]
+        ]
+        for name, title in photograph.TITLES.items()
     }
     return [
         f"PSNR in dB of one photograph, sent in {photograph.SYMBOLS:,} symbols over AWGN and planned for "
-        f"{photograph.PLANNED_SNR_DB} dB and above",
+        f"{photograph.PLANNED_SNR_DB} dB and above (-: no picture)",
         "",
         *(title.ljust(11) + "".join(cells) for title, cells in rows.items()),
         "",
@@ -37,7 +38,9 @@ def figures_table(measured: Measurements) -> str:
     """The photograph's PSNR, then symbols, accuracy and PSNR of both small links at each SNR."""
     paper = [measured.adaptive(snr_db) for snr_db in SNRS_DB]
     progressive = [measured.at_half_airtime(snr_db) for snr_db in SNRS_DB]
-    snrs = [f"{point.snr_db:g}{'*' if point.out_of_range else ' '}" for point in paper]
+    snrs = [
+        f"{snr_db}{' ' if trial.plan.in_range else '*'}" for snr_db, trial in zip(SNRS_DB, paper, strict=True)
+    ]
     rows = zip(
         [cell.rjust(4) for cell in ("SNR", "dB ", *snrs)],
         _link_columns("The paper's link", paper),
@@ -46,11 +49,11 @@ def figures_table(measured: Measurements) -> str:
     )
     lines = [
         *_photograph_lines(measured),
-        f"{paper[0].images:,} Fashion-MNIST test images over AWGN, seed {SEED}, [95 % intervals]",
+        f"{len(measured.sample.pixels):,} Fashion-MNIST test images over AWGN, seed {SEED}, [95 % intervals]",
         f"Models: {PAPER} and {PROGRESSIVE}",
         "",
         *(" | ".join(row).rstrip() for row in rows),
     ]
-    if any(point.out_of_range for point in paper):
+    if not all(trial.plan.in_range for trial in paper):
         lines.append("* Below the SNR range that the paper's link was trained for.")
     return "\n".join(lines)

@@ -11,17 +11,17 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from semodem.coders import Coder
 from semodem.io.pictures.file_errors import reading, shown
-from semodem.link import Link
 from semodem.support.errors import SemodemError, notice
 from semodem.support.files import atomic_path, cache_folder
 
-FORMAT = 1
+FORMAT = 2
 ROWS_A_FILE = 4096
 _HASH_BYTES = 16
 
@@ -39,7 +39,7 @@ class Row(NamedTuple):
     stamp: bytes
     digest: bytes
     features: NDArray[np.float32]
-    inputs: NDArray[np.float32] | None
+    inputs: NDArray[Any] | None
 
 
 def stamp_of(name: str, status: os.stat_result) -> bytes:
@@ -60,25 +60,26 @@ class FeatureCache:
 
     Args:
         gallery: The gallery's folder, which is never written to.
-        link: The model.
+        coder: The model.
 
     Attributes:
         folder: Where the files lie.
         files: Those that were read or written so far.
     """
 
-    def __init__(self, gallery: Path, link: Link) -> None:
+    def __init__(self, gallery: Path, coder: Coder) -> None:
         self.files: list[Path] = []
-        self._fingerprint = link.fingerprint
+        self._fingerprint, self._description = coder.fingerprint, coder.model.description
         self._writable = True
         # The fingerprint covers the weights, but not the backbone, its pooling or the size of the pictures.
-        data = link._model.recipe.data
-        setting = json.dumps([str(gallery.resolve()), data.backbone, data.patch_mean, link.image_shape])
-        name = f"{link.fingerprint:08x}-{hashlib.sha256(setting.encode()).hexdigest()[:16]}"
+        data = self._description.recipe["data"]
+        backbone = data.get("backbone"), data.get("patch_mean", False)
+        setting = json.dumps([str(gallery.resolve()), *backbone, coder.image_shape])
+        name = f"{coder.fingerprint:08x}-{hashlib.sha256(setting.encode()).hexdigest()[:16]}"
         self.folder = cache_folder() / "galleries" / name
 
     def read(self) -> Iterator[Row]:
-        """Every row. A damaged file is removed, and one of another format is left alone."""
+        """Every row. A damaged file is removed, and one of a newer format is left alone."""
         try:
             paths = sorted(self.folder.glob("[!.]*.npz"))
         except OSError:
@@ -110,7 +111,7 @@ class FeatureCache:
                     digests=_as_matrix(row.digest for row in rows),
                     features=np.stack([row.features for row in rows]),
                     input_rows=np.array(list(probes), np.int64),
-                    inputs=np.array(list(probes.values()), np.float32),
+                    inputs=np.array(list(probes.values())),
                 )
         except SemodemError as error:
             self._writable = False
@@ -132,13 +133,17 @@ class FeatureCache:
 
     def _read_file(self, path: Path) -> list[Row]:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-            if (version := int(arrays["format"])) != FORMAT:
+            if (version := int(arrays["format"])) > FORMAT:
                 notice(f"Files of format {version} in {shown(self.folder)} need a newer semodem.")
                 return []
             features = arrays["features"]
             if arrays["fingerprint"] != self._fingerprint or features.ndim != 2:
                 raise ValueError("The file belongs to another model.")
-            inputs = dict(zip(arrays["input_rows"].tolist(), arrays["inputs"], strict=True))
+            stored = arrays["inputs"]
+            if version == 1 and stored.ndim == 4:  # Scaled planes, in place of pixels.
+                levels = np.moveaxis(stored, 1, 3) * self._description.std + self._description.mean
+                stored = (255 * levels).round().astype(np.uint8)
+            inputs = dict(zip(arrays["input_rows"].tolist(), stored, strict=True))
             columns = zip(arrays["stamps"], arrays["digests"], features, strict=True)
             rows = [
                 Row(stamp.tobytes(), digest.tobytes(), vector, inputs.get(index))

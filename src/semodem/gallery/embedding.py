@@ -9,18 +9,17 @@ from collections.abc import Callable
 from contextlib import suppress
 from heapq import nsmallest
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-import torch
 from numpy.typing import NDArray
 
+from semodem.coders.latent import LatentCoder
 from semodem.gallery.cache import ROWS_A_FILE, FeatureCache, Row, digest_of, stamp_of
 from semodem.gallery.listing import Listing
 from semodem.io.pictures import as_batch, read_image
 from semodem.io.pictures.file_errors import shown
 from semodem.io.pictures.image_set import Pixels
-from semodem.link import Link
 from semodem.support.errors import SemodemError, notice
 from semodem.support.limits import MAX_GALLERY_VALUES
 from semodem.support.progress import progress_bar, say
@@ -43,7 +42,7 @@ class Embedded(NamedTuple):
 
     listing: Listing
     features: NDArray[np.float32]
-    probes: dict[int, NDArray[np.float32]]
+    probes: dict[int, NDArray[Any]]
 
 
 class _Pending(NamedTuple):
@@ -55,15 +54,15 @@ class _Pending(NamedTuple):
 class Embedder:
     """One pass over a gallery. Whatever ends it, the features computed so far reach the cache."""
 
-    def __init__(self, folder: Path, listing: Listing, link: Link) -> None:
-        self._folder, self._listing, self._link = folder, listing, link
-        self._cache = FeatureCache(folder, link)
+    def __init__(self, folder: Path, listing: Listing, coder: LatentCoder) -> None:
+        self._folder, self._listing, self._coder = folder, listing, coder
+        self._cache = FeatureCache(folder, coder)
         self._stamps = _stamps(folder, listing.names)
-        self._probes = _choose_probes(listing, link)
+        self._probes = _choose_probes(listing, coder)
         self._features = np.zeros((0, 0), np.float32)
         # No array is kept for each picture. Between a network's large buffers, they would fragment the heap.
         self._digests: list[bytes | None] = [None] * len(listing.names)
-        self._inputs: dict[int, NDArray[np.float32]] = {}
+        self._inputs: dict[int, NDArray[Any]] = {}
         self._unsaved: list[int] = []
         self._faults: list[SemodemError] = []
 
@@ -110,7 +109,7 @@ class Embedder:
         advance: Callable[[], None],
         stop: Callable[[], bool],
     ) -> None:
-        shape = self._link.image_shape
+        shape = self._coder.image_shape
         batch_size = max(1, _PIXELS_AT_ONCE // (shape[0] * shape[1]))
         pending: list[_Pending] = []
         saved_at = time.monotonic()
@@ -138,18 +137,14 @@ class Embedder:
             advance()
         self._embed_batch(pending)
 
-    @torch.no_grad()
     def _embed_batch(self, pending: list[_Pending]) -> None:
-        """As `Link.embed`, but the encoder's inputs are kept too, so that a backbone runs only once."""
+        """As `Coder.embed`, but the encoder's inputs are kept too, so that a backbone runs only once."""
         if not pending:
             return
-        model = self._link._model
-        inputs = model.prepare(np.stack([picture.pixels for picture in pending]))
-        features = model.embed(inputs, model.size)
+        inputs = self._coder.prepare(np.stack([picture.pixels for picture in pending]))
+        features = self._coder.features(inputs)
         self._allocate(features.shape[1])
-        for (index, digest, _), vector, values in zip(
-            pending, features.cpu().numpy(), inputs.cpu().numpy(), strict=True
-        ):
+        for (index, digest, _), vector, values in zip(pending, features, inputs, strict=True):
             self._keep(index, Row(self._stamps[index], digest, vector, values))
             self._unsaved.append(index)
 
@@ -176,7 +171,7 @@ class Embedder:
                 self._inputs = dict(
                     zip(
                         self._probes,
-                        np.zeros((len(self._probes), *row.inputs.shape), np.float32),
+                        np.zeros((len(self._probes), *row.inputs.shape), row.inputs.dtype),
                         strict=True,
                     )
                 )
@@ -211,9 +206,9 @@ def _stamps(folder: Path, names: list[str]) -> list[bytes]:
     return stamps
 
 
-def _choose_probes(listing: Listing, link: Link) -> set[int]:
+def _choose_probes(listing: Listing, coder: LatentCoder) -> set[int]:
     """A pseudo-random sample that changes little when files come and go. Members of classes come first."""
-    values = link._model.description.features or math.prod(link.image_shape)
+    values = coder.model.description.features or math.prod(coder.image_shape)
     sizes = Counter(filter(None, listing.classes))
 
     def rank(index: int) -> tuple[bool, int]:

@@ -2,24 +2,31 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
+from importlib import import_module
+from importlib.util import find_spec
 from numbers import Integral
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import torch
-from torch import Tensor
-from torch.nn import functional
 
+import semodem
+from semodem.coders import Coder, HasCoder, open_coder
+from semodem.coders.base import Floats
+from semodem.coders.latent import LatentCoder
 from semodem.gallery.embedding import Embedded, Embedder
-from semodem.gallery.labelling import GalleryLink
+from semodem.gallery.labelling import GalleryCoder
 from semodem.gallery.listing import list_gallery
 from semodem.gallery.prefix import prefix_features
-from semodem.gallery.prototypes import Prototypes, View
+from semodem.gallery.prototypes import Indices, Prototypes, View, unit
 from semodem.io.pictures.file_errors import shown
-from semodem.link import Link, load
-from semodem.support.errors import SemodemError, notice
+from semodem.support.errors import SemodemError, missing_extra, notice
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+    from semodem.link import Link
 
 SHORTLIST = 1000
 """The nearest pictures by their whole features, which a search then ranks by what the stream carried."""
@@ -56,36 +63,50 @@ class Gallery:
     Attributes:
         folder: As it was given.
         names: The path of each of the N pictures within the folder.
-        features: Their unit vectors, float32 [N, F], as `Link.embed` gives them.
+        vectors: Their features, as unit vectors: float32 [N, F].
         classes: The sorted class names. Empty without class folders.
-        link: The model, for `Modem` or for `Link.receive`. With class folders, its labels are the gallery's
-            classes, or "" where nothing is near, and its confidence is calibrated for each image's channel.
+        coder: The model, for `Modem`. With class folders, its labels are the gallery's classes, or "" where
+            nothing is near, and its confidence is calibrated for each image's channel.
     """
 
     def __init__(
         self,
         folder: str | Path,
-        model: str | Path | Link = "features",
+        model: str | Path | HasCoder | Coder = "features",
         *,
         progress: bool = True,
         stop: Callable[[], bool] | None = None,
     ) -> None:
         self.folder = Path(folder)
-        link = Link(model._model) if isinstance(model, Link) else load(model)
-        if not link.has_features:
+        coder = open_coder(model)
+        coder = coder.plain if isinstance(coder, GalleryCoder) else coder
+        if not (coder.has_features and isinstance(coder, LatentCoder)):
             raise SemodemError(
-                f"{link.name} gives no features, so it cannot search a gallery. Use a model that does, such "
+                f"{coder.name} gives no features, so it cannot search a gallery. Use a model that does, such "
                 "as 'features', or train one with the task 'retrieval'."
             )
-        embedded = Embedder(self.folder, list_gallery(self.folder), link).run(
+        self._plain = coder
+        embedded = Embedder(self.folder, list_gallery(self.folder), coder).run(
             progress, stop or (lambda: False)
         )
         self.names: tuple[str, ...] = tuple(embedded.listing.names)
-        self.features: Tensor = torch.from_numpy(embedded.features)
+        self.vectors: Floats = embedded.features
         classes = sorted(set(filter(None, embedded.listing.classes)))
         self.classes: tuple[str, ...] = tuple(classes) if len(classes) > 1 else ()
         self._labels = embedded.listing.classes
-        self.link: Link = self._labelling(link, embedded) if self.classes else link
+        self.coder: Coder = self._labelling(embedded) if self.classes else coder
+
+    @cached_property
+    def link(self) -> "Link":
+        """`coder` as a `Link`, for symbols of your own. It needs the extra `research`."""
+        return semodem.Link(self.coder)
+
+    @property
+    def features(self) -> "Tensor":
+        """`vectors` as a tensor, as `Link.embed` gives them. It needs the extra `research`."""
+        if not find_spec("torch"):
+            raise missing_extra("Gallery.features, unlike Gallery.vectors,", "research")
+        return import_module("torch").from_numpy(self.vectors)
 
     def __repr__(self) -> str:
         return f"<Gallery {str(self.folder)!r} of {len(self):,} pictures in {len(self.classes):,} classes>"
@@ -108,32 +129,32 @@ class Gallery:
         """
         count, query = _as_count(count, "matches"), self._as_query(features)
         if symbols is None:
-            similarities, indices = nearest(self.features, query, count)
+            similarities, indices = nearest(self.vectors, query, count)
         else:
-            view = partial(prefix_features, self.link._model, symbols=_as_count(symbols, "symbols"))
-            similarities, indices = nearest_through(view, self.features, query, count)
+            view = partial(prefix_features, self._plain, symbols=_as_count(symbols, "symbols"))
+            similarities, indices = nearest_through(view, self.vectors, query, count)
         return [
             Match(self.folder / self.names[index], similarity, self._labels[index] if self.classes else None)
             for similarity, index in zip(similarities.tolist(), indices.tolist(), strict=True)
         ]
 
-    def _as_query(self, features: Any) -> Tensor:
-        width = self.features.shape[1]
+    def _as_query(self, features: Any) -> Floats:
+        width = self.vectors.shape[1]
         try:
-            query = np.array(features.tolist() if isinstance(features, Tensor) else features, np.float32)
+            query = np.array(features.tolist() if hasattr(features, "tolist") else features, np.float32)
         except (TypeError, ValueError):
             query = np.zeros(0, np.float32)
         if query.shape not in ((width,), (1, width)) or not np.isfinite(query).all():
             raise SemodemError(
-                f"A search takes the features of one image from {self.link.name}: {width} finite numbers. "
+                f"A search takes the features of one image from {self.coder.name}: {width} finite numbers. "
                 "An image that was lost has none."
             )
-        return functional.normalize(torch.from_numpy(query).flatten(), dim=0)
+        return unit(query.ravel())
 
-    def _labelling(self, link: Link, embedded: Embedded) -> Link:
+    def _labelling(self, embedded: Embedded) -> Coder:
         index_of: dict[str | None, int] = {name: index for index, name in enumerate(self.classes)}
         labels = [index_of.get(name, -1) for name in self._labels]
-        prototypes = Prototypes(self.features, torch.tensor(labels))
+        prototypes = Prototypes(self.vectors, np.array(labels))
         probes = {
             row: inputs
             for row, inputs in embedded.probes.items()
@@ -144,7 +165,7 @@ class Gallery:
                 f"Each class of {shown(self.folder)} has one picture, so labels come without a confidence "
                 "and without the answer that nothing is near. Add more pictures of each class."
             )
-        return GalleryLink(link, self.classes, prototypes, probes)
+        return GalleryCoder(self._plain, self.classes, prototypes, probes)
 
 
 def _as_count(value: Any, things: str) -> int:
@@ -153,13 +174,15 @@ def _as_count(value: Any, things: str) -> int:
     return int(value)
 
 
-def nearest(features: Tensor, query: Tensor, count: int) -> tuple[Tensor, Tensor]:
+def nearest(features: Floats, query: Floats, count: int) -> tuple[Floats, Indices]:
     """The highest `count` inner products of `query` [F] with `features` [N, F], and their row numbers."""
-    best = (features @ query).topk(min(count, len(features)))
-    return best.values.clamp(-1, 1), best.indices
+    products, count = features @ query, min(count, len(features))
+    best = np.argpartition(products, -count)[-count:]
+    best = best[np.argsort(-products[best])]
+    return products[best].clip(-1, 1), best
 
 
-def nearest_through(view: View, features: Tensor, query: Tensor, count: int) -> tuple[Tensor, Tensor]:
+def nearest_through(view: View, features: Floats, query: Floats, count: int) -> tuple[Floats, Indices]:
     """Like `nearest`, by what `view` makes of the features. Only a shortlist goes through it, for speed."""
     shortlist = nearest(features, query, max(count, SHORTLIST))[1]
     similarities, places = nearest(view(features[shortlist]), query, count)

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Mapping, Sequence
 
 _DIRECTION_OVERRIDES = {chr(code) for code in (*range(0x202A, 0x202F), *range(0x2066, 0x206A))}
 
@@ -42,3 +43,16 @@ def file_stem(text: str) -> str:
     'etc-passwd'
     """
     return re.sub(r"[^\w]+", "-", text).strip("-")[:48] or "unnamed"
+
+
+def aligned(columns: Mapping[str, Sequence[str | None]]) -> str:
+    """Right-aligned columns under their titles. Columns with nothing to show are left out."""
+    filled = [[title, *(cell or "-" for cell in cells)] for title, cells in columns.items() if any(cells)]
+    padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in filled]
+    return "\n".join("  ".join(row) for row in zip(*padded, strict=True))
+
+
+def with_interval(value: float, interval: tuple[float, float] | None, scale: float, digits: int) -> str:
+    """An estimate times `scale`, with its confidence interval in brackets if it has one."""
+    shown, *ends = (f"{scale * each:.{digits}f}" for each in (value, *(interval or ())))
+    return f"{shown} [{', '.join(ends)}]" if ends else shown

@@ -1,11 +1,11 @@
-"""The first 1,000 test images of Fashion-MNIST, which ship with the package."""
+"""The first 1,000 test images of Fashion-MNIST, which ship with the demo."""
 
 from pathlib import Path
 
 from semodem.research.data.dataset import Dataset
 from semodem.research.data.standard.fashion_mnist import FASHION_MNIST
 
-_FOLDER = Path(__file__).with_name("sample_files")
+_FOLDER = Path(__file__).parents[2] / "demo" / "assets" / "fashion-mnist"
 
 
 def fashion_sample() -> Dataset:

@@ -7,10 +7,9 @@ from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from semodem.research.evaluation.results import Interval
+from semodem.support.metrics import wilson_interval
 
 Values = NDArray[np.floating]
-_Z = 1.959964
-"""The 97.5 % quantile of the standard normal distribution."""
 
 
 def _ratio_and_variance(
@@ -58,11 +57,7 @@ def proportion_interval(hits: Values, trials: Values, groups: NDArray[np.integer
     size = float(trials.sum())
     if variance > 0:
         size = min(size, proportion * (1 - proportion) / variance)
-    spread = _Z**2 / size
-    centre = (proportion + spread / 2) / (1 + spread)
-    half_width = math.sqrt(spread * proportion * (1 - proportion) + spread**2 / 4) / (1 + spread)
-    low, high = min(centre - half_width, proportion), max(centre + half_width, proportion)
-    return proportion, (max(0.0, low), min(1.0, high))
+    return proportion, wilson_interval(proportion, size)
 
 
 def calibration_error(confidence: Values, correct: Values) -> float:

@@ -1,21 +1,16 @@
 """Results as a table for the terminal."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from semodem.research.evaluation.results import Point, Results
 from semodem.support.ratios import format_ratio
-from semodem.support.text import printable
+from semodem.support.text import aligned, printable, with_interval
 
 
 def estimate(point: Point, name: str, scale: float = 1, digits: int = 2) -> str | None:
     """A field of `point` times `scale`, with its 95 % interval if it has one; None if it was not measured."""
     value, interval = getattr(point, name), getattr(point, f"{name}_ci", None)
-    if value is None:
-        return None
-    shown = f"{scale * value:.{digits}f}"
-    return (
-        f"{shown} [{scale * interval[0]:.{digits}f}, {scale * interval[1]:.{digits}f}]" if interval else shown
-    )
+    return None if value is None else with_interval(value, interval, scale, digits)
 
 
 def channel_and_modulation(point: Point) -> str:
@@ -58,13 +53,6 @@ _COLUMNS: dict[str, Callable[[Point], str | None]] = {
         point.calibration_error if point.feedback_rounds else None, 2, 100
     ),
 }
-
-
-def aligned(columns: dict[str, Sequence[str | None]]) -> str:
-    """Right-aligned columns under their titles. Columns with nothing to show are left out."""
-    filled = [[title, *(cell or "-" for cell in cells)] for title, cells in columns.items() if any(cells)]
-    padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in filled]
-    return "\n".join("  ".join(row) for row in zip(*padded, strict=True))
 
 
 def print_results(results: Results) -> None:

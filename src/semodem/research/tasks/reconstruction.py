@@ -10,25 +10,12 @@ from torch import Tensor
 from semodem.research.networks import Decoded
 from semodem.research.tasks.base import Batch, Task, TaskSettings, TaskSetup
 from semodem.support.errors import SemodemError
+from semodem.support.metrics import psnr_db
 
 # Added to the MSE in the logarithmic loss, so that nearly perfect pictures do not dominate the gradient.
 _ERROR_FLOOR = 1e-3
 # After four halvings, MS-SSIM's window of 11 pixels must still fit.
 MS_SSIM_MIN_SIDE = 161
-
-
-def psnr_db(pixels: Tensor, reference: Tensor) -> Tensor:
-    """The peak signal-to-noise ratio, 10 log10(255^2 / MSE), with the MSE over all pixels and colours.
-
-    Args:
-        pixels: uint8 [B, ...].
-        reference: The originals, of the same shape.
-
-    Returns:
-        dB [B]. So that it is finite, an exact copy counts as having one value that is off by one.
-    """
-    error = (pixels.float() - reference).flatten(1).square_()
-    return 10 * (255**2 * error.shape[1] / error.sum(dim=1).clamp_min(1)).log10()
 
 
 def ms_ssim(pixels: Tensor, reference: Tensor) -> Tensor:
