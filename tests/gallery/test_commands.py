@@ -101,6 +101,15 @@ def test_the_live_page_serves_only_pictures_within_the_gallery(link, shop, fashi
         assert client.get(f"/gallery/{path}").status_code == 404
 
 
+def test_receive_with_a_gallery_imports_no_pytorch(shop, recording):
+    arguments = ["receive", MODEL, str(recording), "--gallery", str(shop.folder)]
+    script = (
+        f"import sys; sys.modules['torch'] = None; from semodem.cli.main import main; main({arguments!r})"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.returncode, "trousers" in done.stdout) == (0, True), done.stderr
+
+
 def test_without_the_flag_nothing_of_the_gallery_is_imported():
     modules = "semodem.cli.main, semodem.reporting.inbox, semodem.station.web"
     script = f"import sys, {modules}; sys.exit('semodem.gallery' in sys.modules)"

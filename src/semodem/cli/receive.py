@@ -64,10 +64,8 @@ def receive(
         waveforms = recording.waveforms(waveform, sample_rate, samples_per_symbol, symbol_rate)
         inbox = Inbox(out, [*model_files, *recording.files])
         if gallery_folder:
-            from semodem.link import load
-
-            inbox.gallery = open_gallery(gallery_folder, load(model or "features", device=device), out, stop)
-            coder = open_coder(inbox.gallery.link)
+            inbox.gallery = open_gallery(gallery_folder, coder or "features", out, stop)
+            coder = inbox.gallery.coder
         receiver = Receiver(coder, waveforms, may_pause=pipe is not None, device=device)
         chunks = meter.watch(recording.chunks()) if out else recording.chunks()
         chunks = chunks if pipe else takewhile(lambda _: not stop(), chunks)
