@@ -8,6 +8,7 @@ Results have the bit as their first axis, along which NumPy reduces small arrays
 """
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +19,9 @@ MAX_LLR = 1e30
 """LLRs saturate here, so that zero noise gives finite numbers."""
 
 MIN_NOISE_VAR = 1e-30
-"""A smaller noise variance counts as this one."""
+"""Added to every noise variance, so that it may be 0."""
+
+_LEAST_SUM = 1e-300
 
 
 def gray_labels(bits: int) -> NDArray[np.int64]:
@@ -66,6 +69,26 @@ def exact_llr(position: Array, precision: Array, bits: int) -> Array:
     largest = xp.amax(exponents, 0)
     sums = largest + xp.log(xp.exp(exponents - largest).sum(0))
     return sums[0] - sums[1]
+
+
+def direct_llr(position: NDArray[Any], precision: Array, bits: int) -> NDArray[Any] | None:
+    """`exact_llr` by its definition in float64, which takes half the time for an input as small as one image.
+
+    None if a sum underflows, which takes an LLR of several hundred, or a position that is not finite.
+    """
+    levels, members = _membership(bits)
+    distances = position - levels.reshape(-1, *[1] * position.ndim)
+    sums = members.dot(np.exp(distances * distances * -precision).reshape(len(levels), -1))
+    if not (sums.size and sums.min() > _LEAST_SUM):
+        return None
+    return np.log(sums[:bits] / sums[bits:]).astype(position.dtype).reshape(bits, *position.shape)
+
+
+@cache
+def _membership(bits: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The levels, and [2 * bits, levels]: whether each bit is 0 there, then whether it is 1."""
+    labels = gray_labels(bits).T.astype(np.float64)
+    return np.arange(1.0 - 2**bits, 2**bits, 2), np.vstack([1 - labels, labels])
 
 
 @cache

@@ -88,8 +88,12 @@ class Qam:
 
             precision = self._precision(variance.astype(np.float32))
             return llr(y, 2 / self.spacing, precision, self.bits_per_symbol // 2, exact=method == "exact")
-        with np.errstate(over="ignore"):
-            parts = _parts(y)
+        parts = _parts(y)
+        with np.errstate(all="ignore"):
+            if method == "exact" and not variance.ndim:
+                positions, precision = parts * (2 / self.spacing), self._precision(variance.item())
+                if (direct := pam.direct_llr(positions, precision, self.bits_per_symbol // 2)) is not None:
+                    return _by_symbol(direct)
             return self.llr_of_parts(parts, variance.astype(parts.dtype), method)
 
     def llr_of_parts(self, parts: Array, noise_var: Array, method: LlrMethod) -> Array:
@@ -116,9 +120,7 @@ class Qam:
         return y.size * self.bits_per_symbol >= _MIN_KERNEL_BITS and y.dtype == np.complex64
 
     def _precision(self, noise_var: Array) -> Array:
-        return (self.spacing / 2) ** 2 / namespace(noise_var).where(
-            noise_var > pam.MIN_NOISE_VAR, noise_var, pam.MIN_NOISE_VAR
-        )
+        return (self.spacing / 2) ** 2 / (noise_var + pam.MIN_NOISE_VAR)
 
     def _positions(self, parts: Array) -> Array:
         positions = parts * (2 / self.spacing)

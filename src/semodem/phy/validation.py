@@ -15,7 +15,10 @@ def to_array(values: object) -> Any:
     """A tensor as an array, which shares its memory if it is on the CPU. Anything else passes through."""
     if not isinstance(values, Tensor):
         return values
-    return (values.float() if values.dtype == torch.bfloat16 else values).cpu().numpy(force=True)
+    try:
+        return values.numpy()  # For one image, forcing would take as long as the mapping.
+    except (RuntimeError, TypeError):
+        return (values.float() if values.dtype == torch.bfloat16 else values).cpu().numpy(force=True)
 
 
 def to_tensor(values: NDArray[Any], like: object) -> Tensor:

@@ -60,7 +60,7 @@ def as_bits(bits: object) -> NDArray[np.uint8]:
     if values.ndim == 0:
         raise SemodemError("The bits are a single number. Pass an array with the bits on its last axis.")
     ones = values == 1
-    if values.dtype.kind == "c" or not (ones | (values == 0)).all():
+    if values.dtype.kind == "c" or np.count_nonzero(ones) + np.count_nonzero(values == 0) < values.size:
         raise not_bits()
     return ones.view(np.uint8)
 
