@@ -10,6 +10,7 @@ from semodem.research.data import open_dataset
 from semodem.research.recipes import read_recipe
 from semodem.research.schemes import SCHEMES
 from semodem.research.training import train
+from semodem.support.compiling import announce_compiling
 from semodem.support.errors import SemodemNotice
 
 
@@ -17,6 +18,7 @@ from semodem.support.errors import SemodemNotice
 def _isolated(tmp_path_factory):
     """No test writes to the user's cache, and parallel test processes do not fight over cores."""
     torch.set_num_threads(1)
+    announce_compiling()  # Here, and not in the output of whichever test first needs a kernel.
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("SEMODEM_CACHE", str(tmp_path_factory.mktemp("cache")))
         patch.setenv("OMP_NUM_THREADS", "1")

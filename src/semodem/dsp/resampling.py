@@ -30,7 +30,8 @@ class FractionalFilter:
         """The output [M] at `instants` [M], counted in samples. The input is zero outside `samples` [N]."""
         from semodem.support.compiling import compile_kernel
 
-        kernel = compile_kernel(_filter_at, "void(c16[::1], f8[::1], f8[:, ::1], c16[::1])", fast_math=True)
+        signature = "void(c16[::1], f8[::1], f8[:, ::1], c16[::1])"
+        kernel = compile_kernel(_filter_at, signature, fast_math=True, allocates=False)
         output = np.zeros(len(instants), np.complex128)
         samples = np.require(samples, np.complex128, ["C", "W"])
         kernel(samples, np.require(instants, np.float64, ["C", "W"]), self._table, output)

@@ -32,20 +32,22 @@ def decode(llr: Real) -> Bits:
 
     scores = np.ascontiguousarray(llr.reshape(len(GENERATORS), -1).T @ _SIGNS.T, np.float64)
     message = np.zeros(len(scores), np.uint8)
-    compile_kernel(_viterbi, "void(f8[:, ::1], u1[::1])")(scores, message)
+    paths = np.full((2, _STATES), -np.inf)
+    kernel = compile_kernel(
+        _viterbi, "void(f8[:, ::1], f8[::1], f8[::1], u1[:, ::1], u1[::1])", allocates=False
+    )
+    kernel(scores, *paths, np.empty((len(message), _STATES), np.uint8), message)
     return message[:-MEMORY]
 
 
-def _viterbi(output_scores: Real, message: Bits) -> None:
-    oldest_bits = np.zeros((len(message), _STATES), np.uint8)
-    scores, following = np.full(_STATES, -np.inf), np.zeros(_STATES)
+def _viterbi(output_scores: Real, scores: Real, following: Real, oldest_bits: Bits, message: Bits) -> None:
     scores[0] = 0.0
     for step in range(len(message)):
         for state in range(_STATES):
             from_zero = scores[state >> 1] + output_scores[step, _OUTPUTS[state]]
             from_one = scores[(state + _STATES) >> 1] + output_scores[step, _OUTPUTS[state + _STATES]]
             oldest_bits[step, state] = from_one > from_zero
-            following[state] = max(from_zero, from_one)
+            following[state] = from_one if from_one > from_zero else from_zero
         scores, following = following, scores
     state = 0
     for step in range(len(message) - 1, -1, -1):

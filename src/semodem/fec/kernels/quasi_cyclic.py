@@ -11,7 +11,6 @@ All arithmetic is on integers, so every machine decodes the same LLRs to the sam
 
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -28,7 +27,7 @@ from semodem.fec.kernels.int16x32 import (
 )
 from semodem.fec.llr import MAX_CHANNEL_LLR
 from semodem.fec.nr.graph import LiftedGraph
-from semodem.support.compiling import compile_kernel, run_in_spans
+from semodem.support.compiling import compile_kernel, helper, run_in_spans
 
 KNOWN_ZERO = 4000
 """The fixed-point LLR of a filler bit."""
@@ -41,8 +40,6 @@ _CUTOFF = 104
 _MAX_MESSAGE = 900
 _EDGES_PER_SPAN = 400_000
 _SIGNATURE = "void(i2[:, ::1], i8, i8[::1], i8[:, ::1], i8[::1], i8, b1, i2[::1], i2[::1], i2[::1])"
-
-_helper = numba.njit(error_model="numpy", forceinline=True)
 
 
 def quantise(llr: NDArray[np.float32]) -> NDArray[np.int16]:
@@ -61,7 +58,7 @@ def propagate(words: NDArray[np.int16], graph: LiftedGraph, iterations: int, ear
         iterations: The most passes over all layers.
         early_stopping: Whether a frame stops once its hard decisions satisfy every check.
     """
-    kernel = compile_kernel(_decode, _SIGNATURE)
+    kernel = compile_kernel(_decode, _SIGNATURE, allocates=False)
     (rows, columns), z = graph.shape, graph.z
     width = -(-z // LANES) * LANES
     starts = np.searchsorted(graph.rows, np.arange(rows + 1))
@@ -114,13 +111,13 @@ def _decode(
     scratch: Any,
 ) -> None:
     width = len(messages) // len(addresses)
-    for word in words:
+    for frame in range(len(words)):
+        word = words[frame]
         for column in range(len(rotations)):
-            source, target = word[column * z :], posteriors[2 * width * column :]
             done, rotation = 0, rotations[column]
             while done < z + width:
                 count = min(z - rotation, z + width - done)
-                _copy(source[rotation:], target[done:], count)
+                _copy(word, column * z + rotation, posteriors, 2 * width * column + done, count)
                 done, rotation = done + count, 0
         for lane in range(0, len(messages), LANES):
             store(messages, lane, splat(0))
@@ -132,16 +129,16 @@ def _decode(
             if early_stopping and _satisfies_checks(posteriors, addresses, starts, width):
                 break
         for column in range(len(rotations) - len(starts) + 1):
-            _copy(posteriors[2 * width * column + z - rotations[column] :], word[column * z :], z)
+            _copy(posteriors, 2 * width * column + z - rotations[column], word, column * z, z)
 
 
-@_helper
-def _copy(source: Any, target: Any, count: int) -> None:
+@helper
+def _copy(source: Any, start: int, target: Any, place: int, count: int) -> None:
     for index in range(count):
-        target[index] = source[index]
+        target[np.uint64(place + index)] = source[np.uint64(start + index)]
 
 
-@_helper
+@helper
 def _box_plus(a: Any, b: Any) -> Any:
     least, total = minimum(a, b), a + b
     near = subtract_to_zero(splat(_CUTOFF), total - least - least)
@@ -149,7 +146,7 @@ def _box_plus(a: Any, b: Any) -> Any:
     return least - multiply_high(near * near, near) + multiply_high(far * far, far)
 
 
-@_helper
+@helper
 def _update_layer(
     posteriors: Any, messages: Any, scratch: Any, addresses: Any, first: int, stop: int, z: int, width: int
 ) -> None:
@@ -191,7 +188,7 @@ def _update_layer(
             store(posteriors, target + z + lane, incoming + outgoing)
 
 
-@_helper
+@helper
 def _satisfies_checks(posteriors: Any, addresses: Any, starts: Any, width: int) -> bool:
     for row in range(len(starts) - 1):
         for lane in range(0, width, LANES):
