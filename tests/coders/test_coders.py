@@ -30,8 +30,6 @@ from semodem.support.catalogue import shipped_models
 models()
 for name in shipped_models():
     info(name)
-    if name == "photo":
-        continue
     coder = open_coder(name)
     request = make_request(10, coder.image_shape[:2], effort="fast")
     try:
@@ -60,7 +58,7 @@ def psnr_db(found, expected):
 def test_every_shipped_model_works_without_pytorch():
     outcome = subprocess.run([sys.executable, "-c", WITHOUT_PYTORCH], capture_output=True, text=True)
     assert outcome.returncode == 0, outcome.stderr
-    assert outcome.stdout.count("\nSymbols") == len(shipped_models()) - 1
+    assert outcome.stdout.count("\nSymbols") == len(shipped_models())
 
 
 def test_a_copy_of_a_shipped_model_needs_no_export(tmp_path):

@@ -13,7 +13,7 @@ from semodem import SemodemError
 from semodem.modulation import qam as qam_module
 from semodem.modulation.qam import ORDERS
 from semodem.phy import Ldpc, Qam
-from semodem.support.compiling import compile_kernel, run_in_spans
+from semodem.support.compiling import announce_compiling, compile_kernel, run_in_spans
 
 
 @pytest.fixture
@@ -145,3 +145,11 @@ Qam(16).modulate(torch.ones(96_000))
 assert not sys.modules["numba"].np.ufunc.parallel._is_initialized
 """
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_compiling_is_announced_and_loading_is_not(kernel_in_unwritable_folder, tmp_path, capsys):
+    for lines in (1, 0):
+        announce_compiling.cache_clear()
+        kernel_in_unwritable_folder(tmp_path / "home")
+        assert capsys.readouterr().err.count("Compiling") == lines
+    announce_compiling()
