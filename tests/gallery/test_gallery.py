@@ -81,12 +81,13 @@ def test_few_strangers_get_a_label_with_high_confidence(link, fashion, tmp_path,
     assert (got.labels[:300] == torch.arange(5).repeat_interleave(60)).float().mean() > 0.9
 
 
-def test_a_modem_reports_the_probability_of_the_label_that_it_gives(link, shop, fashion):
-    modem = semodem.Modem(semodem.Gallery(shop.folder, link).coder)
-    got = modem.demodulate(
-        modem.modulate(np.concatenate([fashion(label) for label in (3, 5, 7)]), 10, symbols=32)
-    )
-    assert min(each.confidence for each in got if each.label) < 0.25
+def test_a_modem_reports_the_probability_of_the_label_that_it_gives(link, fashion, tmp_path):
+    """Two classes of one kind tell nothing: each has 1/4, and "none of these" keeps its prior of 1/2."""
+    for index, pixels in enumerate(fashion(6)[:60]):
+        write_image(tmp_path / "alike" / str(index % 2) / f"{index}.png", pixels)
+    modem = semodem.Modem(semodem.Gallery(tmp_path / "alike", link).coder)
+    got = modem.demodulate(modem.modulate(fashion(6)[60:80], 10, symbols=32))
+    assert np.median([each.confidence for each in got if each.label]) == pytest.approx(0.25, abs=0.06)
 
 
 def test_without_class_folders_the_model_keeps_its_own_labels(link, shop):
