@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-IMAGES_A_CLASS = 40
+IMAGES_PER_CLASS = 40
 NEAR_TWINS = ("bus", "pickup_truck", "wolf")
 """The CIFAR-100 classes that could pass for a truck, an automobile or a dog."""
 IMAGENET_CLASSES_OF_CIFAR10 = {
@@ -41,7 +41,7 @@ def copy_classes(cifar100: Path, out: Path, hold_out: bool) -> None:
         if folder.name in NEAR_TWINS:
             continue
         split = "test" if hold_out and number % 5 == 2 else "train"
-        copy_first(folder, out / split / folder.name, IMAGES_A_CLASS)
+        copy_first(folder, out / split / folder.name, IMAGES_PER_CLASS)
         if not hold_out:  # Without a test split, training would set a fifth of the images aside as one.
             copy_first(cifar100 / "test" / folder.name, out / "test" / folder.name, 2)
 

@@ -22,7 +22,7 @@ from semodem.support.errors import SemodemError, notice
 from semodem.support.files import atomic_path, cache_folder
 
 FORMAT = 2
-ROWS_A_FILE = 4096
+ROWS_PER_FILE = 4096
 _HASH_BYTES = 16
 
 
@@ -126,7 +126,7 @@ class FeatureCache:
     def replace(self, rows: Iterator[Row]) -> None:
         """Store `rows` in as few files as possible, and only then remove the earlier files."""
         earlier, self.files = self.files, []
-        while part := list(islice(rows, ROWS_A_FILE)):
+        while part := list(islice(rows, ROWS_PER_FILE)):
             self.add(part)
         if self._writable:
             _remove(earlier)

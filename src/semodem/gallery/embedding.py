@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from semodem.coders.latent import LatentCoder
-from semodem.gallery.cache import ROWS_A_FILE, FeatureCache, Row, digest_of, stamp_of
+from semodem.gallery.cache import ROWS_PER_FILE, FeatureCache, Row, digest_of, stamp_of
 from semodem.gallery.listing import Listing
 from semodem.io.pictures import as_batch, read_image
 from semodem.io.pictures.file_errors import shown
@@ -80,7 +80,7 @@ class Embedder:
                 self._save()
         kept = [index for index, digest in enumerate(self._digests) if digest]
         self._report_faults(any_read=bool(kept))
-        needed_files = math.ceil(len(kept) / ROWS_A_FILE)
+        needed_files = math.ceil(len(kept) / ROWS_PER_FILE)
         if len(unclaimed) > len(kept) / 4 or len(self._cache.files) > needed_files + _SPARE_FILES:
             self._cache.replace(map(self._row, kept))
         return Embedded(
@@ -127,7 +127,7 @@ class Embedder:
                     pending.append(_Pending(index, digest, as_batch([read_image(path)], shape)[0]))
             except SemodemError as fault:
                 self._faults.append(fault)
-            due = time.monotonic() - saved_at > _SAVE_SECONDS or len(self._unsaved) >= ROWS_A_FILE
+            due = time.monotonic() - saved_at > _SAVE_SECONDS or len(self._unsaved) >= ROWS_PER_FILE
             if due or len(pending) == batch_size:
                 self._embed_batch(pending)
                 pending = []

@@ -70,7 +70,7 @@ function showSweeps(snr) {
     series: series(accuracyPoint), yTicks: accuracyTicks(trials),
   });
   drawChart("#symbols-chart", {
-    ...axis, description: "Symbols a picture by SNR for each modulation",
+    ...axis, description: "Symbols per picture by SNR for each modulation",
     series: series((trial, x) => ({ x, y: trial.symbols })),
     yTicks: ticksAround([0, ...trials.map((trial) => trial.symbols)], 10),
   });
@@ -94,7 +94,7 @@ function showProgressive(paper, trials, trial) {
       { tone: "adaptive", points: [accuracyPoint(paper, paper.symbols)], tag: "The paper" },
     ],
     xTicks: data.lengths.filter((length) => Number.isInteger(Math.log2(length))),
-    xTitle: "Symbols a picture", xWarp: Math.log, cursor: trial.symbols,
+    xTitle: "Symbols per picture", xWarp: Math.log, cursor: trial.symbols,
     yTicks: accuracyTicks([paper, ...trials]),
   });
   put("#progressive-gallery", data.classes.map((_, index) => html(

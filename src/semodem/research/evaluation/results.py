@@ -46,7 +46,7 @@ class Point(BaseModel):
     power: float
     """The measured mean energy of a symbol."""
     capacity: float
-    """The channel's ergodic capacity, in bits a symbol."""
+    """The channel's ergodic capacity, in bits per symbol."""
     out_of_range: float
     """The proportion of images sent at an SNR below the model's trained range."""
     flip_rate: float | None

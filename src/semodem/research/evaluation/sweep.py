@@ -68,7 +68,7 @@ def evaluate(
     return Results(model=model.name, data=dataset.name, seed=seed, training=training, points=points)
 
 
-class _Run:
+class _ConditionRun:
     """One condition on its way through the batches."""
 
     def __init__(self, model: Model, condition: Condition, batches: Batches, seed: int) -> None:
@@ -106,11 +106,13 @@ class _Run:
             self.records[name][first : first + len(record)] = record.cpu()
 
 
-def _measure_batch(model: Model, runs: Sequence[_Run], batch: Batch, first: int, seed: int) -> Iterator[None]:
+def _measure_batch(
+    model: Model, runs: Sequence[_ConditionRun], batch: Batch, first: int, seed: int
+) -> Iterator[None]:
     """Measure the batch that starts at image `first` under each run's condition, yielding after each."""
     scheme, device, latent = model.scheme, model.device, model.scheme.encode(batch.inputs)
     noise_seed = seed, _NOISE_STREAM, first // runs[0].schedule.block_images
-    by_plan: dict[Plan, list[tuple[_Run, list[Group]]]] = defaultdict(list)
+    by_plan: dict[Plan, list[tuple[_ConditionRun, list[Group]]]] = defaultdict(list)
     for run in runs:
         groups = run.schedule.groups(first, len(latent))
         if len(groups) == 1:
@@ -147,7 +149,7 @@ def _sweep(
     show_progress: bool,
 ) -> list[Point]:
     gallery = [_noiseless(model)] if any(task.needs_gallery for task in model.tasks) else []
-    runs = [_Run(model, condition, batches, seed) for condition in [*conditions, *gallery]]
+    runs = [_ConditionRun(model, condition, batches, seed) for condition in [*conditions, *gallery]]
     # Processes take batches in turn. ARQ keeps a running budget, so one process takes all of such a run.
     shares = [
         [run for i, run in enumerate(runs) if (i if run.arq else number) % workers.count == workers.rank]

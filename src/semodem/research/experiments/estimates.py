@@ -30,7 +30,7 @@ _POINT_OVER_STEP = 1 / 6
 
 
 def measure_speed(device: torch.device) -> float:
-    """The floating-point operations a second that training reaches, from timing matrix products."""
+    """The floating-point operations per second that training reaches, from timing matrix products."""
     side = 512 if device.type == "cpu" else 4096
     matrix, best = torch.ones(side, side, device=device), math.inf
     for _ in range(12):
