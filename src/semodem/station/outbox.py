@@ -245,7 +245,7 @@ class Outbox:
         """The key of the picture that was being sent when the station last stopped or crashed."""
         last = next((event for event in reversed(self._journal.previous_run) if "sending" in event), {})
         if last.get("sending") == "started":
-            self._journal.record(f"{_INTERRUPTED} The station ended without releasing the radio.")
+            self._journal.record(f"{_INTERRUPTED} The station had crashed or been killed.")
         return last.get("picture") if last.get("sending") in ("started", "interrupted") else None
 
     def _watch_radio(self) -> None:

@@ -25,7 +25,7 @@ export function setImage(id, source) {
   if (source && $(id).getAttribute("src") !== source) $(id).src = source;
 }
 
-export const measure = (value, digits, unit) => (value == null ? "–" : `${value.toFixed(digits)} ${unit}`);
+export const measure = (value, digits, unit) => (value == null ? "–" : `${Number(value.toFixed(digits)).toFixed(digits)} ${unit}`);
 export const utc = (time) => `${new Date(time).toJSON()?.slice(0, 19).replace("T", " ") ?? time} UTC`;
 
 // On a weak network a request neither ends nor fails, so each has a time limit.

@@ -7,6 +7,7 @@ let station = null;
 let connected = false;
 // This tab's latest request, for as long as it is under way or stands refused.
 let attempt = null;
+let latestFile = null;
 
 const chosen = () => sessionStorage.getItem("picture") ?? "";
 
@@ -28,7 +29,7 @@ async function ask(outcome, job) {
   const mine = (attempt = { outcome });
   render();
   try {
-    await job(mine);
+    await job();
     mine.answered = true;
   } catch (error) {
     Object.assign(mine, { outcome: error.message, failed: true });
@@ -42,12 +43,13 @@ function order(path, more) {
 
 function choose(file) {
   if (!file) return;
-  ask("Reading the picture.", async (mine) => {
+  latestFile = file;
+  ask("Reading the picture.", async () => {
     const limit = station?.settings.max_bytes;
     if (file.size > limit) throw new Error(`The file is over the limit of ${limit >> 20} MB. Scale it down.`);
     const path = `/api/picture?${new URLSearchParams({ name: file.name })}`;
     const { picture } = await request(path, { method: "POST", body: file }, UPLOAD_MILLISECONDS);
-    if (attempt === mine) sessionStorage.setItem("picture", picture);
+    if (file === latestFile) sessionStorage.setItem("picture", picture);
   });
 }
 
