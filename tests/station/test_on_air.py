@@ -14,7 +14,7 @@ import semodem
 
 MODEL = "photo-progressive"
 CALLSIGN = "<b>../N0CALL"
-ARGUMENTS = MODEL, "--input", "pulse"
+ARGUMENTS = "--input", "pulse"
 
 
 @pytest.fixture(scope="module")
@@ -62,13 +62,17 @@ def test_the_station_does_not_hear_itself(station, page):
     assert set(station.out.iterdir()) == before
 
 
-def test_a_card_that_goes_in_mid_picture_drops_the_lock_and_saves_the_part(station, page, modem):
-    with playing(station, modem.modulate([np.tile(PHOTO, (3, 3, 1))], seconds=30, callsign="PART")):
+def test_a_card_that_goes_in_mid_picture_drops_the_lock_and_saves_the_part(station, page):
+    """The signal is in the right channel, and louder noise in the left."""
+    texture = np.random.default_rng(0).integers(256, size=(144, 192, 3), dtype=np.uint8)
+    right = semodem.Modem("photo", "ssb").modulate([texture], seconds=30, callsign="PART", effort="fast") / 4
+    left = np.random.default_rng(0).normal(0, 4 * right.std(), len(right))
+    with playing(station, np.stack([left, right], axis=1)):
         shows(page, "#lock", "Locked")
         wait_until(lambda: page.evaluate("document.getElementById('arrived').value") > 0.1)
         station.sound.process.kill()
-    shows(page, "#pictures figure", "PART")
-    shows(page, "#pictures figure", "cut short")
+    for words in ("PART", "preview only, cut short", "planned for", "ask for it again"):
+        shows(page, "#pictures figure", words)
     assert (station.out / station.last_entry()["file"]).is_file()
     page.reload()
     shows(page, "#alarms", "input device 'pulse' has stopped")
@@ -79,7 +83,7 @@ def test_a_card_that_goes_in_mid_picture_drops_the_lock_and_saves_the_part(stati
 
 
 def test_a_card_that_goes_on_the_air_releases_the_radio_and_every_change_is_recorded(station, page):
-    send(page, 30)
+    send(page, 20)
     wait_until(station.radio.keyed)
     station.sound.process.kill()
     shows(page, "#outcome", "output device has stopped")
@@ -94,7 +98,7 @@ def test_a_card_that_goes_on_the_air_releases_the_radio_and_every_change_is_reco
 def test_a_restart_under_the_open_page_tells_of_the_interrupted_sending(station, new_tab, ending):
     page, bystander = new_tab(), new_tab()
     choose(bystander)
-    send(page, 30)
+    send(page, 20)
     wait_until(station.radio.keyed)
     station.process.send_signal(ending)
     assert station.process.wait(PATIENCE_SECONDS) == (0 if ending == signal.SIGINT else -ending)

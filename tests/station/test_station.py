@@ -19,6 +19,7 @@ from PIL import Image
 from scipy.signal import hilbert
 
 import semodem
+from semodem.coders import open_coder
 from semodem.io.devices.transmitter import Transmitter
 from semodem.station.access import Access
 from semodem.station.album import Album
@@ -36,17 +37,17 @@ PHOTO = np.tile(np.arange(0, 256, 2, dtype=np.uint8)[:, None, None], (1, 160, 3)
 
 
 @pytest.fixture(scope="module")
-def link():
-    return semodem.load(MODEL)
+def coder():
+    return open_coder(MODEL)
 
 
-def listener_on(link, folder, chunks, show=pytest.fail, tell=pytest.fail):
+def listener_on(coder, folder, chunks, show=pytest.fail, tell=pytest.fail):
     source = SimpleNamespace(may_pause=False, chunks=lambda _: chunks)
-    return Listener(link, source, SSB, Album(folder), Journal(folder, 80, tell), show)
+    return Listener(coder, source, SSB, Album(folder), Journal(folder, 80, tell), show)
 
 
-def outbox_on(link, journal):
-    return Outbox(link, "ssb", RATE, Transmitter(), journal, lambda: False, None, None, lambda: False)
+def outbox_on(coder, journal):
+    return Outbox(coder, "ssb", RATE, Transmitter(), journal, lambda: False, None, None, lambda: False)
 
 
 def photo_file():
@@ -61,12 +62,12 @@ def stored(album, image):
 
 
 @pytest.fixture
-def client(link, tmp_path):
+def client(coder, tmp_path):
     """Calls the application directly, so no request leaves the process."""
 
     def make(token=None):
         journal = Journal(tmp_path, 80, print)
-        parts = listener_on(link, tmp_path, []), Album(tmp_path), outbox_on(link, journal), journal
+        parts = listener_on(coder, tmp_path, []), Album(tmp_path), outbox_on(coder, journal), journal
         return create_app("", Access("127.0.0.1", 80, token), *parts).test_client()
 
     return make
@@ -175,11 +176,11 @@ def test_only_a_mere_repeat_of_a_fault_is_held_back(tmp_path):
     assert not Journal(tmp_path, 81, print).previous_run
 
 
-def test_cancel_during_encoding_mutes_nothing(link, tmp_path, monkeypatch):
+def test_cancel_during_encoding_mutes_nothing(coder, tmp_path, monkeypatch):
     modulate, cancelled = semodem.Modem.modulate, threading.Event()
     monkeypatch.setattr(semodem.Modem, "modulate", lambda *a, **k: cancelled.wait() and modulate(*a, **k))
     monkeypatch.setattr("semodem.station.outbox._MUTE_AFTER_SECONDS", 1e9)
-    outbox = outbox_on(link, Journal(tmp_path, 80, print))
+    outbox = outbox_on(coder, Journal(tmp_path, 80, print))
     key = outbox.drafts.add("a.png", photo_file()).key
     outbox.send(SendRequest(key, 3, ""))
     outbox.cancel()
@@ -188,9 +189,9 @@ def test_cancel_during_encoding_mutes_nothing(link, tmp_path, monkeypatch):
     assert (outbox.status(key)["outcome"], outbox.on_air()) == ("Cancelled.", False)
 
 
-def test_a_pipe_that_stalls_in_mid_picture_loses_its_lock(link, tmp_path, monkeypatch):
+def test_a_pipe_that_stalls_in_mid_picture_loses_its_lock(coder, tmp_path, monkeypatch):
     monkeypatch.setattr("semodem.station.listener._GIVE_UP_SECONDS", 0.1)
-    samples = semodem.Modem(link, "ssb", sample_rate=RATE).modulate(
+    samples = semodem.Modem(coder, "ssb", sample_rate=RATE).modulate(
         [np.tile(PHOTO, (2, 1, 1))], symbols=15_000
     )
     records, told = [], []
@@ -200,16 +201,16 @@ def test_a_pipe_that_stalls_in_mid_picture_loses_its_lock(link, tmp_path, monkey
         wait_until(lambda: records)
         assert listener.status() is None
 
-    listener = listener_on(link, tmp_path, chunks(), records.append, told.append)
+    listener = listener_on(coder, tmp_path, chunks(), records.append, told.append)
     listener.run(lambda: False)
     assert [record["cause"] for record in records] == ["cut short"]
     assert told == ["The input paused in the middle of a picture."]
 
 
-def test_a_picture_sharpens_while_it_arrives(link, tmp_path, monkeypatch):
+def test_a_picture_sharpens_while_it_arrives(coder, tmp_path, monkeypatch):
     monkeypatch.setattr("semodem.station.listener._PREVIEW_SECONDS", 0)
     monkeypatch.setattr("semodem.station.listener._WATCHED_SECONDS", 1e9)
-    samples = semodem.Modem(link, "ssb", sample_rate=RATE).modulate(
+    samples = semodem.Modem(coder, "ssb", sample_rate=RATE).modulate(
         [np.tile(PHOTO, (2, 1, 1))], 10, symbols=15_000
     )
     records = []
@@ -221,13 +222,13 @@ def test_a_picture_sharpens_while_it_arrives(link, tmp_path, monkeypatch):
         assert not records
         yield samples[len(samples) * 3 // 4 :]
 
-    listener = listener_on(link, tmp_path, chunks(), records.append)
+    listener = listener_on(coder, tmp_path, chunks(), records.append)
     listener.run(lambda: False)
     assert len(records) == 1
     assert listener.latest[1] >= 2
 
 
-def test_memory_stays_flat(link, tmp_path, monkeypatch):
+def test_memory_stays_flat(coder, tmp_path, monkeypatch):
     monkeypatch.setattr("semodem.station.listener._BACKLOG_CHUNKS", 1)
     generator, used = np.random.default_rng(0), []
 
@@ -238,16 +239,16 @@ def test_memory_stays_flat(link, tmp_path, monkeypatch):
 
     tracemalloc.start()
     try:
-        listener_on(link, tmp_path, chunks()).run(lambda: False)
+        listener_on(coder, tmp_path, chunks()).run(lambda: False)
     finally:
         tracemalloc.stop()
     # Keeping the samples of those 60 s would take 1.9 MB.
     assert min(used[100:]) - min(used[40:60]) < 200_000
 
 
-def test_listen_takes_a_wav_stream_and_ends_with_it(cli, link, tmp_path, monkeypatch):
+def test_listen_takes_a_wav_stream_and_ends_with_it(cli, coder, tmp_path, monkeypatch):
     stream = io.BytesIO()
-    samples = semodem.Modem(link, "ssb", sample_rate=RATE).modulate(
+    samples = semodem.Modem(coder, "ssb", sample_rate=RATE).modulate(
         [PHOTO] * 2, 10, seconds=3, callsign="N0CALL"
     )
     soundfile.write(stream, samples, RATE, format="WAV")
@@ -257,6 +258,26 @@ def test_listen_takes_a_wav_stream_and_ends_with_it(cli, link, tmp_path, monkeyp
     assert "2 images arrived" in outcome.out
     records = map(json.loads, (tmp_path / "log.jsonl").read_text().splitlines())
     assert {record["file"] for record in records} == {path.name for path in tmp_path.glob("*N0CALL*.png")}
+
+
+def test_without_a_model_each_frame_names_its_own_and_a_preview_is_marked(cli, tmp_path, monkeypatch):
+    photo, digit = (
+        semodem.Modem(model, "ssb", sample_rate=RATE).modulate([PHOTO], 10, effort="fast", **length)
+        for model, length in [("photo", {"seconds": 4}), ("mnist-paper", {})]
+    )
+    # White noise, at an SNR of 5 dB in 2,500 Hz.
+    noise = np.random.default_rng(0).normal(0, np.sqrt(photo.var() / 10**0.5 * RATE / 5000), len(photo))
+    soundfile.write(stream := io.BytesIO(), np.r_[photo, digit, photo + noise], RATE, "FLOAT", format="WAV")
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(stream.getvalue())))
+    printed = cli("listen", "--input", "-", "--out", tmp_path, "--port", 0).out
+    records = [json.loads(line) for line in (tmp_path / "log.jsonl").read_text().splitlines()]
+    assert [(each["model"], each["complete"], each["planned_snr_db"]) for each in records] == [
+        ("photo", True, 10),
+        ("mnist-paper", True, 10),
+        ("photo", False, 10),
+    ]
+    for words in ("planned for 10 dB  preview only, too faint", records[2]["advice"], "1 as a preview only"):
+        assert words in printed
 
 
 def test_a_taken_port_gets_its_cure(cli, monkeypatch):
@@ -286,9 +307,9 @@ def test_a_taken_port_gets_its_cure(cli, monkeypatch):
     ],
 )
 def test_listen_takes_an_offset_and_a_symbol_rate(
-    waveform, rates, offset, flags, wrong, cli, link, tmp_path, monkeypatch
+    waveform, rates, offset, flags, wrong, cli, coder, tmp_path, monkeypatch
 ):
-    modem = semodem.Modem(link, waveform, **rates)
+    modem = semodem.Modem(coder, waveform, **rates)
     samples = modem.modulate([PHOTO], 10, symbols=2000)
     turn = np.exp(2j * np.pi * offset / modem.sample_rate * np.arange(len(samples)))
     shifted = (hilbert(samples) * turn).real if waveform == "ssb" else samples * turn

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from semodem.cli.gallery_option import GalleryFolder, open_gallery
-from semodem.cli.options import Device, ModelName
+from semodem.cli.options import Device
 from semodem.cli.radio_options import (
     Callsign,
     LeadTime,
@@ -38,7 +38,14 @@ if TYPE_CHECKING:
 
 
 def listen(
-    model: ModelName,
+    model: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[MODEL]",
+            help="A shipped model's name, or a model file. Without it, any shipped one is received, and the "
+            "best one for photographs sends.",
+        ),
+    ] = None,
     device_in: Annotated[
         str | None,
         typer.Option(
@@ -78,7 +85,9 @@ def listen(
     device: Device = "auto",
 ) -> None:
     """Run a station: save the pictures that arrive, and serve a page to watch and to send from."""
-    model_path(model)
+    model = model or ("features" if gallery_folder else None)
+    if model:
+        model_path(model)
     if sample_format and device_in != "-":
         raise SemodemError("--format describes a pipe. Give --input - too, or leave it out.")
     check_symbol_rate(symbol_rate, samples_per_symbol)
@@ -109,17 +118,20 @@ def listen(
         for text in found_keyed:
             journal.raise_alarm("radio", text)
 
-        from semodem.link import load
+        from semodem.coders import open_coder
+        from semodem.modem import DEFAULT_MODEL
         from semodem.station.album import Album
         from semodem.station.listener import Listener
         from semodem.station.outbox import Outbox
         from semodem.station.web import create_app
 
-        link, album = load(model, device=device), Album(out)
-        sending_link = link
+        sending, album = open_coder(model or DEFAULT_MODEL, device), Album(out)
+        receiving = sending if model else None
         if gallery_folder:
-            album.gallery = open_gallery(gallery_folder, link, out, stop)
-            link = album.gallery.link
+            from semodem.link import load
+
+            album.gallery = open_gallery(gallery_folder, load(model or "features", device=device), out, stop)
+            receiving = open_coder(album.gallery.link)
         source: LiveInput
         if card:
             source = stack.enter_context(card)
@@ -133,12 +145,12 @@ def listen(
         if symbol_rate is not None:
             samples_per_symbol = (source.sample_rate or DEFAULT_IQ_RATE) / symbol_rate
         waveforms = candidate_waveforms(source.audio, source.sample_rate, samples_per_symbol, waveform)
-        listener = Listener(link, source, waveforms, album, journal, _show, offset)
+        listener = Listener(receiving, source, waveforms, album, journal, _show, offset, device)
         sent_as, card_rate = audio_waveform or default_waveform(True), sample_rate if card else None
         outbox = Outbox(
-            sending_link, sent_as, card_rate, transmitter, journal, listener.channel_busy, snr, callsign, stop
+            sending, sent_as, card_rate, transmitter, journal, listener.channel_busy, snr, callsign, stop
         )
-        title = printable(f"{link.name} on {source.name}")
+        title = printable(f"{sending.name if model else 'every shipped model'} on {source.name}")
         stack.enter_context(serving(create_app(title, access, listener, album, outbox, journal), listening))
         stack.callback(outbox.close)
         print(f"Listening with {title}. Open {access.url} and stop with Ctrl-C.", flush=True)

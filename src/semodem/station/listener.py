@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from semodem.coders import Coder
 from semodem.dsp.arrays import Samples
 from semodem.io.devices.base import InputStoppedError, LiveInput
-from semodem.link import Link
 from semodem.modem.received import ReceivedImage
 from semodem.modem.receiver import Receiver
 from semodem.reporting.record import Record
@@ -37,13 +37,14 @@ class Listener:
     """One thread reads and measures the input, so the waterfall runs on while another decodes.
 
     Args:
-        link: The model.
+        coder: The model, or None for whichever shipped one each frame names.
         source: The input.
         waveforms: Those to look for.
         album: Takes the images.
         journal: Takes events and alarms.
         show: Is given the log entry of each image.
         offset: How far above the tuned frequency the signal lies, in hertz. The waterfall is not shifted.
+        device: Where a shipped model runs that a frame names.
 
     Attributes:
         monitor: The waterfall and the level.
@@ -52,18 +53,19 @@ class Listener:
 
     def __init__(
         self,
-        link: Link,
+        coder: Coder | None,
         source: LiveInput,
         waveforms: list[Waveform],
         album: Album,
         journal: Journal,
         show: Callable[[Record], None],
         offset: float = 0,
+        device: str = "cpu",
     ) -> None:
         self.monitor = Monitor(waveforms)
         self.latest: tuple[ReceivedImage | None, int] = None, 0
         self._source, self._album, self._journal, self._show = source, album, journal, show
-        self._new_receiver = lambda: Receiver(link, waveforms, source.may_pause, live=True)
+        self._new_receiver = lambda: Receiver(coder, waveforms, source.may_pause, live=True, device=device)
         self._receiver = self._new_receiver()
         self._rate = waveforms[0].sample_rate
         self._tuning = offset, waveforms[0]

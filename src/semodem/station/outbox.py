@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from semodem.channels.impairments import Impairments, impair
+from semodem.coders import Coder
 from semodem.dsp.arrays import Samples
 from semodem.io.devices.rigctld import RadioKeyedError
 from semodem.io.devices.transmitter import Transmitter
-from semodem.link import Link
 from semodem.modem.modem import Modem
 from semodem.reporting.record import record_of, state_text
 from semodem.station.album import image_as_jpeg
@@ -62,7 +62,7 @@ class Outbox:
     """Runs each job on a thread of its own. `status` tells how it goes.
 
     Args:
-        link: The model.
+        coder: The model.
         waveform: The name of an audio waveform.
         sample_rate: The sound card's, in hertz; None for the waveform's default.
         transmitter: The sound card and the radio.
@@ -79,7 +79,7 @@ class Outbox:
 
     def __init__(
         self,
-        link: Link,
+        coder: Coder,
         waveform: str,
         sample_rate: float | None,
         transmitter: Transmitter,
@@ -89,7 +89,7 @@ class Outbox:
         callsign: str | None,
         stopped: Callable[[], bool],
     ) -> None:
-        self._modem = Modem(link, waveform, sample_rate=sample_rate)
+        self._modem = Modem(coder, waveform, sample_rate=sample_rate)
         self._waveform = WAVEFORMS.get(waveform)(sample_rate, None)
         self._transmitter, self._journal, self._snr_db = transmitter, journal, snr_db
         self._channel_busy, self._station_stopped = channel_busy, stopped

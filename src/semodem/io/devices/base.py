@@ -30,7 +30,7 @@ class LiveInput(Protocol):
     may_pause: bool
 
     def chunks(self, report: Report) -> Iterator[Samples]:
-        """float32 or complex64 samples [N] as they come, until the input ends or is told to stop.
+        """float32 or complex64 samples [N], or audio [N, channels], until the input ends or is told to stop.
 
         Full scale is 1. After an `InputStoppedError`, another call waits for the device to come back.
         """
