@@ -30,7 +30,8 @@ from semodem.cli.main import main
 for command in (
     "send photo a.png --seconds 3 --snr 10 --out a.wav",
     "receive photo a.wav --out received",
-    "listen photo --input - --port 0",
+    "listen --input - --port 0",
+    "devices --json",
     "send mnist-progressive a.png --snr 10 --out a.sigmf",
     "receive mnist-progressive a.sigmf --out received",
 ):
@@ -47,4 +48,4 @@ def test_send_receive_and_listen_import_no_research_stack(tmp_path):
     Image.new("RGB", (16, 16)).save(tmp_path / "a.png")
     command = [sys.executable, "-c", SCRIPT, "torch", *RESEARCH_ONLY]
     done = subprocess.run(command, cwd=tmp_path, stdin=subprocess.DEVNULL, capture_output=True, text=True)
-    assert done.stdout.splitlines()[-1:] == ["Imported: torch"], done.stderr
+    assert done.stdout.splitlines()[-1:] == ["Imported:"], done.stderr

@@ -260,13 +260,15 @@ def test_listen_takes_a_wav_stream_and_ends_with_it(cli, coder, tmp_path, monkey
     assert {record["file"] for record in records} == {path.name for path in tmp_path.glob("*N0CALL*.png")}
 
 
+@pytest.mark.filterwarnings("ignore::semodem.SemodemNotice")
 def test_without_a_model_each_frame_names_its_own_and_a_preview_is_marked(cli, tmp_path, monkeypatch):
+    texture = np.random.default_rng(0).integers(256, size=PHOTO.shape, dtype=np.uint8)
     photo, digit = (
-        semodem.Modem(model, "ssb", sample_rate=RATE).modulate([PHOTO], 10, effort="fast", **length)
+        semodem.Modem(model, "ssb", sample_rate=RATE).modulate([texture], 10, effort="fast", **length)
         for model, length in [("photo", {"seconds": 4}), ("mnist-paper", {})]
     )
-    # White noise, at an SNR of 5 dB in 2,500 Hz.
-    noise = np.random.default_rng(0).normal(0, np.sqrt(photo.var() / 10**0.5 * RATE / 5000), len(photo))
+    # White noise, at an SNR of 0 dB in 2,500 Hz.
+    noise = np.random.default_rng(0).normal(0, np.sqrt(photo.var() * RATE / 5000), len(photo))
     soundfile.write(stream := io.BytesIO(), np.r_[photo, digit, photo + noise], RATE, "FLOAT", format="WAV")
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(stream.getvalue())))
     printed = cli("listen", "--input", "-", "--out", tmp_path, "--port", 0).out
