@@ -189,6 +189,18 @@ def test_cancel_during_encoding_mutes_nothing(coder, tmp_path, monkeypatch):
     assert (outbox.status(key)["outcome"], outbox.on_air()) == ("Cancelled.", False)
 
 
+def test_a_picture_that_still_waits_at_the_end_goes_to_another_folder(coder, tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    samples = semodem.Modem(coder, "ssb", sample_rate=RATE).modulate([PHOTO], seconds=3)
+    listener = listener_on(coder, tmp_path / "out", [samples], print, (told := []).append)
+    shutil.rmtree(tmp_path / "out")
+    (tmp_path / "out").touch()
+    listener.run(lambda: False)
+    (picture,) = tmp_path.rglob("*.png")
+    assert "Check the folder" in told[0]
+    assert str(picture.parent) in told[1]
+
+
 def test_a_pipe_that_stalls_in_mid_picture_loses_its_lock(coder, tmp_path, monkeypatch):
     monkeypatch.setattr("semodem.station.listener._GIVE_UP_SECONDS", 0.1)
     samples = semodem.Modem(coder, "ssb", sample_rate=RATE).modulate(

@@ -128,10 +128,8 @@ def listen(
         sending, album = open_coder(model or DEFAULT_MODEL, device), Album(out)
         receiving = sending if model else None
         if gallery_folder:
-            from semodem.link import load
-
-            album.gallery = open_gallery(gallery_folder, load(model or "features", device=device), out, stop)
-            receiving = open_coder(album.gallery.link)
+            album.gallery = open_gallery(gallery_folder, sending, out, stop)
+            receiving = album.gallery.coder
         source: LiveInput
         if card:
             source = stack.enter_context(card)
@@ -150,7 +148,7 @@ def listen(
         outbox = Outbox(
             sending, sent_as, card_rate, transmitter, journal, listener.channel_busy, snr, callsign, stop
         )
-        title = printable(f"{sending.name if model else 'every shipped model'} on {source.name}")
+        title = printable(f"{sending.name if model else 'any shipped model'} on {source.name}")
         stack.enter_context(serving(create_app(title, access, listener, album, outbox, journal), listening))
         stack.callback(outbox.close)
         print(f"Listening with {title}. Open {access.url} and stop with Ctrl-C.", flush=True)

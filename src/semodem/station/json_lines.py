@@ -7,7 +7,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from semodem.support.errors import SemodemError
+from semodem.support.files import cannot_write
 
 _TAIL_BYTES = 1 << 18
 _LINE_START = b'{"format"'
@@ -22,9 +22,7 @@ def append_entry(path: Path, entry: dict[str, Any]) -> None:
             ending = b"" if log.read(1) in (b"", b"\n") else b"\n"
             log.write(ending + json.dumps({"format": 1, **entry}).encode() + b"\n")
     except OSError as error:
-        raise SemodemError(
-            f"Cannot write {path}: {error.strerror}. Check the folder and the disk."
-        ) from error
+        raise cannot_write(path, error) from error
 
 
 def latest_entries(path: Path, **fields: type | tuple[type, ...]) -> list[dict[str, Any]]:

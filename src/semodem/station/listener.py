@@ -2,9 +2,11 @@
 
 import math
 import queue
+import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -103,10 +105,13 @@ class Listener:
             self._keep(images)
             self._pass_time(len(chunk) / self._rate)
         self._save(is_retry=True)
+        if self._album.unsaved:
+            self._album.folder = Path(tempfile.mkdtemp(prefix="semodem-"))
+            self._journal.record(f"The images that still wait go to {self._album.folder} instead.")
+            for record in self._album.save():
+                self._show(record)
         if chunk is not None:
             raise chunk
-        if unsaved := self._album.unsaved:
-            raise SemodemError(f"Cannot write into {self._album.folder}. Images that are lost: {unsaved}.")
 
     def channel_busy(self) -> bool:
         """Carrier sense: whether a transmission is arriving, or the receiver is too far behind to tell."""

@@ -1,5 +1,6 @@
 """Writes files atomically, so that a full disk, Ctrl-C or a kill leaves earlier outputs intact."""
 
+import errno
 import os
 import time
 import uuid
@@ -12,11 +13,14 @@ from semodem.support.errors import SemodemError
 from semodem.support.windows import is_in_use, name_fault
 
 _NEW_FILE = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
+_NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _RETRY_SECONDS = (0.05, 0.1, 0.2, 0.4, 0.8)
 
 
-def _cannot_write(path: Path, error: OSError) -> SemodemError:
-    cure = "Close any program that has it open," if is_in_use(error) else "Free some space"
+def cannot_write(path: Path, error: OSError) -> SemodemError:
+    """The error for a write that failed, with the cure for its cause."""
+    cure = "Free some space" if error.errno in _NO_SPACE else "Check the folder and its permissions,"
+    cure = "Close any program that has it open," if is_in_use(error) else cure
     return SemodemError(f"Cannot write {path}: {error.strerror or error}. {cure} or choose another output.")
 
 
@@ -45,7 +49,7 @@ def _renamed_to(path: Path) -> Iterator[Path]:
         yield temporary
         _replace(temporary, target)
     except OSError as error:
-        raise _cannot_write(path, error) from error
+        raise cannot_write(path, error) from error
     finally:
         with suppress(OSError):  # It is gone already, or this would hide the first error.
             temporary.unlink()
@@ -77,7 +81,7 @@ def write_new(names: Iterable[str], content: bytes) -> str:
         except FileExistsError:
             continue
         except OSError as error:
-            raise _cannot_write(Path(name), error) from error
+            raise cannot_write(Path(name), error) from error
         return name
     raise FileExistsError
 
@@ -104,7 +108,7 @@ def move_aside(path: Path) -> Path | None:
     except OSError as error:
         numbered.unlink()
         if not isinstance(error, FileNotFoundError):
-            raise _cannot_write(path, error) from error
+            raise cannot_write(path, error) from error
         return None
     return numbered
 
@@ -128,7 +132,7 @@ def check_output_folder(folder: Path) -> None:
         with suppress(OSError):
             probe.unlink()
     except OSError as error:
-        raise _cannot_write(folder, error) from error
+        raise cannot_write(folder, error) from error
 
 
 def check_output_file(path: Path, inputs: Iterable[Path] = ()) -> None:
@@ -139,7 +143,7 @@ def check_output_file(path: Path, inputs: Iterable[Path] = ()) -> None:
         if not path.exists():
             return
     except OSError as error:
-        raise _cannot_write(path, error) from error
+        raise cannot_write(path, error) from error
     if not path.is_file():
         kind = "a folder" if path.is_dir() else "not a regular file"
         raise SemodemError(f"Cannot write {path}: it is {kind}. Name a file instead.")

@@ -10,6 +10,7 @@ const WARNINGS = {
   silence: "The input is silent. Check the cable, the squelch and the choice of device.",
 };
 let last = null;
+let losses = 0; // Pictures that failed to load during a loss are fetched again after it.
 
 function alarm([subject, text]) {
   const made = element("div", { role: "alert" }, element("span", {}, text));
@@ -44,7 +45,7 @@ function show(state) {
   } else if (state.input_stopped) showSignal("No input", "alert", {});
   else showSignal(state.lock ? "Locked" : "Listening", state.lock ? "locked" : "", state, WARNINGS[state.level.warning]);
   showWaterfall(state.waterfall, state.run !== last?.run);
-  setImage("arriving", state.preview && `/api/arriving.jpg?${state.run}-${state.preview}`);
+  setImage("arriving", state.preview && `/api/arriving.jpg?${state.run}-${state.preview}-${losses}`);
   setList("messages", state.events, ({ time, text }) => element("li", {}, `${utc(time)}: ${text}`));
 }
 
@@ -62,8 +63,9 @@ async function poll() {
     show(state);
     sending.show(state);
     last = state;
-    await showPictures(state.received);
+    await showPictures(`${state.received}-${losses}`);
   } catch (error) {
+    losses += 1;
     showLost(error);
     sending.show(null);
   }
