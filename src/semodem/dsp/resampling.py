@@ -8,6 +8,7 @@ import numpy as np
 
 from semodem.dsp.arrays import Complex, Real, Samples
 from semodem.support.numerics import fft
+from semodem.support.tiering import worth_compiling
 
 _SINC_REACH = 12
 
@@ -28,6 +29,8 @@ class FractionalFilter:
 
     def at(self, samples: Complex, instants: Real) -> Complex:
         """The output [M] at `instants` [M], counted in samples. The input is zero outside `samples` [N]."""
+        if not worth_compiling((5e-6 + 1e-8 * len(instants)) * self._table.shape[1]):
+            return self._at_in_numpy(samples, instants)
         from semodem.support.compiling import compile_kernel
 
         signature = "void(c16[::1], f8[::1], f8[:, ::1], c16[::1])"
@@ -35,6 +38,16 @@ class FractionalFilter:
         output = np.zeros(len(instants), np.complex128)
         samples = np.require(samples, np.complex128, ["C", "W"])
         kernel(samples, np.require(instants, np.float64, ["C", "W"]), self._table, output)
+        return output
+
+    def _at_in_numpy(self, samples: Complex, instants: Real) -> Complex:
+        whole = np.floor(instants)
+        rows = ((instants - whole) * (len(self._table) - 1) + 0.5).astype(np.intp)
+        # Clipped indices meet a zero at each end.
+        padded, first = np.pad(samples.astype(np.complex128), 1), whole.astype(np.intp) - self.reach + 1
+        output = np.zeros(len(instants), np.complex128)
+        for tap, weights in enumerate(self._table.T):
+            output += weights[rows] * padded.take(first + tap, mode="clip")
         return output
 
 

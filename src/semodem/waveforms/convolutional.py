@@ -3,6 +3,7 @@
 import numpy as np
 
 from semodem.dsp.arrays import Bits, Real
+from semodem.support.tiering import worth_compiling
 
 GENERATORS = (0o765, 0o671, 0o513, 0o473)
 MEMORY = 8
@@ -28,27 +29,35 @@ def encode(message: Bits) -> Bits:
 
 def decode(llr: Real) -> Bits:
     """ML decoding: ln P(0)/P(1) of each coded bit, on any common scale, to message bits [K]."""
-    from semodem.support.compiling import compile_kernel
-
     scores = np.ascontiguousarray(llr.reshape(len(GENERATORS), -1).T @ _SIGNS.T, np.float64)
-    message = np.zeros(len(scores), np.uint8)
-    paths = np.full((2, _STATES), -np.inf)
-    kernel = compile_kernel(
-        _viterbi, "void(f8[:, ::1], f8[::1], f8[::1], u1[:, ::1], u1[::1])", allocates=False
-    )
-    kernel(scores, *paths, np.empty((len(message), _STATES), np.uint8), message)
+    paths, message = np.full(_STATES, -np.inf), np.zeros(len(scores), np.uint8)
+    paths[0], oldest_bits = 0, np.empty((len(scores), _STATES), np.uint8)
+    if worth_compiling(1e-5 * len(scores)):
+        from semodem.support.compiling import compile_kernel
+
+        signature = "void(f8[:, ::1], f8[::1], f8[::1], u1[:, ::1])"
+        compile_kernel(_select_paths, signature, allocates=False)(scores, paths, paths.copy(), oldest_bits)
+        compile_kernel(_trace_back, "void(u1[:, ::1], u1[::1])", allocates=False)(oldest_bits, message)
+    else:
+        for step, output_scores in enumerate(scores):
+            from_zero, from_one = (paths.repeat(2) + output_scores[_OUTPUTS]).reshape(2, -1)
+            oldest_bits[step], paths = from_one > from_zero, np.maximum(from_zero, from_one)
+        _trace_back(oldest_bits, message)
     return message[:-MEMORY]
 
 
-def _viterbi(output_scores: Real, scores: Real, following: Real, oldest_bits: Bits, message: Bits) -> None:
-    scores[0] = 0.0
-    for step in range(len(message)):
+def _select_paths(output_scores: Real, scores: Real, following: Real, oldest_bits: Bits) -> None:
+    """Add, compare and select."""
+    for step in range(len(oldest_bits)):
         for state in range(_STATES):
             from_zero = scores[state >> 1] + output_scores[step, _OUTPUTS[state]]
             from_one = scores[(state + _STATES) >> 1] + output_scores[step, _OUTPUTS[state + _STATES]]
             oldest_bits[step, state] = from_one > from_zero
             following[state] = from_one if from_one > from_zero else from_zero
         scores, following = following, scores
+
+
+def _trace_back(oldest_bits: Bits, message: Bits) -> None:
     state = 0
     for step in range(len(message) - 1, -1, -1):
         message[step] = state & 1

@@ -1,13 +1,4 @@
-"""Layered sum-product decoding of a quasi-cyclic LDPC code, in 16-bit fixed point.
-
-A layer is one block row, and its z checks fill the SIMD lanes. A check node combines magnitudes by the
-forward-backward recursion over the box-plus operation (Hagenauer, Offer and Papke, 1996):
-
-    a [+] b = min(a, b) - f(|a - b|) + f(a + b),    f(x) = ln(1 + exp(-x)).
-
-Here f(x) is max(c - x, 0)^3 / (6 c^2) with c = 4.3, which has the true slope at 0 and is within 0.03 of f.
-All arithmetic is on integers, so every machine decodes the same LLRs to the same bits.
-"""
+"""The decoder of `semodem.fec.nr.decoder`, compiled. The z checks of a layer fill the SIMD lanes."""
 
 from typing import Any
 
@@ -25,39 +16,16 @@ from semodem.fec.kernels.int16x32 import (
     subtract_to_zero,
     times_sign,
 )
-from semodem.fec.llr import MAX_CHANNEL_LLR
+from semodem.fec.nr.decoder import CUTOFF, MAX_MESSAGE
 from semodem.fec.nr.graph import LiftedGraph
 from semodem.support.compiling import compile_kernel, helper, run_in_spans
 
-KNOWN_ZERO = 4000
-"""The fixed-point LLR of a filler bit."""
-
-# From 23 to 25 steps, thresholds are within 0.02 dB of exact sum-product decoding.
-_STEPS_PER_LLR = 24
-# c in steps. With 6 c^2 just under 2^16, the high half of a product does the division.
-_CUTOFF = 104
-# No bit of an NR code is in more than 30 checks, so no posterior LLR overflows: 30 * 900 + 4000 < 2^15.
-_MAX_MESSAGE = 900
 _EDGES_PER_SPAN = 400_000
 _SIGNATURE = "void(i2[:, ::1], i8, i8[::1], i8[:, ::1], i8[::1], i8, b1, i2[::1], i2[::1], i2[::1])"
 
 
-def quantise(llr: NDArray[np.float32]) -> NDArray[np.int16]:
-    """LLRs without NaN -> the decoder's fixed point, in the same shape."""
-    steps = llr.clip(-MAX_CHANNEL_LLR, MAX_CHANNEL_LLR)
-    steps *= _STEPS_PER_LLR
-    return np.rint(steps, out=steps).astype(np.int16)
-
-
 def propagate(words: NDArray[np.int16], graph: LiftedGraph, iterations: int, early_stopping: bool) -> None:
-    """Replace the channel LLRs of each frame's message columns by their posterior LLRs.
-
-    Args:
-        words: Fixed-point LLRs [frames, columns * z], contiguous. They are positive for a 0.
-        graph: The code.
-        iterations: The most passes over all layers.
-        early_stopping: Whether a frame stops once its hard decisions satisfy every check.
-    """
+    """The arguments and the result are those of `decoder.propagate`."""
     kernel = compile_kernel(_decode, _SIGNATURE, allocates=False)
     (rows, columns), z = graph.shape, graph.z
     width = -(-z // LANES) * LANES
@@ -141,8 +109,8 @@ def _copy(source: Any, start: int, target: Any, place: int, count: int) -> None:
 @helper
 def _box_plus(a: Any, b: Any) -> Any:
     least, total = minimum(a, b), a + b
-    near = subtract_to_zero(splat(_CUTOFF), total - least - least)
-    far = subtract_to_zero(splat(_CUTOFF), total)
+    near = subtract_to_zero(splat(CUTOFF), total - least - least)
+    far = subtract_to_zero(splat(CUTOFF), total)
     return least - multiply_high(near * near, near) + multiply_high(far * far, far)
 
 
@@ -164,7 +132,7 @@ def _update_layer(
             size = times_sign(incoming, incoming)
             if block == first:
                 store(scratch, lane, incoming)
-                store(scratch, forward + lane, minimum(size, splat(_MAX_MESSAGE)))
+                store(scratch, forward + lane, minimum(size, splat(MAX_MESSAGE)))
                 continue
             store(scratch, lane, load(scratch, lane) ^ incoming)
             if block < last:
@@ -176,7 +144,7 @@ def _update_layer(
             size, backward = times_sign(incoming, incoming), load(scratch, width + lane)
             if block == last:
                 others = load(scratch, forward + lane)
-                store(scratch, width + lane, minimum(size, splat(_MAX_MESSAGE)))
+                store(scratch, width + lane, minimum(size, splat(MAX_MESSAGE)))
             elif block == first:
                 others = backward
             else:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from semodem.fec.llr import MAX_CHANNEL_LLR
+from semodem.fec.nr import decoder
 from semodem.fec.nr.graph import (
     CORE_ROWS,
     LIFTING_SIZES,
@@ -76,15 +77,13 @@ class NrCode:
         self, llr: NDArray[np.float32], iterations: int, early_stopping: bool = True
     ) -> NDArray[np.uint8]:
         """LLRs ln P(0)/P(1), float32 [frames, n] without NaN -> messages, uint8 [frames, k]."""
-        from semodem.fec.kernels import quasi_cyclic
-
         combined = self._combine_repeats(llr) if self.n > self._buffer_bits else llr
-        received = quasi_cyclic.quantise(combined)
+        received = decoder.quantise(combined)
         word = np.zeros((len(llr), self.graph.shape[1] * self.graph.z), dtype=np.int16)
         word[:, self._systematic] = received[:, : self._sent_systematic]
-        word[:, self.k : self._parity.start] = quasi_cyclic.KNOWN_ZERO
+        word[:, self.k : self._parity.start] = decoder.KNOWN_ZERO
         word[:, self._parity] = received[:, self._sent_systematic :]
-        quasi_cyclic.propagate(word, self.graph, iterations, early_stopping)
+        decoder.propagate(word, self.graph, iterations, early_stopping)
         return (word[:, : self.k] < 0).view(np.uint8)
 
     def _combine_repeats(self, llr: NDArray[np.float32]) -> NDArray[np.float32]:

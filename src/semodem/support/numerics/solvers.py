@@ -2,9 +2,12 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from semodem.support.tiering import worth_compiling
 
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
@@ -49,34 +52,38 @@ def solve_pentadiagonal(bands: Real, target: Complex) -> tuple[Complex, float]:
         The solution [N], and the logarithm of the determinant. They are zeros and infinity if rounding has
         left the system indefinite.
     """
-    from semodem.support.compiling import compile_kernel
+    # Two more columns spare the elimination every test for the end.
+    factors, solution = np.zeros((3, len(target) + 2)), np.zeros(len(target) + 2, complex)
+    factors[:, :-2], solution[:-2] = bands, target
+    factors[1:, -3] = factors[2, -4] = 0
+    pivots, near, far = factors
+    if worth_compiling(1e-6 * len(target)):
+        from semodem.support.compiling import compile_kernel
 
-    # Two more columns spare the kernel every test for the end.
-    factors, solution = np.zeros((len(target) + 2, 3)), np.zeros(len(target) + 2, complex)
-    factors[:-2], solution[:-2] = bands.T, target
-    factors[-3, 1:] = factors[-4, 2] = 0
-    compile_kernel(_eliminate, "void(f8[:, ::1], f8[:, ::1])")(factors, solution.view(float).reshape(-1, 2))
-    pivots = factors[:-2, 0]
-    if not pivots.min() > 0:
+        kernel = compile_kernel(_eliminate, "b1(f8[::1], f8[::1], f8[::1], c16[::1])", allocates=False)
+        definite = kernel(pivots, near, far, solution)
+    else:  # Python indexes lists several times faster than arrays.
+        lists = *factors.tolist(), solution.tolist()
+        definite = _eliminate(*lists)
+        pivots, solution = np.array(lists[0]), np.array(lists[3])
+    if not definite:
         return np.zeros(len(target), complex), math.inf
-    return solution[:-2], float(np.log(pivots).sum())
+    return solution[:-2], float(np.log(pivots[:-2]).sum())
 
 
-def _eliminate(factors: Real, values: Real) -> None:
+def _eliminate(pivots: Any, nears: Any, fars: Any, values: Any) -> bool:
     count = len(values) - 2
     for row in range(count):
-        inverse = 1 / factors[row, 0]
-        near, far = factors[row, 1] * inverse, factors[row, 2] * inverse
-        factors[row + 1, 0] -= near * factors[row, 1]
-        factors[row + 1, 1] -= near * factors[row, 2]
-        factors[row + 2, 0] -= far * factors[row, 2]
-        factors[row, 1], factors[row, 2] = near, far
-        for part in range(2):
-            values[row + 1, part] -= near * values[row, part]
-            values[row + 2, part] -= far * values[row, part]
-            values[row, part] *= inverse
+        if not pivots[row] > 0:
+            return False
+        inverse, value = 1 / pivots[row], values[row]
+        near, far = nears[row] * inverse, fars[row] * inverse
+        pivots[row + 1] -= near * nears[row]
+        nears[row + 1] -= near * fars[row]
+        pivots[row + 2] -= far * fars[row]
+        nears[row], fars[row], values[row] = near, far, value * inverse
+        values[row + 1] -= near * value
+        values[row + 2] -= far * value
     for row in range(count - 1, -1, -1):
-        for part in range(2):
-            values[row, part] -= (
-                factors[row, 1] * values[row + 1, part] + factors[row, 2] * values[row + 2, part]
-            )
+        values[row] -= nears[row] * values[row + 1] + fars[row] * values[row + 2]
+    return True
