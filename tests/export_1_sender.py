@@ -39,7 +39,7 @@ class Sender:
         return np.concatenate(groups, axis=1)
 
     def from_levels(self, latent, snr, symbols):
-        """Quantise each value to a level. A pair of channels is I and Q, and is sent for every cell in turn."""
+        """Quantise each value to a level. A pair of channels is I and Q, sent for every cell in turn."""
         steps, (count, channels, cells) = self.link["steps"], latent.shape
         step = next((step for step in steps[::-1] if step["from_centi_db"] <= snr), steps[0])
         symbols = symbols or -(-step["symbols"] * (channels // 2 * cells) // self.link["longest"])

@@ -46,16 +46,5 @@ class BinaryCoder(LatentCoder):
         mapping = BitPlan(plan.orders)
         ternary = np.abs(mapping.demodulate(equalised, self.margin) - self.model.weights["scheme.whitening"])
         if not (present := arrived(snr_db)).all():
-            ternary[~np.broadcast_to(present, equalised.shape)[:, _symbol_of_bit(plan.orders)]] = ERASURE
+            ternary[~np.broadcast_to(present, equalised.shape)[:, mapping.symbol_of_bit]] = ERASURE
         return ternary
-
-
-def _symbol_of_bit(orders: tuple[int, ...]) -> list[int]:
-    """The index of the symbol that carries each bit, as `BitPlan` lays them out."""
-    places, first = [0] * len(orders), 0
-    for order in sorted(set(orders)):
-        width, bits = order.bit_length() - 1, [bit for bit, each in enumerate(orders) if each == order]
-        for rank, bit in enumerate(bits):
-            places[bit] = first + rank // width
-        first = places[bits[-1]] + 1
-    return places

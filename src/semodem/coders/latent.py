@@ -51,8 +51,9 @@ class LatentCoder(Coder):
             return embedder(inputs)["features"]
         request = make_request(MAX_SNR_DB, self.image_shape[:2])
         plan = self.plan(replace(request, symbols=self.lengths(request).most))
-        symbols, snr_db = self.modulate(self.encode(inputs), plan), np.full((len(inputs), 1), MAX_SNR_DB)
-        features = self.decode(self.demodulate(symbols, np.float32(snr_db), plan), request.size).features
+        symbols = self.modulate(self.encode(inputs), plan)
+        snr_db = np.full((len(inputs), 1), MAX_SNR_DB, np.float32)
+        features = self.decode(self.demodulate(symbols, snr_db, plan), request.size).features
         assert features is not None
         return features
 

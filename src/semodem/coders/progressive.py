@@ -129,7 +129,8 @@ class ProgressiveCoder(RatelessCoder):
 
     def _suffices(self, present: NDArray[np.bool_], size: Size) -> NDArray[np.bool_]:
         """Every cell needs a symbol, of any layer."""
-        cells = math.prod(self.cells(size))
+        if (cells := math.prod(self.cells(size))) == 1:
+            return super()._suffices(present, size)
         layers = np.pad(present, ((0, 0), (0, -present.shape[1] % cells))).reshape(len(present), -1, cells)
         return np.all(np.any(layers, axis=1), axis=1)
 

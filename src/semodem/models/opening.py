@@ -9,8 +9,8 @@ from typing import Any
 from numpy.typing import NDArray
 
 from semodem.models.files import read_description, read_graphs, read_weights
-from semodem.models.runtime import OnnxNetwork
-from semodem.models.trained import Network, TrainedModel, fingerprint
+from semodem.models.runtime import OnnxNetwork, WeightlessGraph
+from semodem.models.trained import Network, TrainedModel
 from semodem.models.zoo import graphs_path, shipped_by_fingerprint
 from semodem.support.catalogue import shipped_models
 from semodem.support.errors import missing_extra
@@ -18,14 +18,11 @@ from semodem.support.errors import missing_extra
 
 def open_model(path: Path) -> TrainedModel | None:
     """An exported model, a shipped one or a copy of that. None for any other, which has no graphs."""
-    description, weights, graphs = read_description(path), read_weights(path), read_graphs(path)
-    if not graphs and (name := shipped_by_fingerprint().get(fingerprint(weights))):
-        graphs = (
-            read_graphs(graphs_path(name)) if read_description(shipped_models()[name]) == description else {}
-        )
-    if not graphs:
+    networks: dict[str, Network] = {}
+    model = TrainedModel(description := read_description(path), read_weights(path), networks)
+    if not (graphs := read_graphs(path) or _shipped_graphs(model)):
         return None
-    networks: dict[str, Network] = {name: OnnxNetwork(graph, weights) for name, graph in graphs.items()}
+    networks |= {name: OnnxNetwork(graph, model.weights) for name, graph in graphs.items()}
     if description.features:
         loaded = cache(partial(research_model, path, "cpu", f"The backbone of {description.name}"))
 
@@ -33,7 +30,15 @@ def open_model(path: Path) -> TrainedModel | None:
             return loaded().backbone_features(pixels)
 
         networks["backbone"] = backbone
-    return TrainedModel(description, weights, networks)
+    return model
+
+
+def _shipped_graphs(model: TrainedModel) -> dict[str, WeightlessGraph]:
+    """A graph also holds constants of the description, so equal weights are not enough."""
+    name = shipped_by_fingerprint().get(model.fingerprint)
+    if name is None or read_description(shipped_models()[name]) != model.description:
+        return {}
+    return read_graphs(graphs_path(name))
 
 
 def research_model(path: Path, device: str, purpose: str | None = None) -> Any:

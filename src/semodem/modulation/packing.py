@@ -87,6 +87,14 @@ class BitPlan:
             group.qam.order for group in groups for _ in range(group.symbols.start, group.symbols.stop)
         )
 
+    @property
+    def symbol_of_bit(self) -> NDArray[Any]:
+        """The index of the symbol that carries each bit [N]."""
+        places = np.arange(self.symbols)
+        return self._joined(
+            [places[group.symbols].repeat(group.qam.bits_per_symbol) for group in self._grouping.groups]
+        )
+
     def modulate(self, bits: ArrayLike) -> NDArray[Any]:
         """Bits [..., N], 0 or 1 in any dtype -> complex64 [..., S]."""
         bits = as_bits(bits)
