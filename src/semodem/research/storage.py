@@ -44,10 +44,9 @@ def save_model(model: Model, path: Path, resume: Mapping[str, Tensor] | None = N
     write_model(path, model.description, weights, resume=extra)
 
 
-def read_stored(path: Path, with_tensors: bool = True) -> Stored:
-    """Read a model file without building the model. Without `with_tensors`, only its header is read."""
-    description = read_description(path)
-    parts = (read_weights(path), read_resume(path)) if with_tensors else ({}, {})
+def read_stored(path: Path) -> Stored:
+    """Read a model file without building the model."""
+    description, parts = read_description(path), (read_weights(path), read_resume(path))
     weights, resume = ({name: torch.from_numpy(values) for name, values in part.items()} for part in parts)
     return Stored(description, weights, resume)
 

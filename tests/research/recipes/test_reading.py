@@ -6,9 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from semodem import SemodemError
+from semodem.models.files import read_description
 from semodem.research.recipes import Recipe, read_recipe
 from semodem.research.recipes.reading import parse_assignments
-from semodem.research.storage import load_model, read_stored
+from semodem.research.storage import load_model
 from semodem.support.catalogue import shipped_models, shipped_recipes
 
 TEXT = shipped_recipes()["mnist-paper"].read_text() + "# café\n"
@@ -22,7 +23,7 @@ def test_shipped_recipes_survive_being_stored(name):
 
 @pytest.mark.parametrize("name", shipped_models())
 def test_each_shipped_model_holds_its_recipe(name):
-    description = read_stored(shipped_models()[name], with_tensors=False).description
+    description = read_description(shipped_models()[name])
     # The recipe of this model's name has the paper's 500 epochs.
     source = {"cifar100-paper-retrieval": "cifar100-paper-retrieval-medium"}.get(name, name)
     recipe = read_recipe(source, {"name": name})

@@ -9,6 +9,7 @@ import pytest
 from scipy.stats import norm
 
 import semodem
+from semodem.research.data import open_dataset
 from semodem.research.schemes.bsc import Bsc
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "custom_scheme"
@@ -42,6 +43,10 @@ def test_it_trains_and_is_charged_for_every_copy(installed, cli, digits, tmp_pat
     assert (point["symbols_per_image"], point["power"]) == (48, pytest.approx(1))
     assert point["flip_rate"] == pytest.approx(norm.sf(math.sqrt(3 * 10**-0.5)), abs=0.015)
     assert point["accuracy"] > 0.8
+    images, modem = open_dataset(digits, "mnist").test.read(range(20)), semodem.Modem(model)
+    expected = modem.link.receive(modem.link.transmit(images, 10).symbols, 10).labels
+    found = [got.label for got in modem.demodulate(modem.modulate(images, 10))]
+    assert found == [modem.link.classes[label] for label in expected]
 
 
 def test_it_joins_the_comparisons(installed, cli, digits, tmp_path):

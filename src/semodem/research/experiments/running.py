@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from semodem.io.pictures import ImageSet
+from semodem.models.files import read_description
 from semodem.research import training
 from semodem.research.data import Dataset, open_dataset
 from semodem.research.evaluation.results import read_results
@@ -23,7 +24,7 @@ from semodem.research.reporting.experiment_results import (
     Part,
     Published,
 )
-from semodem.research.storage import load_model, read_stored
+from semodem.research.storage import load_model
 from semodem.research.training.preparation import split_for_training
 from semodem.research.workers import Workers
 from semodem.support.errors import SemodemError
@@ -77,7 +78,7 @@ class Runner:
 
     def _check_training_images(self, model: ModelSpec, images: int) -> None:
         path = self._store.model_path(model)
-        if path.exists() and (seen := read_stored(path, False).description.training.images) != images:
+        if path.exists() and (seen := read_description(path).training.images) != images:
             raise SemodemError(
                 f"{path} was trained on {seen:,} images, but this data gives {images:,}. Keep the models of "
                 "other data apart with --models."
@@ -138,9 +139,7 @@ class Runner:
             )
         # Before its training, a model's shape may be unknown. The fingerprint does not depend on it.
         path, shape = self._store.model_path(sweep.model), (1, 1, 3)
-        return self._open_folder(
-            folder, None, read_stored(path, False).description.shape if path.exists() else shape
-        )
+        return self._open_folder(folder, None, read_description(path).shape if path.exists() else shape)
 
     def _test_fingerprint(self, sweep: Measurement) -> str:
         dataset = self._test_set(sweep)
@@ -168,7 +167,7 @@ class Runner:
         models, points = [], []
         for sweep, path in sweeps:
             results, model = read_results(path), sweep.model
-            trained = read_stored(self._store.model_path(model), False).description.training
+            trained = read_description(self._store.model_path(model)).training
             record = trained.model_dump(
                 include={"epochs", "images", "seed", "processor_seconds", "validation"}
             )

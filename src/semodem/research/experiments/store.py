@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from semodem import __version__
+from semodem.models.files import read_description
 from semodem.research.experiments.plan import Measurement, ModelSpec, recipe_key
 from semodem.research.recipes import Recipe
-from semodem.research.storage import read_stored
 from semodem.support.catalogue import shipped_models
 from semodem.support.errors import SemodemError
 
@@ -17,7 +17,7 @@ def _by_recipe(paths: Iterable[Path]) -> dict[str, Path]:
     found = {}
     for path in paths:
         try:
-            description = read_stored(path, with_tensors=False).description
+            description = read_description(path)
             if description.training.finished:
                 found[recipe_key(Recipe.parse(description.recipe))] = path
         except SemodemError:
