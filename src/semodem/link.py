@@ -74,7 +74,6 @@ class Link:
 
     def __init__(self, model: Model | Coder) -> None:
         self.coder = model if isinstance(model, Coder) else model.coder()
-        self._model: Any = model
 
     def __repr__(self) -> str:
         return f"<Link {self.name!r}>"

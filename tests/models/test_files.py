@@ -37,7 +37,7 @@ def test_saving_loses_nothing(halved, tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda description, _: description.update(format=2), "model format 2.*Upgrade"),
+        (lambda description, _: description.update(format=99), "model format 99.*Upgrade"),
         (lambda description, _: description.pop("classes"), "'classes' is missing"),
         (lambda description, _: description.update(std=[0]), "'std'"),
         (lambda description, _: description.update(mean=[0, 0]), "scaling does not fit"),

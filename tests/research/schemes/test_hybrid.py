@@ -5,6 +5,7 @@ from sample_data import write_image
 from tiny import as_flags
 
 import semodem
+from semodem.research.storage import load_model
 
 SMALL = {"data.shape": [32, 32, 3], "scheme.width": 8, "scheme.filters": 8, "training.epochs": 4}
 
@@ -20,7 +21,7 @@ def test_one_command_trains_a_model_that_sends(cli, tmp_path):
     assert outcome.status == 0, outcome.err
 
     link = semodem.load(out)
-    networks = link._model.scheme.networks
+    networks = load_model(out).scheme.networks
     # These start at zero, so each part of the loss has reached its network.
     silent = (
         networks.post_filter.output,

@@ -71,9 +71,9 @@ def test_a_lost_symbol_is_the_same_as_one_never_sent(link):
     )
 
 
-def test_the_receiver_reads_what_training_fed_the_decoder(photo, monkeypatch):
+def test_the_receiver_reads_what_training_fed_the_decoder(monkeypatch):
     """Packing into symbols and back must put each value of a partial layer where training put it."""
-    model = photo._model
+    model = untrained_model("photo-progressive", (32, 32, 3), 0, {"network.width": 8})
     inputs = model.prepare(make_images(2, (32, 32, 3))[0])
     conditions = torch.full((2, 1, 1), 200.0), torch.full((2, 1, 1), 150 / model.scheme.settings.symbols)
     monkeypatch.setattr(model.scheme, "_draw_conditions", lambda *_: conditions)

@@ -43,8 +43,12 @@ def clothes():
     return fashion_sample().test.read(np.arange(12))
 
 
+def model_of(scheme, **settings):
+    return untrained_model("mnist-paper", overrides={"scheme": {"name": scheme, **settings}})
+
+
 def link_of(scheme, **settings):
-    return Link(untrained_model("mnist-paper", overrides={"scheme": {"name": scheme, **settings}}))
+    return Link(model_of(scheme, **settings))
 
 
 def test_every_built_in_scheme_has_a_case():
@@ -73,18 +77,18 @@ def test_it_learns_and_is_charged_its_airtime(scheme, digits, tmp_path):
 
 
 def test_ideal_necst_trains_on_the_flip_rate_of_its_snr():
-    flip, erasure = link_of("necst", snr_db=0)._model.scheme.draw_error_rates(torch.zeros(4, 96))
+    flip, erasure = model_of("necst", snr_db=0).scheme.draw_error_rates(torch.zeros(4, 96))
     assert flip.flatten().tolist() == pytest.approx([norm.sf(1)] * 4)
     assert not erasure.any()
 
 
 def test_mixing_gives_each_flip_rate_an_equal_share():
-    flip, _ = link_of("necst", flips=[0.1, 0.3])._model.scheme.draw_error_rates(torch.zeros(8, 96))
+    flip, _ = model_of("necst", flips=[0.1, 0.3]).scheme.draw_error_rates(torch.zeros(8, 96))
     assert sorted(flip.flatten().tolist()) == pytest.approx([0.1] * 4 + [0.3] * 4)
 
 
 def test_analog_training_noise_is_that_of_one_axis_of_the_channel():
-    settings = link_of("deepjscc", snr_db=[3, 3])._model.scheme.settings
+    settings = model_of("deepjscc", snr_db=[3, 3]).scheme.settings
     torch.manual_seed(0)
     trained, sent = settings.with_noise(torch.zeros(500, 96), 5), torch.zeros(500, 96, dtype=torch.complex64)
     assert trained.var() == pytest.approx(add_noise(sent, 3).real.var().item(), rel=0.03)
