@@ -81,10 +81,8 @@ def draw(folder: Path) -> None:
             reach = 100 * (column[f"{key}_ci"][:, 1] - column[key])
             axes.errorbar(x, 100 * column[key], reach, fmt="o", color=colour, markersize=4, label=name)
         estimate.plot(snr_db, column["snr_error_worst_db"], "o-", color=colour, markersize=4)
-    gap.plot([-5, 0, 0, 10], [2, 2, 1, 1], "k--", linewidth=1)
-    estimate.plot([-5, 10], [1, 1], "k--", linewidth=1)
     accuracy.set(title="Ideal symbols (lines) and the radio (dots)", ylabel="Accuracy, %")
-    gap.set(title="What the radio costs (dashed: the goal)", ylabel="Points of accuracy, with 95 % intervals")
+    gap.set(title="What the radio costs", ylabel="Points of accuracy, with 95 % intervals")
     estimate.set(title="Worst SNR estimate of any image", ylabel="Error, dB", ylim=(0, None))
     accuracy.legend(loc="lower right", fontsize=8)
     for axes in (accuracy, gap, estimate):

@@ -1,5 +1,6 @@
 import io
 import json
+import re
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -121,7 +122,10 @@ def test_a_cut_recording_lists_the_rest_as_lost(cli, batch, tmp_path):
     assert 160 < arrived < 180
     assert cut[arrived:] == [{"lost": True}] * (COUNT - arrived)
     assert [image["label"] for image in cut[:150]] == [image["label"] for image in whole[:150]]
-    assert f"{arrived} of 400 images arrived" in cli("receive", MODEL, tmp_path / "cut.cf32").out
+    result = cli("receive", MODEL, tmp_path / "cut.cf32")
+    assert f"{arrived} of 400 images arrived" in result.out
+    missing_ms = float(re.search(r"The last ([\d.]+) ms of the transmission", result.err)[1])
+    assert missing_ms == pytest.approx(len(content) / 2 / 8 / 2e3, rel=0.02)
 
 
 def test_pictures_keep_their_sizes_and_names_stay_text(cli, tmp_path):

@@ -6,6 +6,7 @@ from PIL import Image
 from toy_waveform import Toy
 
 import semodem
+from semodem.coders import open_coder
 from semodem.research.data import fashion_sample
 from semodem.waveforms import WAVEFORMS
 
@@ -154,3 +155,11 @@ def test_a_dropped_frames_length_of_samples_gives_no_wrong_label(link):
             np.abs(got.pixels - sent.pixels.astype(int)).mean() < 8 for got, sent in pairs if got.arrived == 1
         )
         assert {got.cause for got in received if got.lost} == {"damaged"}
+
+
+def test_a_coder_may_choose_its_own_default_plan(monkeypatch):
+    coder = open_coder(MODEL)
+    monkeypatch.setattr(coder, "default_snr_range_db", {"ssb": (-5, 15)})
+    for waveform, planned in (("ssb", -5), ("room", 6)):
+        modem = semodem.Modem(coder, waveform, sample_rate=16_000)
+        assert modem.demodulate(modem.modulate(IMAGES[:1]))[0].planned_snr_db == planned

@@ -83,7 +83,7 @@ def receive(
         notice(f"The rest of {recording.name} was not read.")
     if failure:
         raise SemodemError(failure)
-    for problem in log.problems():
+    for problem in log.problems() or filter(None, [log.lost_advice]):
         notice(problem)
     tally = inbox.tally
     where = f"See {printable(str(out / PAGE))}." if out else "Give --out to keep pictures."

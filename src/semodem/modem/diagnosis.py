@@ -10,10 +10,8 @@ from semodem.dsp.arrays import Mask
 
 Cause = Literal["too faint", "cut short", "joined late", "damaged"]
 
-WHOLE_PROPORTION = 0.9
-"""An image that was decoded from more than this proportion of its symbols needs no explanation."""
-FAINT_MARGIN_DB = -2.0
-"""Nor does one whose link margin is higher than this."""
+# An image needs no explanation if more than this proportion arrived, with a link margin of at least this.
+_WHOLE_PROPORTION, _FAINT_MARGIN_DB = 0.9, -2.0
 # A code needs up to this much more than the capacity says, where the SNR varies from symbol to symbol.
 _FADING_PENALTY_DB = 2.0
 # In locating a gap, a symbol that arrived outweighs this many erased ones.
@@ -61,17 +59,17 @@ def diagnose(
         planned_snr_db: The lowest SNR that the sender planned for.
         margin_db: The link margin: how far the effective SNR of the symbols that arrived lies above the plan.
     """
-    whole = arrived > WHOLE_PROPORTION
+    whole = arrived > _WHOLE_PROPORTION
+    if whole and complete and margin_db >= _FAINT_MARGIN_DB:
+        return None, None
     lower = f"--snr {math.floor(planned_snr_db + min(margin_db, 0) - _FADING_PENALTY_DB + 0.5)}"
-    if margin_db < (_FADING_PENALTY_DB if whole and not complete else FAINT_MARGIN_DB):
+    if margin_db < (_FADING_PENALTY_DB if whole and not complete else _FAINT_MARGIN_DB):
         why = (
             f"In effect, the signal was {-margin_db:.1f} dB too faint for the sender's plan"
             if margin_db < -0.1
             else "Fading or noise left the signal too faint for the sender's plan"
         )
         return "too faint", f"{why}. Ask the sender to plan for a lower SNR, with {lower}, or for more power."
-    if whole and complete:
-        return None, None
     if whole and arrived > 0.99:
         return "damaged", (
             "The signal was strong enough, but distorted. Check both ends for clipping and for noise "

@@ -52,7 +52,7 @@ def explain_failure(name: str, log: FrameLog, waveforms: Sequence[Waveform], exc
         erased = [row.erased for row in log.rows if row.usable and row.erased is not None]
         return (
             f"Frames were found in {name}, but no image arrived: {np.mean(erased or 1):.0%} of their payload "
-            f"is missing. {log.latest_advice} If this persists, check {rates}. {problems}".strip()
+            f"is missing. {log.lost_advice} If this persists, check {rates}. {problems}".strip()
         )
     unreadable = set(log.reasons) <= {DAMAGED_HEADER}
     if unreadable and audio and excerpt.chunks and (finding := _survey(excerpt.chunks, waveforms)):

@@ -41,13 +41,16 @@ class FrameRow:
 
 @dataclass
 class FrameLog:
-    """Counts every frame and image, and keeps the first `rows` and the first equalised symbols (`points`)."""
+    """Counts every frame and image, and keeps the first `rows` and the first equalised symbols (`points`).
+
+    `lost_advice` is the cause and cure of the latest image that was lost.
+    """
 
     used: int = 0
     unusable: int = 0
     images_arrived: int = 0
     images_lost: int = 0
-    latest_advice: str = ""
+    lost_advice: str = ""
     reasons: Counter[str] = field(default_factory=Counter)
     rows: list[FrameRow] = field(default_factory=list)
     points: Complex = field(default_factory=lambda: np.zeros(0, np.complex64))
@@ -73,7 +76,7 @@ class FrameLog:
         for image in images:
             self.images_arrived += not image.lost
             self.images_lost += image.lost
-            self.latest_advice = image.advice or ""
+            self.lost_advice = (image.lost and image.advice) or self.lost_advice
             yield image
 
     def problems(self) -> list[str]:

@@ -142,7 +142,8 @@ class Modem:
             raise SemodemError(f"The airtime cannot be {seconds!r}. Give a number of seconds above 0.")
         defaults = self._waveform.defaults
         if snr_db is None:
-            usual_range = self._coder.default_snr_range_db.get(self._name, defaults and defaults.snr_range_db)
+            usual_range = defaults.snr_range_db if defaults else None
+            usual_range = self._coder.default_snr_range_db.get(self._name, usual_range)
             if usual_range is None:
                 raise SemodemError(
                     f"The waveform {self._name} has no default SNR. Give the SNR that you expect at the "

@@ -144,7 +144,7 @@ class Reassembler:
                 span = entries[0].span(part)
                 symbols[span], snr_db[span] = frame.symbols, frame.symbol_snr_db
         ended = ended or last.cut or self._next + len(entries) == self._transmission.images
-        symbol_seconds = last.duration / self._sample_rate / len(last.symbols)
+        symbol_seconds = last.payload_duration / self._sample_rate / len(last.symbols)
         gap = Gap.locate(snr_db <= ERASED_DB, symbol_seconds, self._next == self._joined, ended)
         return self._decoder.decode(entries, symbols, snr_db, last.processing_gain_db, gap)
 

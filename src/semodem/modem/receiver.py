@@ -46,7 +46,7 @@ class Receiver:
         self.log = FrameLog()
         self._live = live
         self.waveform = waveforms[0]
-        self._choice = CoderChoice(model and open_coder(model), device)
+        self._choice = CoderChoice(None if model is None else open_coder(model), device)
         self._waveforms = waveforms
         self._detector = SelectionDiversity(waveforms)
         self._reassembler: Reassembler | None = None

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 Record = dict[str, Any]
 
 _CONFIDENCE_AND_LABEL_WIDTH = 20
-_MATCHES_IN_A_LINE = 3
+_MATCHES_PER_LINE = 3
 
 
 def record_of(image: "ReceivedImage", matches: Sequence["Match"] = ()) -> Record:
@@ -84,7 +84,7 @@ def describe(record: Record) -> str:
     elif "label" in record:
         cells += [f"{record['confidence']:6.1%}" if "confidence" in record else "", f"{record['label']:12}"]
     cells += [f"from {record['callsign']}" if "callsign" in record else "", record.get("file", "")]
-    if matches := record.get("matches", [])[:_MATCHES_IN_A_LINE]:
+    if matches := record.get("matches", [])[:_MATCHES_PER_LINE]:
         cells.append("nearest: " + ", ".join("{file} {similarity:.2f}".format_map(one) for one in matches))
     return printable("  ".join(filter(None, cells)).rstrip())
 

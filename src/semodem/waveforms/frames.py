@@ -65,6 +65,7 @@ class DecodedFrame:
         processing_gain_db: How far the mean Es/N0 of the symbols lies above `snr_db`, as after repetition.
         cut: Whether the stream ended inside it. With repetition, that need not erase any symbol.
         duration: The samples that it lasts, or 0 if the waveform does not say.
+        payload_duration: Likewise, the samples over which its payload is spread.
     """
 
     start: int
@@ -78,6 +79,7 @@ class DecodedFrame:
     processing_gain_db: float = 0.0
     cut: bool = False
     duration: float = 0.0
+    payload_duration: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -198,7 +198,7 @@ class OfdmReceiver:
             clock_ppm=1e6 * found.timing.drift,
             processing_gain_db=10 * math.log10(found.snr[arrived].mean()) - snr_db,
             cut=frame.end > self._stream.length + self._numerology.prefix,
-            duration=frame.header.layout.length * self._numerology.symbol_samples * self._ratio,
+            payload_duration=frame.header.layout.length * self._numerology.symbol_samples * self._ratio,
         )
 
     def _snr_db(self, cell_snr: float) -> float:

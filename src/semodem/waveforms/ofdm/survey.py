@@ -32,7 +32,7 @@ def survey(numerology: Numerology, stream: SampleStream, rate: float, bandwidth:
     size, period, prefix = numerology.fft_size, numerology.symbol_samples, numerology.prefix
     blocks = max(1, round(stream.length / numerology.block_samples))
     count = blocks * numerology.block_samples
-    samples = clean_samples(numerology, stream, 0, count + size).astype(np.complex128)
+    samples: Complex = clean_samples(numerology, stream, 0, count + size).astype(np.complex128)
     samples = limit_magnitude(samples, 4 * float(np.sqrt(np.mean(np.abs(samples) ** 2))) + 1e-150)
     power = np.mean(np.abs(samples[:count].reshape(blocks, -1)) ** 2, axis=1, keepdims=True)
     products = (samples[size:] * samples[:count].conj()).reshape(blocks, BLOCK, period)

@@ -171,5 +171,6 @@ def _decode_body(
         clock_ppm=1e6 * clock.drift,
         cut=not recorded[-1],
         duration=(layout.length + 2 * TAIL_SYMBOLS) * (1 + clock.drift) * sampler.period,
+        payload_duration=float(payload[-1] + 1 - payload[0]) * sampler.period,
     )
     return decoded, layout.length if valid.all() else int(valid.argmin())
