@@ -90,8 +90,8 @@ def test_every_layout_holds_its_payload_in_cells_of_its_own(waveform, size, coun
     layout = choose_layout(waveform.numerology, size, count, snr_db)
     assert count <= layout.capacity == len(layout.data_cells())
     assert layout.blocks <= MAX_BLOCKS
-    header = frame.Header(layout, b"tag!", count, bytes(size))
-    assert frame.Header.from_bytes(header.to_bytes(), layout.header) == header
+    header = frame.OfdmHeader(layout, b"tag!", count, bytes(size))
+    assert frame.OfdmHeader.from_bytes(header.to_bytes(), layout.header) == header
     if count < 20_000:
         known = header.known_cells()[: layout.length].ravel()
         assert np.array_equal(np.flatnonzero(known == 0), np.sort(layout.data_cells()))
@@ -102,7 +102,7 @@ def test_every_layout_holds_its_payload_in_cells_of_its_own(waveform, size, coun
 def test_any_header_is_within_limits_or_refused(index, content):
     header_format = HeaderFormat(SSB.numerology, index)
     try:
-        header = frame.Header.from_bytes(b"\1" + content[1 : header_format.size], header_format)
+        header = frame.OfdmHeader.from_bytes(b"\1" + content[1 : header_format.size], header_format)
     except UnreadableFrameError:
         return
     assert header.layout.blocks <= MAX_BLOCKS
@@ -179,7 +179,7 @@ def test_a_room_simulated_by_pyroomacoustics():
     )
     heard = signal.fftconvolve(loudspeaker, room.rir[0][0])
     (decoded,) = received(ROOM, through(ROOM, heard * ROOM.amplitude / heard.std(), 20, clock_ppm=-150))
-    assert information(decoded) > capacity(ROOM.symbol_snr_db(Room.defaults.snr_db))
+    assert information(decoded) > capacity(ROOM.symbol_snr_db(Room.defaults.snr_range_db[0]))
 
 
 @pytest.fixture(scope="module")
