@@ -44,8 +44,8 @@ class OnnxNetwork:
         options = onnxruntime.SessionOptions()
         options.log_severity_level = _ONLY_FATAL_ERRORS
         options.intra_op_num_threads = thread_count()
-        # An arena keeps the memory of the largest picture for good, and spinning threads starve the modem.
-        options.enable_cpu_mem_arena = False
+        # An arena or a memory pattern keeps the largest picture's memory. Spinning threads starve the modem.
+        options.enable_cpu_mem_arena = options.enable_mem_pattern = False
         options.add_session_config_entry("session.intra_op.allow_spinning", "0")
         names = list(self._graph.weight_names)
         try:
