@@ -34,11 +34,11 @@ class BandSearch:
         inner, self._reach, near, far = (round(edge * (bandwidth * count)) for edge in (*flat, *guard))
         variance = (1 / (self._reach - inner + 1) + 1 / (far - near + 1)) * count / spectra.size
         levels, self._contrasts = np.empty(count), np.empty((2, count))
-        compile_kernel(_cell_levels, "void(c8[:, ::1], f8[::1])", fast_math=True)(
-            spectra.reshape(-1, self._size), levels
+        compile_kernel(_cell_levels, "void(c8[:, ::1], f4[::1], f8[::1])", fast_math=True, allocates=False)(
+            spectra.reshape(-1, self._size), np.zeros(self._size, np.float32), levels
         )
-        compile_kernel(_edge_contrasts, "void(f8[::1], i8, i8, i8, i8, f8[:, ::1])")(
-            levels, inner, self._reach, near, far, self._contrasts
+        compile_kernel(_edge_contrasts, "void(f8[::1], i8, i8, i8, i8, f8[:, ::1])", allocates=False)(
+            np.concatenate([levels] * 3).cumsum(), inner, self._reach, near, far, self._contrasts
         )
         self._contrasts /= math.sqrt(variance)
 
@@ -60,29 +60,35 @@ class BandSearch:
         return float(self._contrasts[:, 0].sum() / np.sqrt(2))
 
 
-def _cell_levels(spectra: Complex, levels: Real) -> None:
+def _cell_levels(spectra: Complex, power: Real, levels: Real) -> None:
     """The logarithm of the mean power in each of `len(levels)` cells of adjacent bins."""
     runs, size = spectra.shape
-    power = np.zeros(size, np.float32)
     for run in range(runs):
         for index in range(size):
             value = spectra[run, index]
             power[index] += value.real * value.real + value.imag * value.imag
+    highest = 0.0
     for cell in range(len(levels)):
-        bins = power[cell * size // len(levels) : (cell + 1) * size // len(levels)]
-        levels[cell] = bins.sum() / len(bins)
-    floor = 1e-10 * levels.max() + 1e-300
+        start, stop, total = cell * size // len(levels), (cell + 1) * size // len(levels), 0.0
+        for index in range(start, stop):
+            total += power[np.uint64(index)]
+        levels[cell] = level = total / (stop - start)
+        highest = level if level > highest else highest
+    floor = 1e-10 * highest + 1e-300
     for cell in range(len(levels)):
         levels[cell] = math.log(levels[cell] + floor)
 
 
-def _edge_contrasts(levels: Real, inner: int, outer: int, near: int, far: int, contrasts: Real) -> None:
-    """The mean level `inner` to `outer` cells away, less that `near` to `far` away: below and above each."""
-    count = len(levels)
-    running = np.cumsum(np.concatenate((levels, levels, levels)))
+def _edge_contrasts(running: Real, inner: int, outer: int, near: int, far: int, contrasts: Real) -> None:
+    """The mean level `inner` to `outer` cells away, less that `near` to `far` away: below and above each.
+
+    `running` is the cumulative sum of the levels, over three periods.
+    """
+    count = len(running) // 3
     for cell in range(count):
         at = count + cell
-        for side, sign in enumerate((-1, 1)):
+        for side in range(2):
+            sign = 2 * side - 1
             end = at + (sign - 1) // 2
             inside = sign * (running[end + sign * outer] - running[end + sign * (inner - 1)])
             outside = sign * (running[end + sign * far] - running[end + sign * (near - 1)])

@@ -91,7 +91,7 @@ class Segment:
         spectra, taps = _templates(self._symbols)
         outputs = fft.ifft(spectra * self._band(centre, tuning.mirrored), overwrite_x=True)
         filtered, rough = outputs[-1], np.zeros(LAGS, np.float32)
-        compile_kernel(_largest_powers, "void(f4[:, ::1], f4[::1])", fast_math=True)(
+        compile_kernel(_largest_powers, "void(f4[:, ::1], f4[::1])", fast_math=True, allocates=False)(
             outputs[:-1].view(np.float32), rough
         )
         energy = _running_energy(filtered, self._symbols)
@@ -152,7 +152,7 @@ class Segment:
         from semodem.support.compiling import compile_kernel
 
         band = np.zeros(_OUTPUTS, np.complex64)
-        compile_kernel(_filter_band, "void(c8[::1], i8, b1, f4[::1], c8[::1])")(
+        compile_kernel(_filter_band, "void(c8[::1], i8, b1, f4[::1], c8[::1])", allocates=False)(
             self.spectrum, centre, mirrored, _matched_response(self._symbols)[1], band
         )
         return band
