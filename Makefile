@@ -6,7 +6,7 @@ SUDO := $(shell [ "$$(id -u)" = 0 ] || echo sudo)
 
 HAS_CHROMIUM := { command -v chromium || command -v chromium-browser || command -v google-chrome; } >/dev/null
 
-.PHONY: demo docs test lint lowest system-packages
+.PHONY: demo docs test lint lowest platforms system-packages
 
 demo: $(VENV)/.core
 	$(BIN)/semodem demo
@@ -21,6 +21,9 @@ test:
 lowest: system-packages
 	$(PYTHON) tests/lowest.py
 
+platforms: $(VENV)/.dev
+	$(BIN)/python tests/platforms.py
+
 docs: $(VENV)/.dev
 	$(BIN)/python docs/build_reference.py
 
@@ -30,14 +33,15 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# PyTorch goes first and pinned: the shipped figures were measured with this version.
+# What an operator installs: no extra, and so no PyTorch.
 $(VENV)/.core: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet torch==2.13.0
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
+# PyTorch goes first and pinned: the shipped figures were measured with this version.
 $(VENV)/.dev: $(VENV)/.core
+	$(BIN)/pip install --quiet torch==2.13.0
 	$(BIN)/pip install --quiet --editable ".[dev]"
 	touch $@
 

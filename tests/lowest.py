@@ -26,7 +26,10 @@ MAIN_PATHS = [
     "tests/io/pictures/formats",
     "tests/research/data/test_downloading.py",
     "tests/research/experiments/test_reproduce.py",
-    "tests/link/test_export.py",
+    "tests/io/test_audio_files.py",
+    "tests/models",
+    "tests/support/test_numerics.py",
+    "tests/test_released_order.py",
     "tests/modem/test_ofdm_format_1.py",
     "tests/io/test_devices.py",
     "tests/io/test_recordings.py::test_the_sigmf_package_reads_what_we_write",
@@ -46,7 +49,7 @@ def lowest_versions() -> list[str]:
     extras = [
         each for name, group in project["optional-dependencies"].items() if name != "dev" for each in group
     ]
-    return [requirement.replace(">=", "==") for requirement in project["dependencies"] + extras]
+    return [each.replace(">=", "==") for each in project["dependencies"] + extras if ">=" in each]
 
 
 if __name__ == "__main__":
@@ -57,5 +60,7 @@ if __name__ == "__main__":
     if not python.exists():
         venv.create(arguments.venv, with_pip=True)
     install = [python, "-m", "pip", "install", "--quiet", "--no-compile", "--editable", ROOT]
-    subprocess.run([*install, *lowest_versions(), "pytest", "hypothesis", "playwright"], check=True)
+    subprocess.run(
+        [*install, *lowest_versions(), "pytest", "hypothesis", "imagecodecs", "playwright"], check=True
+    )
     sys.exit(subprocess.run([python, "-m", "pytest", *(chosen or MAIN_PATHS)], cwd=ROOT).returncode)

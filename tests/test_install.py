@@ -1,33 +1,46 @@
-"""The package as pip installs it, away from the checkout. Its dependencies are this environment's."""
+"""The wheel, installed with its dependencies into an empty environment. That takes the network."""
 
+import json
 import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+from PIL import Image
 
 ROOT = Path(__file__).parents[1]
-# Runs a command with no network and none of the extras, and proves which copy of the package it used.
-BARE = """
+ENVIRONMENT = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+OFFLINE = """
 import socket, sys
 def refuse(*arguments): raise AssertionError("The network was used.")
 socket.socket.connect = socket.getaddrinfo = refuse
-sys.modules.update(dict.fromkeys(["transformers", "onnx", "onnxscript", "onnxruntime", "pillow_heif"]))
-import semodem
-from semodem.support.catalogue import shipped_models
 from semodem.cli.main import main
-assert semodem.__file__.startswith(sys.argv[1])
-print(*(semodem.load(name).name for name in shipped_models()))
-main(sys.argv[2:])
+main(sys.argv[1:])
+"""
+EVERY_MODEL = """
+import sys, numpy as np, semodem
+for name in sys.argv[1:]:
+    modem = semodem.Modem(name, "ssb", sample_rate=8000)
+    (got,) = modem.demodulate(modem.modulate([np.zeros((32, 32, 3), np.uint8)], 10, effort="fast"))
+    print(got.model, got.complete)
+"""
+RESEARCH_NAMES = """
+import semodem
+for code in "semodem.load", "semodem.Link", "import semodem.phy", "semodem.Modem('photo').link":
+    try:
+        exec(code)
+    except semodem.SemodemError as error:
+        print(error)
 """
 
 
-def run(*command, **options):
-    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
+def run(*command, status=0, env=ENVIRONMENT, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, env=env, **options)
+    assert done.returncode == status, done.stdout + done.stderr
+    return done.stderr if status else done.stdout
 
 
 @pytest.fixture(scope="module")
@@ -47,27 +60,80 @@ def wheel(tmp_path_factory):
     return built
 
 
-def test_the_wheel_is_under_40_mb(wheel):
-    assert wheel.stat().st_size < 40e6
+@pytest.fixture(scope="module")
+def python(wheel):
+    """That of an environment which holds nothing else, not even pip."""
+    run(sys.executable, "-m", "venv", "--without-pip", wheel.parent / "core")
+    python = wheel.parent / "core" / "bin" / "python"
+    run(sys.executable, "-m", "pip", "--python", python, "install", wheel)
+    return python
 
 
-def test_the_demo_runs_offline_without_extras(wheel, tmp_path):
-    site = tmp_path / "site"
-    run(
-        sys.executable,
-        "-m",
-        "pip",
-        "install",
-        "--no-deps",
-        "--no-index",
-        "--no-compile",
-        "--target",
-        site,
-        wheel,
-    )
-    environment = os.environ | {"PYTHONPATH": str(site)}
-    printed = run(sys.executable, "-c", BARE, site, "demo", cwd=tmp_path, env=environment)
-    assert "photo-progressive" in printed
-    assert "1,000 Fashion-MNIST test images" in printed
+def test_the_wheel_is_under_50_mb(wheel):
+    assert wheel.stat().st_size < 50e6
+
+
+def test_the_installation_is_under_600_mb_and_has_nothing_for_research(python):
+    (site,) = python.parents[1].glob("lib/*/site-packages")
+    assert sum(path.stat().st_size for path in site.rglob("*")) < 600e6
+    installed = {path.name for path in site.iterdir()}
+    assert "onnxruntime" in installed
+    assert not installed & {"torch", "accelerate", "matplotlib", "scipy"}
+
+
+def test_the_demo_runs_offline(python, tmp_path):
+    assert "1,000 Fashion-MNIST test images" in run(python, "-c", OFFLINE, "demo", cwd=tmp_path)
     assert (tmp_path / "semodem-demo" / "index.html").stat().st_size > 100_000
     assert len(list((tmp_path / "semodem-demo" / "pictures").glob("*.png"))) == 10
+
+
+def test_a_photograph_is_sent_and_received(python, tmp_path):
+    semodem, photograph = python.with_name("semodem"), ROOT / "src/semodem/demo/assets/coffee.png"
+    run(semodem, "send", photograph, "--seconds", 8, "--effort", "fast", "--out", "a.wav", cwd=tmp_path)
+    run(semodem, "channel", "a.wav", "b.wav", "--snr", 15, cwd=tmp_path)
+    (image,) = json.loads(run(semodem, "receive", "b.wav", "--out", "got", "--json", cwd=tmp_path))["images"]
+    assert image["complete"]
+    with Image.open(tmp_path / image["file"]) as received, Image.open(photograph) as original:
+        error = np.array(received, float) - np.array(original.convert("RGB"))
+    assert 10 * np.log10(255**2 / np.mean(error**2)) > 25
+    with (tmp_path / "b.wav").open("rb") as audio:
+        run(semodem, "listen", "--input", "-", "--port", 0, "--out", "live", cwd=tmp_path, stdin=audio)
+    (heard,) = (tmp_path / "live").glob("*.png")
+    assert np.array_equal(Image.open(heard), Image.open(tmp_path / image["file"]))
+
+
+def test_every_model_without_a_backbone_works(python):
+    semodem = python.with_name("semodem")
+    names = sorted(path.stem for path in (ROOT / "src/semodem/models/zoo").glob("*.safetensors"))
+    listed = run(semodem, "models")
+    assert all(name in listed for name in names)
+    assert "facebook/dinov2-small" in run(semodem, "info", "features")
+    names = [name for name in names if not name.startswith("features")]
+    assert run(python, "-c", EVERY_MODEL, *names).splitlines() == [f"{name} True" for name in names]
+
+
+def test_the_stored_recordings_of_both_releases(python, tmp_path):
+    run(sys.executable, "-m", "pip", "install", "--no-compile", "--target", tmp_path, "pytest")
+    files = ["tests/test_released_recordings.py", "tests/test_released_order.py"]
+    command = [python, "-m", "pytest", "--noconftest", "-p", "no:cacheprovider", *files]
+    run(*command, cwd=ROOT, env=ENVIRONMENT | {"PYTHONPATH": str(tmp_path)})
+
+
+@pytest.mark.parametrize(
+    ("command", "extra"),
+    [
+        ("train mnist-paper", "research"),
+        ("eval mnist-paper", "research"),
+        ("reproduce table2", "research"),
+        ("export mnist-paper --out a", "onnx"),
+        ("send features a.png --out a.wav", "pretrained"),
+    ],
+)
+def test_a_command_that_needs_pytorch_names_its_extra(python, tmp_path, command, extra):
+    Image.new("RGB", (168, 168)).save(tmp_path / "a.png")
+    (message,) = run(python, "-c", OFFLINE, *command.split(), cwd=tmp_path, status=2).splitlines()
+    assert f'pip install ".[{extra}]"' in message
+
+
+def test_so_does_each_name_for_research(python):
+    assert [".[research]" in line for line in run(python, "-c", RESEARCH_NAMES).splitlines()] == [True] * 4

@@ -1,6 +1,7 @@
 """Recordings that versions 0.1.0 and 0.2.0 made with the shipped models, and what they received from them.
 
-They came from `semodem send` and `semodem channel`, and are never to be rewritten.
+They came from `semodem send` and `semodem channel`, and are never to be rewritten. This file needs only the
+core: test_install.py also runs it there, with `--noconftest`.
 """
 
 import json
@@ -12,11 +13,26 @@ import soundfile
 from PIL import Image
 
 import semodem
+from semodem.cli.main import main
 
 FIRST, SECOND = (Path(__file__).parent / "fixtures" / f"released-{number}" for number in (1, 2))
 RECEIVED_FIRST, RECEIVED_SECOND = (
     json.loads((each / "received.json").read_text()) for each in (FIRST, SECOND)
 )
+
+
+@pytest.fixture
+def receive(capsys, tmp_path):
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main(["receive", *map(str, arguments), "--out", str(tmp_path), "--json"])
+        printed = capsys.readouterr()
+        assert not stop.value.code, printed.err
+        found = json.loads(printed.out)
+        assert found["format"] == 1
+        return found["images"]
+
+    return run
 
 
 def assert_as_stored(images, stored):
@@ -29,24 +45,33 @@ def assert_as_stored(images, stored):
 
 
 @pytest.mark.parametrize("model", RECEIVED_FIRST)
-def test_the_first_release(cli, tmp_path, model):
-    found = cli("receive", model, FIRST / f"{model}.sigmf-meta", "--out", tmp_path, "--json").json()
-    assert found["format"] == 1
-    for image, expected in zip(found["images"], RECEIVED_FIRST[model], strict=True):
+def test_the_first_release(receive, model):
+    images = receive(model, FIRST / f"{model}.sigmf-meta")
+    for image, expected in zip(images, RECEIVED_FIRST[model], strict=True):
         assert image.get("label") == expected.get("label")
         assert image.get("confidence") == pytest.approx(expected.get("confidence"), abs=0.02)
         assert image["snr_db"] == pytest.approx(expected["snr_db"], abs=0.1)
-    assert_as_stored(found["images"], FIRST / f"{model}.png")
+    assert_as_stored(images, FIRST / f"{model}.png")
 
 
 @pytest.mark.parametrize("name", RECEIVED_SECOND)
-def test_the_second_release(cli, tmp_path, name):
+def test_the_second_release(receive, name):
     expected = RECEIVED_SECOND[name]
-    images = cli("receive", expected["model"], SECOND / name, "--out", tmp_path, "--json").json()["images"]
+    images = receive(expected["model"], SECOND / name)
     for image, released in zip(images, expected["images"], strict=True):
         assert image["callsign"] == released["callsign"]
         assert image["snr_db"] == pytest.approx(released["snr_db"], abs=1.5)
     assert_as_stored(images, (SECOND / name).with_suffix(".png"))
+
+
+def test_photo_on_a_single_carrier(receive):
+    assert_as_stored(receive(SECOND.parent / "photo-1.sigmf-meta"), SECOND.parent / "photo-1.png")
+
+
+@pytest.mark.parametrize("name", ["ssb.flac", "room.mp3", "ofdm.cs8"])
+def test_labels_on_each_ofdm_waveform(receive, name):
+    labels = [image["label"] for image in receive(SECOND.parent / "ofdm-1" / name)]
+    assert labels == ["Ankle boot", "Pullover", "Trouser", "Trouser"]
 
 
 def assert_the_stored_features(model, received):

@@ -7,6 +7,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from semodem.support.errors import needing_research
+
 if TYPE_CHECKING:
     from semodem.gallery.gallery import Gallery, Match
     from semodem.link import Link, Received, Sent, load
@@ -49,23 +51,32 @@ __all__ = [
     "register_scheme",
 ]
 
-# Searched in this order, lightest first: importing PyTorch takes seconds, and `--help` must not wait for it.
-_HOMES = (
-    "support.errors",
-    "support.settings",
-    "coders.request",
-    "research.networks",
-    "research.schemes",
-    "link",
-    "modem.modem",
-    "gallery.gallery",
-)
+# A name is imported when it is first used: `--help` waits for nothing, and the core needs no PyTorch.
+_HOMES = {
+    "gallery.gallery": ("Gallery", "Match"),
+    "link": ("Link", "Received", "Sent", "load"),
+    "modem.modem": ("Modem",),
+    "modem.received": ("ReceivedImage",),
+    "research.networks": ("Decoded", "OutputSpec"),
+    "research.schemes": (
+        "Plan",
+        "Reception",
+        "Request",
+        "Scheme",
+        "Setup",
+        "Transmission",
+        "register_scheme",
+    ),
+    "support.errors": ("SemodemError", "SemodemNotice"),
+    "support.settings": ("Settings",),
+}
 
 
 def __getattr__(name: str) -> Any:
-    if name in __all__:
-        modules = (import_module(f"semodem.{home}") for home in _HOMES)
-        return next(getattr(module, name) for module in modules if hasattr(module, name))
+    for home, names in _HOMES.items():
+        if name in names:
+            with needing_research(f"semodem.{name}"):
+                return getattr(import_module(f"semodem.{home}"), name)
     raise AttributeError(f"module 'semodem' has no attribute {name!r}")
 
 

@@ -35,7 +35,7 @@ for name in shipped_models():
     try:
         symbols = coder.send(np.full((1, *coder.image_shape), 99, np.uint8), request).symbols
     except SemodemError as error:
-        assert name.startswith("features") and "[research]" in str(error), error
+        assert name.startswith("features") and "[pretrained]" in str(error), error
         symbols = np.ones((1, coder.length(request)), np.complex64)
     assert symbols.shape == (1, coder.length(request))
     assert coder.receive(symbols, np.full((1, 1), 10, np.float32), request).complete.all(), name

@@ -7,6 +7,7 @@ import typer
 
 from semodem.cli.options import ModelName
 from semodem.support.catalogue import model_path
+from semodem.support.errors import needing_research
 from semodem.support.files import check_output_folder
 from semodem.support.text import printable
 
@@ -21,9 +22,10 @@ def export(model: ModelName, out: Annotated[Path, typer.Option(help=_OUT_HELP)])
     source, single = model_path(model), out.suffix.lower() == ".safetensors"
     check_output_folder(out.parent if single else out)
 
-    from semodem.research.export.folder import export_folder
-    from semodem.research.export.single_file import export_file
-    from semodem.research.storage import load_model
+    with needing_research("Exporting to ONNX", "onnx"):
+        from semodem.research.export.folder import export_folder
+        from semodem.research.export.single_file import export_file
+        from semodem.research.storage import load_model
 
     for path in (export_file if single else export_folder)(load_model(model), out, source):
         print(f"Wrote {printable(str(path))} ({path.stat().st_size / 1000:,.0f} kB)")

@@ -22,7 +22,7 @@ from semodem.cli.receive import receive
 from semodem.cli.reproduce import reproduce
 from semodem.cli.send import send
 from semodem.cli.train import train
-from semodem.support.errors import SemodemError, SemodemNotice
+from semodem.support.errors import SemodemError, SemodemNotice, needing_research
 from semodem.support.text import printable
 
 app = typer.Typer(
@@ -84,7 +84,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     with warnings.catch_warnings():
         _show_notices_once()
         try:
-            app(arguments, prog_name="semodem")
+            with needing_research("This command"):
+                app(arguments, prog_name="semodem")
         except SemodemError as error:
             _tell("Error", error)
             sys.exit(2)

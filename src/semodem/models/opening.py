@@ -45,5 +45,5 @@ def research_model(path: Path, device: str, purpose: str | None = None) -> Any:
     """The model in PyTorch. This is the core's one door to the research half, so it is found by its name."""
     if not find_spec("torch"):
         usual = f"{path}, unless `semodem export` has prepared it," if device in ("cpu", "auto") else "A GPU"
-        raise missing_extra(purpose or usual, "research")
+        raise missing_extra(purpose, "pretrained") if purpose else missing_extra(usual, "research")
     return resolve_name("semodem.research.storage:load_model")(path, device=device)

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+_RESEARCH_PACKAGES = ("accelerate", "filelock", "matplotlib", "pooch", "pytorch_msssim", "scipy", "torch")
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
@@ -59,3 +60,14 @@ def missing_extra(purpose: str, extra: str) -> SemodemError:
     return SemodemError(
         f"{purpose} needs the '{extra}' extra. In a clone of semodem, run: pip install \".[{extra}]\""
     )
+
+
+@contextmanager
+def needing_research(purpose: str, extra: str = "research") -> Iterator[None]:
+    """Within the block, a missing package of `research` becomes `missing_extra`. `extra` must include it."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        if str(error.name).partition(".")[0] not in _RESEARCH_PACKAGES:
+            raise
+        raise missing_extra(purpose, extra) from None

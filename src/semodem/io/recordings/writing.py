@@ -16,7 +16,7 @@ from semodem.io.recordings import audio, names
 from semodem.io.recordings.metadata import Annotation, Metadata
 from semodem.io.recordings.sample_types import SampleType
 from semodem.support.errors import SemodemError, notice
-from semodem.support.files import atomic_path, check_output_file
+from semodem.support.files import atomic_path, cannot_write, check_output_file
 from semodem.support.windows import broken_pipe_named
 from semodem.waveforms.frames import Airtime, Burst
 
@@ -73,10 +73,7 @@ class Destination:
         except BrokenPipeError:
             raise
         except OSError as error:
-            place = self.files[0] if self.files else "standard output"
-            raise SemodemError(
-                f"Cannot write {place}: {error.strerror or error}. Free some space or choose another output."
-            ) from error
+            raise cannot_write(self.files[0] if self.files else Path("standard output"), error) from error
 
     @property
     def _dtype(self) -> type:
