@@ -59,7 +59,7 @@ def test_a_model_of_your_own(works):
         (Path(__file__).parents[2] / "src/semodem/research/recipes/mnist-paper.toml").read_bytes()
     )
     works("train", recipe, "--data", PICTURES, "--out", model, *as_flags(SMALL_PAPER))
-    assert "caf" in works("info", model)
+    assert "café1" in works("info", model)
     works("eval", model, "--data", PICTURES, "--snr", 10, "--out", FOLDER / f"{NAME}-results")
     works("export", model, "--out", FOLDER / f"{NAME}-onnx")
     works("export", model, "--out", exported)

@@ -187,12 +187,6 @@ def test_scripts_are_served_as_scripts_whatever_the_registry_says():
         assert response.mimetype == "text/javascript"
 
 
-def test_a_suggested_command_is_quoted_for_the_windows_shell(windows, tmp_path):
-    (tmp_path / "a b.m4a").touch()
-    with pytest.raises(SemodemError, match=r'-i "[^"]*a b\.m4a"'), open_recording(tmp_path / "a b.m4a"):
-        pass
-
-
 def test_no_text_file_depends_on_the_systems_encoding():
     rule = ["--isolated", "--preview", "--select", "unspecified-encoding", "--no-cache"]
     source = Path(__file__).parents[2] / "src"

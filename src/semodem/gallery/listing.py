@@ -1,7 +1,6 @@
 """Lists a gallery's pictures and their classes, without decoding them."""
 
 import os
-import unicodedata
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -11,6 +10,7 @@ from semodem.io.pictures.file_errors import reading, shown
 from semodem.research.data.folders import split_folders
 from semodem.support.errors import SemodemError
 from semodem.support.limits import MAX_CLASSES, MAX_GALLERY_PICTURES
+from semodem.support.text import name_as_text
 
 
 @dataclass(frozen=True)
@@ -59,9 +59,5 @@ def _classes(folder: Path, names: list[str]) -> list[str | None]:
     if level and split_folders(folder):  # The classes of a data set lie below "train" and "test".
         depth += 1
     # macOS and Linux store accented letters in different Unicode normal forms.
-    class_of = {
-        parent: unicodedata.normalize("NFC", parts[depth])
-        for parent, parts in paths.items()
-        if len(parts) > depth
-    }
+    class_of = {parent: name_as_text(parts[depth]) for parent, parts in paths.items() if len(parts) > depth}
     return [class_of.get(parent) for parent in parents]

@@ -21,6 +21,15 @@ def printable(text: str) -> str:
     )
 
 
+def name_as_text(name: str) -> str:
+    r"""A file's name as text that can be stored: composed, and read as Latin-1 where it is not UTF-8.
+
+    >>> name_as_text("caf\udce9") == name_as_text("cafe\u0301") == "caf\xe9"
+    True
+    """
+    return unicodedata.normalize("NFC", name.translate({0xDC00 + byte: byte for byte in range(128, 256)}))
+
+
 def csv_cell(text: str) -> str:
     """Stop a spreadsheet from running a name as a formula.
 

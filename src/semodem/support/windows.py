@@ -5,9 +5,7 @@ import errno
 import io
 import os
 import re
-import shlex
 import stat
-import subprocess
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -67,11 +65,6 @@ def broken_pipe_named() -> Iterator[None]:
         if IS_WINDOWS and error.errno == errno.EINVAL:
             raise BrokenPipeError(errno.EPIPE, os.strerror(errno.EPIPE)) from error
         raise
-
-
-def shell_command(words: list[str]) -> str:
-    """A command that the user can paste into this system's shell."""
-    return subprocess.list2cmdline(words) if IS_WINDOWS else shlex.join(words)
 
 
 @contextmanager

@@ -1,6 +1,5 @@
 """A folder of images as a data set, with or without class folders and a train/test split."""
 
-import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
@@ -16,6 +15,7 @@ from semodem.research.data.dataset import Dataset, Split
 from semodem.research.data.folder_images import FolderImages
 from semodem.support.errors import SemodemError, notice
 from semodem.support.limits import MAX_CLASSES
+from semodem.support.text import name_as_text
 
 _TRAIN_NAMES = ("train", "training")
 _TEST_NAMES = ("test", "testing", "val", "valid", "validation")
@@ -55,7 +55,7 @@ def open_folder(folder: Path, shape: Shape | None) -> Dataset:
         notice(f"These classes have no training images: {shown(', '.join(sorted(untrained)))[:200]}.")
     shape = shape or _common_shape(file for listing in listings.values() for file in listing.files)
     loaders = {split: partial(_load, listing, classes, shape) for split, listing in listings.items()}
-    return Dataset(folder.resolve().name, classes, root, loaders)
+    return Dataset(name_as_text(folder.resolve().name), classes, root, loaders)
 
 
 def split_folders(root: Path) -> dict[Split, Path]:
@@ -97,7 +97,7 @@ def _list(folder: Path, min_classes: int) -> _FileList:
         members = list(images_below(class_folder))
         files += members
         # macOS and Linux store accented letters in different Unicode normal forms.
-        names += [unicodedata.normalize("NFC", class_folder.name)] * len(members)
+        names += [name_as_text(class_folder.name)] * len(members)
     if len(set(names)) < min_classes or len(loose) > len(files):
         return _FileList(loose + files, None)
     if loose:

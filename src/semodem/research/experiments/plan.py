@@ -19,7 +19,7 @@ from semodem.research.reporting.experiment_results import Run
 from semodem.research.schemes import SCHEMES
 from semodem.support.catalogue import shipped_recipes
 from semodem.support.errors import SemodemError, unknown_name
-from semodem.support.text import file_stem
+from semodem.support.text import file_stem, name_as_text
 
 
 def recipe_key(recipe: Recipe) -> str:
@@ -168,7 +168,7 @@ def _plan(path: Path, run: Run, only: Sequence[str]) -> ExperimentPlan:
         ]
     except SemodemError as error:
         raise SemodemError(f"Experiment {path.stem}: {error}") from None
-    return ExperimentPlan(path.stem, run, definitions, tuple(measurements))
+    return ExperimentPlan(name_as_text(path.stem), run, definitions, tuple(measurements))
 
 
 def plan_experiments(paths: Sequence[Path], run: Run, only: Sequence[str] = ()) -> list[ExperimentPlan]:

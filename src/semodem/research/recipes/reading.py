@@ -11,6 +11,7 @@ from semodem.research.recipes.schema import Recipe
 from semodem.support.catalogue import recipe_path
 from semodem.support.errors import SemodemError
 from semodem.support.limits import MAX_RECIPE_BYTES
+from semodem.support.text import name_as_text
 
 Table = dict[str, Any]
 
@@ -78,7 +79,7 @@ def read_recipe(source: str | Path, overrides: Mapping[str, Any] | None = None) 
         overrides: Values to change, by dotted key.
     """
     path = recipe_path(source)
-    table = with_overrides({"name": path.stem, **read_toml(path)}, overrides or {})
+    table = with_overrides({"name": name_as_text(path.stem), **read_toml(path)}, overrides or {})
     try:
         return Recipe.parse(table)
     except SemodemError as error:
