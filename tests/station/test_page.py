@@ -1,5 +1,8 @@
 """One station that hears a pipe, so that a test says exactly what has arrived, and its page."""
 
+import threading
+import time
+
 import numpy as np
 import pytest
 from live import wait_until
@@ -8,6 +11,7 @@ from playwright.sync_api import expect
 from station_page import PHOTO, choose, send, shows
 
 import semodem
+from semodem.station import outbox
 
 MODEL = "photo-progressive"
 RATE = 8000
@@ -122,19 +126,22 @@ def test_requests_that_hang_are_a_lost_station(page):
 
 def test_send_waits_for_the_other_station_and_cancelling_that_mutes_nothing(station, page, signal_from):
     choose(page)
-    pieces = iter(np.array_split(signal_from("FIRST", 30), 3000))
+    start, *rest = np.split(signal_from("FIRST", 30), range(6 * RATE, 24 * RATE, RATE // 50))
+    seen = threading.Event()
 
-    def hear_until(selector, text):
-        """A piece for each look, so that the input never pauses for long."""
-        wait_until(lambda: station.hear(next(pieces)) or text in page.inner_text(selector))
+    def trickle():
+        """A tenth of real time, so that the picture outlasts a busy machine and the input never pauses."""
+        for piece in (start, *rest, QUIET):
+            station.hear(piece)
+            seen.wait(0.2)
 
-    station.hear(*(next(pieces) for _ in range(600)))
-    hear_until("#lock", "Locked")
+    threading.Thread(target=trickle, daemon=True).start()
+    shows(page, "#lock", "Locked")
     for button, text in [("#send", "Waiting until"), ("#cancel", "Cancelled."), ("#send", "Waiting until")]:
         page.click(button)
-        hear_until("#outcome", text)
+        shows(page, "#outcome", text)
         assert not station.radio.keyed()
-    station.hear(*pieces, QUIET)
+    seen.set()
     wait_until(station.radio.keyed)
     page.click("#cancel")
     shows(page, "#outcome", "Cancelled.")
@@ -143,8 +150,7 @@ def test_send_waits_for_the_other_station_and_cancelling_that_mutes_nothing(stat
 
 
 def test_a_moved_folder_is_made_again(station, page, signal_from):
-    # The station's own signal is muted for a moment after it has sent.
-    wait_until(lambda: station.hear(signal_from("BEFORE"), QUIET) or "BEFORE" in page.inner_text("#pictures"))
+    time.sleep(outbox._MUTE_AFTER_SECONDS)  # The station may have just sent.
     station.out.rename(station.folder / "moved")
     station.hear(signal_from("AFTER"), QUIET)
     shows(page, "#pictures figure", "AFTER")

@@ -1,7 +1,7 @@
 """Finds and opens sound cards, through PortAudio."""
 
 import threading
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -144,7 +144,8 @@ class CardStream:
     @property
     def active(self) -> bool:
         """False once PortAudio knows that the card has gone."""
-        with _port_audio:
+        # A scan interrupts only inputs. An output is asked on the air, where nothing may wait for a driver.
+        with _port_audio if self._choice.direction == "input" else nullcontext():
             return self._stream is not None and self._stream.active
 
     @property

@@ -119,7 +119,7 @@ class Transmitter:
             with self._rig.keyed() if self._rig else nullcontext(lambda: None) as supervise:
                 playback.playing = True
                 try:
-                    self._wait(playback, end, cancelled, progress, supervise)
+                    self._wait(stream, playback, end, cancelled, progress, supervise)
                 finally:
                     playback.playing = False
         if playback.underrun:
@@ -128,6 +128,7 @@ class Transmitter:
 
     def _wait(
         self,
+        stream: CardStream,
         playback: _Playback,
         end: float,
         cancelled: Callable[[], bool],
@@ -150,5 +151,5 @@ class Transmitter:
                     f"The transmission was cut at the time limit of {self._time_limit:g} s, because the "
                     "output device played too slowly. Check its cable, and close other programs."
                 )
-            if now - moved > STALL_SECONDS:
+            if not stream.active or now - moved > STALL_SECONDS:
                 raise SemodemError("The output device has stopped. Plug it in again, and send again.")
