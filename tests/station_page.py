@@ -8,6 +8,8 @@ from playwright.sync_api import expect
 
 ROWS, COLUMNS = np.mgrid[:144, :192]
 PHOTO = np.stack([128 + 90 * np.sin(ROWS / 20), COLUMNS, 200 - 150 * (COLUMNS > ROWS)], -1).astype(np.uint8)
+LARGE = np.tile(PHOTO, (3, 3, 1))
+"""It fills 30 s with any model."""
 
 
 def shows(page, selector, text):
@@ -20,7 +22,7 @@ def choose(page, pixels=PHOTO, name="photo.png"):
     shows(page, "#outcome", "Ready")
 
 
-def send(page, seconds):
-    choose(page)
+def send(page, seconds, pixels=PHOTO):
+    choose(page, pixels)
     page.fill("#seconds", str(seconds))
     page.click("#send")

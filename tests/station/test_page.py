@@ -8,13 +8,14 @@ import pytest
 from live import wait_until
 from PIL import Image
 from playwright.sync_api import expect
-from station_page import PHOTO, choose, send, shows
+from station_page import LARGE, PHOTO, choose, send, shows
 
 import semodem
 from semodem.station import outbox
 
 MODEL = "photo-progressive"
 RATE = 8000
+pytestmark = pytest.mark.filterwarnings("ignore::semodem.SemodemNotice")
 QUIET = np.zeros(4 * RATE)
 
 
@@ -27,13 +28,13 @@ def station(idle_station):
 @pytest.fixture(scope="module")
 def signal_from():
     modem = semodem.Modem(MODEL, "ssb", sample_rate=RATE)
-    return lambda callsign, seconds=3: modem.modulate([PHOTO], seconds=seconds, callsign=callsign)
+    return lambda callsign, seconds=3: modem.modulate([LARGE], seconds=seconds, callsign=callsign)
 
 
 def test_previews_wrong_fields_and_shrinking_are_told_in_plain_words(page):
     page.set_input_files("#file", {"name": "a.png", "mimeType": "image/png", "buffer": b"no picture"})
     shows(page, "#outcome", "The file is not an image")
-    choose(page, np.tile(PHOTO, (3, 3, 1)))
+    choose(page, LARGE)
     original = page.get_attribute("#draft", "src")
     for field, value, words in [
         ("#seconds", "", "Give the airtime as a number"),
@@ -71,7 +72,7 @@ def test_an_outcome_belongs_to_its_picture_and_every_sending_is_recorded(station
 
 
 def test_a_picture_is_taken_on_the_air_and_cancel_releases_the_radio(station, page, tmp_path):
-    send(page, 30)
+    send(page, 30, LARGE)
     wait_until(station.radio.keyed)
     shows(page, "#lock", "On air")
     Image.fromarray(PHOTO[:, :100]).save(tmp_path / "next.png")
@@ -89,7 +90,7 @@ def test_a_picture_is_taken_on_the_air_and_cancel_releases_the_radio(station, pa
 def test_a_rigctld_that_dies_on_the_air_is_an_alarm_at_the_top_of_every_page(station, new_tab):
     page = new_tab()
     for is_dismissed in (True, False):
-        send(page, 120)
+        send(page, 30, LARGE)
         wait_until(station.radio.keyed)
         station.radio.process.kill()
         shows(page, "#alarms", "THE RADIO MAY STILL BE TRANSMITTING")
@@ -107,7 +108,7 @@ def test_a_rigctld_that_dies_on_the_air_is_an_alarm_at_the_top_of_every_page(sta
 def test_after_a_send_while_unplugged_the_page_can_send_again(station, page):
     station.sound.process.kill()
     station.sound.process.wait()
-    send(page, 30)
+    send(page, 30, LARGE)
     shows(page, "#outcome", "no output device 'pulse'")
     station.sound.restart()
     page.click("#send")
@@ -125,7 +126,7 @@ def test_requests_that_hang_are_a_lost_station(page):
 
 
 def test_send_waits_for_the_other_station_and_cancelling_that_mutes_nothing(station, page, signal_from):
-    choose(page)
+    choose(page, LARGE)
     start, *rest = np.split(signal_from("FIRST", 30), range(6 * RATE, 24 * RATE, RATE // 50))
     seen = threading.Event()
 

@@ -90,7 +90,8 @@ class Listener:
                 if paused_seconds > _GIVE_UP_SECONDS and self._receiver.lock:
                     self._journal.record("The input paused in the middle of a picture.")
                     self._keep(self._guarded(self._receiver.flush))
-                self._pass_time(_PAUSE_SECONDS)
+                self._quiet_seconds += 0 if self._receiver.lock else _PAUSE_SECONDS
+                self._do_what_is_due()
                 continue
             if chunk is None or isinstance(chunk, Exception):
                 self._keep(self._guarded(self._receiver.flush))
@@ -99,11 +100,11 @@ class Listener:
                 break
             paused_seconds, frames = 0, self._receiver.log.used
             images = self._guarded(self._receiver.feed, chunk)
-            if self._receiver.lock or self._receiver.log.used > frames:
-                self._quiet_seconds = 0
+            heard = self._receiver.lock or self._receiver.log.used > frames
+            self._quiet_seconds = 0 if heard else self._quiet_seconds + len(chunk) / self._rate
             self._samples_decoded += len(chunk)
             self._keep(images)
-            self._pass_time(len(chunk) / self._rate)
+            self._do_what_is_due()
         self._save(is_retry=True)
         if self._album.unsaved:
             self._album.folder = Path(tempfile.mkdtemp(prefix="semodem-"))
@@ -165,9 +166,8 @@ class Listener:
             self._receiver = self._new_receiver()
             return []
 
-    def _pass_time(self, seconds: float) -> None:
-        self._quiet_seconds += seconds
-        if self._quiet_seconds > _GIVE_UP_SECONDS and not self._receiver.lock:
+    def _do_what_is_due(self) -> None:
+        if self._quiet_seconds > _GIVE_UP_SECONDS:
             self._keep(self._guarded(self._receiver.give_up))
         started = time.monotonic()
         if self._album.unsaved and started > self._next_save:

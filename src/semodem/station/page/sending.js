@@ -2,7 +2,7 @@
 import { $, element, post, request, setImage, setList, setText } from "./common.js";
 
 const UPLOAD_MILLISECONDS = 300_000;
-const UNKNOWN = { outcome: "It is not known whether the station is still sending.", failed: true };
+const UNKNOWN = { outcome: "It is not known whether the station is sending.", failed: true };
 let station = null;
 let connected = false;
 // This tab's latest request, for as long as it is under way or stands refused.
@@ -14,7 +14,8 @@ const chosen = () => sessionStorage.getItem("picture") ?? "";
 function render() {
   const sending = station?.sending;
   const working = Boolean(sending) && sending.phase !== "idle";
-  const told = attempt ?? (working && !connected ? UNKNOWN : sending);
+  const unknown = !connected && (attempt ? attempt.answered : working);
+  const told = unknown ? UNKNOWN : attempt ?? sending;
   setText("outcome", told?.outcome ?? "");
   $("outcome").className = told?.failed ? "warning" : "";
   setList("notices", told?.notices ?? [], (text) => element("p", {}, text));
