@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import shutil
 import sys
 from pathlib import Path
 
@@ -15,6 +16,13 @@ from tiny import SMALL_PAPER, as_flags
 MODEL, NAME = "fashion-mnist-progressive", os.fsdecode(b"caf\xe9")
 FOLDER = Path(NAME)
 PICTURES = FOLDER / f"{NAME}s"
+EXPERIMENT = """
+title = "Mine"
+data = ["mnist"]
+models.small = { recipe = "mnist-paper", set = { "network.hidden" = [8], "training.epochs" = 1 } }
+curves.small = { label = "Small", model = "small", snr_db = [0] }
+panels = [{ x = "snr_db", y = "accuracy" }]
+"""
 
 
 @pytest.fixture
@@ -65,3 +73,10 @@ def test_a_model_of_your_own(works):
     works("export", model, "--out", exported)
     works("send", exported, PICTURES / f"{NAME}0", "--snr", 10, "--out", "a.wav")
     assert "10 of 10" in works("receive", exported, "a.wav", "--out", FOLDER / "out")
+
+
+def test_an_experiment_of_your_own_and_an_archive(works, digits):
+    experiment, archive = FOLDER / f"{NAME}.toml", shutil.make_archive(str(FOLDER / NAME), "tar", digits)
+    experiment.write_text(EXPERIMENT)
+    works("reproduce", experiment, "--data", archive, "--out", FOLDER / "out", "--models", FOLDER / "models")
+    assert (FOLDER / "out" / "café.pdf").exists()

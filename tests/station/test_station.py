@@ -120,6 +120,15 @@ def test_uploads_and_orders_are_checked(client, tmp_path):
     assert browser.get("/pictures/log.jsonl").status_code == 404
 
 
+def test_the_page_serves_a_picture_from_a_folder_named_in_latin_1(coder, tmp_path):
+    folder = tmp_path / "caf\udce9"
+    album, journal = Album(folder), Journal(folder, 80, print)
+    name = stored(album, semodem.ReceivedImage(arrived=1, snr_db=7, pixels=PHOTO, size=(128, 160)))["file"]
+    parts = listener_on(coder, folder, []), album, outbox_on(coder, journal), journal
+    answer = create_app("", Access("127.0.0.1", 80, None), *parts).test_client().get(f"/pictures/{name}")
+    assert answer.data == (folder / name).read_bytes()
+
+
 def test_pictures_are_never_overwritten_and_a_callsign_steers_no_path(tmp_path):
     image = semodem.ReceivedImage(
         arrived=1, snr_db=7.25, pixels=PHOTO, size=(128, 160), callsign="../N0CALL/P"

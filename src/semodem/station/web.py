@@ -108,7 +108,7 @@ def create_app(
     def picture(name: str) -> Response:
         path = album.find(name) or abort(404)
         if "small" not in request.args:
-            return send_file(path.resolve(), "image/png")
+            return send_file(path.resolve(), "image/png", etag=False)  # An ETag needs a path in UTF-8.
         try:
             with Image.open(path) as whole:
                 response = Response(as_jpeg(whole, _THUMBNAIL_SIDE), mimetype="image/jpeg")
