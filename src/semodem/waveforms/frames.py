@@ -66,6 +66,7 @@ class DecodedFrame:
         cut: Whether the stream ended inside it. With repetition, that need not erase any symbol.
         duration: The samples that it lasts, or 0 if the waveform does not say.
         payload_duration: Likewise, the samples over which its payload is spread.
+        checksum: The sender's, of the metadata and the payload, by which a repeat is known. May be empty.
     """
 
     start: int
@@ -80,6 +81,7 @@ class DecodedFrame:
     cut: bool = False
     duration: float = 0.0
     payload_duration: float = 0.0
+    checksum: bytes = b""
 
 
 @dataclass(frozen=True)

@@ -190,6 +190,7 @@ class OfdmReceiver:
         return DecodedFrame(
             start=start,
             metadata=frame.header.metadata,
+            checksum=frame.header.tag,
             symbols=found.symbols.astype(np.complex64),
             symbol_snr_db=symbol_snr_db,
             snr_db=snr_db,

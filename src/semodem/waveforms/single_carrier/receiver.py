@@ -163,6 +163,7 @@ def _decode_body(
     decoded = DecodedFrame(
         start=start,
         metadata=header.metadata_start + rest,
+        checksum=header.key,
         symbols=(weighted / power)[payload].astype(np.complex64),
         symbol_snr_db=np.where(valid, 10 * np.log10(power / channel.noise), ERASED_DB)[payload].astype("f4"),
         snr_db=float(10 * np.log10(mean_power / channel.noise)),
