@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-from semodem.io.pictures.directory_scan import images_below, no_images
+from semodem.io.pictures.directory_scan import images_below, no_images, split_folders
 from semodem.io.pictures.file_errors import reading, shown
-from semodem.research.data.folders import split_folders
 from semodem.support.errors import SemodemError
 from semodem.support.limits import MAX_CLASSES, MAX_GALLERY_PICTURES
 from semodem.support.text import name_as_text

@@ -69,7 +69,7 @@ class Qam:
             bits = as_bits(bits)
         if bits.shape[-1] % width:
             raise SemodemError(
-                f"{self.order}-QAM takes {width} bits a symbol, but the last axis has {bits.shape[-1]}. "
+                f"{self.order}-QAM takes {width} bits per symbol, but the last axis has {bits.shape[-1]}. "
                 f"Pad it to a multiple of {width}."
             )
         if large:

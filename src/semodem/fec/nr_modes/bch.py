@@ -75,7 +75,7 @@ def _field() -> tuple[NDArray[np.int64], NDArray[np.int64]]:
 
 @cache
 def _generator(errors: int) -> int:
-    """The product of the minimal polynomials of alpha, alpha^3, ..., alpha^(2 errors - 1), a bit a power."""
+    """The product of the minimal polynomials of alpha, alpha^3, ..., alpha^(2 errors - 1), as bits."""
     if not errors:
         return 1
     minimal = [1]

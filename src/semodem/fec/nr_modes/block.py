@@ -23,7 +23,7 @@ HIGHEST_RATES = {
     "1024@20dB": 70,
     "1024@23dB": 80,
 }
-"""The highest rate of each constellation, in tenths of a bit a symbol, counting all check bits."""
+"""The highest rate of each constellation, in tenths of a bit per symbol, counting all check bits."""
 
 ITERATIONS = 100
 

@@ -31,7 +31,7 @@ class NrMode:
 
     Attributes:
         symbols: The channel uses.
-        message_bits: At least 1, and with the CRC and BCH bits at most 8 a symbol.
+        message_bits: At least 1, and with the CRC and BCH bits at most 8 per symbol.
 
     >>> mode, bits = NrMode(symbols=100, message_bits=200), np.arange(200, dtype=np.uint8) % 2
     >>> mode.constellation, np.array_equal(mode.demodulate(mode.modulate(bits), 0.01), bits)
@@ -56,7 +56,7 @@ class NrMode:
         if name is None:
             raise SemodemError(
                 f"{self.message_bits:,} bits and their check bits do not fit in {self.symbols:,} symbols, "
-                "at 8 bits a symbol. Use more symbols."
+                "at 8 bits per symbol. Use more symbols."
             )
         return name
 

@@ -24,7 +24,7 @@ _FEWEST_SYMBOLS = 8
 
 
 def shannon_limit_db(rate: float) -> float:
-    """The Es/N0 at which the AWGN channel's capacity, log2(1 + Es/N0), is `rate` bits a symbol."""
+    """The Es/N0 at which the AWGN channel's capacity, log2(1 + Es/N0), is `rate` bits per symbol."""
     return 10 * math.log10(math.expm1(rate * math.log(2)))
 
 

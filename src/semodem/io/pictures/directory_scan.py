@@ -3,11 +3,16 @@
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Literal
 
 from semodem.io.pictures.file_errors import reading, shown
 from semodem.io.pictures.formats import starts_like_image
 from semodem.support.errors import SemodemError
 
+SplitName = Literal["train", "test"]
+
+_TRAIN_NAMES = ("train", "training")
+_TEST_NAMES = ("test", "testing", "val", "valid", "validation")
 _CLUTTER = {"__macosx", "thumbs.db", "desktop.ini", "@eadir", "$recycle.bin", "lost+found", "__pycache__"}
 _IMAGE_SUFFIXES = (
     *(".png", ".jpg", ".jpeg", ".jfif", ".tif", ".tiff", ".bmp", ".gif", ".webp", ".avif"),
@@ -50,6 +55,27 @@ def subfolders(folder: Path) -> list[Path]:
     with reading(folder), os.scandir(folder) as entries:
         names = [entry.name for entry in entries if not is_clutter(entry.name) and entry.is_dir()]
     return [folder / name for name in sorted(names)]
+
+
+def split_folders(root: Path) -> dict[SplitName, Path]:
+    """The train and test folders in `root`. Of several test folders, one with class folders is chosen."""
+    present = {path.name.lower(): path for path in subfolders(root)}
+    found: dict[SplitName, Path] = {}
+    options: dict[SplitName, tuple[str, ...]] = {"train": _TRAIN_NAMES, "test": _TEST_NAMES}
+    for split, names in options.items():
+        if paths := [present[name] for name in names if name in present and has_images(present[name])]:
+            found[split] = max(paths, key=lambda path: bool(subfolders(path)))
+    # A folder "train" beside "bus" and "car" is a class, not a split.
+    others = (path for name, path in present.items() if name not in _TRAIN_NAMES + _TEST_NAMES)
+    if len(found) == 1 and not image_subfolders(*found.values()) and any(map(has_images, others)):
+        return {}
+    return found
+
+
+def image_subfolders(folder: Path) -> list[Path]:
+    """The subfolders that hold images."""
+    real = folder.resolve()
+    return [path for path in subfolders(folder) if any(images_below(path, frozenset({real, *real.parents})))]
 
 
 def images_in(folder: Path) -> list[str]:

@@ -19,7 +19,7 @@ _ZERO, _ONE, _TWO, _FOUR, _INFINITY, _MAX_LLR = np.array([0, 1, 2, 4, np.inf, MA
 # Likelihood ratios are floored at exp(-20): smaller ones are negligible, and subnormal numbers are slow.
 _LARGEST_EXPONENT, _SMALLEST_RATIO = np.array([20, math.exp(-20)], np.float32)
 
-# The C library's exp and log would be called once a sample; these series vectorise.
+# The C library's exp and log would be called once per sample; these series vectorise.
 _DECAY_SERIES = tuple(np.float32((-1 / 16) ** power / math.factorial(power)) for power in range(7))
 _LOG_SERIES = tuple(np.float32(8 / power) for power in range(11, 0, -2))
 

@@ -15,7 +15,7 @@ _ZERO, _ONE = np.array([0, 1], np.float32)
 
 def modulate(bits: NDArray[Any], spacing: float, width: int) -> NDArray[np.complex64]:
     """uint8 or float32 [..., S * width] -> complex64 [..., S], with levels `spacing` apart."""
-    flat, per_axis = np.require(bits, requirements="CW").reshape(-1), width // 2
+    flat, per_axis = np.require(bits, requirements=["C", "W"]).reshape(-1), width // 2
     kernel, out = _kernel(per_axis, flat.dtype.name), np.empty(len(flat) // per_axis, dtype=np.float32)
 
     def work(start: int, stop: int) -> bool:

@@ -1,6 +1,6 @@
 """The demappers of `semodem.modulation.pam`, each as one pass over memory.
 
-A kernel is compiled for one number of bits an axis, so that LLVM unrolls the loop over bits and vectorises
+A kernel is compiled for one number of bits per axis, so that LLVM unrolls the loop over bits and vectorises
 the loop over samples. It reads I and Q as one flat array, along which its margins or precisions repeat.
 """
 
@@ -17,7 +17,7 @@ from semodem.modulation.qam import not_finite_symbols
 from semodem.support.compiling import Kernel, compile_kernel, run_in_spans
 
 _SIGNATURE = "b1(f4[::1], f4, f4[::1], f4[::1], i8, i8)"
-_SHORTEST_PERIOD = 1920  # A multiple of the SIMD width times any number of bits an axis.
+_SHORTEST_PERIOD = 1920  # A multiple of the SIMD width times any number of bits per axis.
 # Less work than this does not pay for a thread.
 _BITS_PER_SPAN, _EXACT_BITS_PER_SPAN = 2**20, 2**17
 _ZERO, _HALF, _ONE, _TWO, _FOUR, _INFINITY, _MAX_LLR = np.array(
@@ -55,7 +55,7 @@ def _repeating(array: NDArray[Any], shape: tuple[int, ...]) -> Any:
 def _run(
     kernel: Kernel, y: NDArray[Any], scale: float, parameter: Any, bits: int, bits_per_span: int
 ) -> NDArray[np.float32]:
-    parts = np.require(y, requirements="CW").reshape(-1).view(np.float32)
+    parts = np.require(y, requirements=["C", "W"]).reshape(-1).view(np.float32)
     # NumPy asks for huge pages, which makes a large fresh array several times cheaper to fill.
     out = np.empty(len(parts) * bits, dtype=np.float32)
 

@@ -7,18 +7,21 @@ from pathlib import Path
 
 import numpy as np
 
-from semodem.io.pictures.directory_scan import has_images, images_below, images_in, no_images, subfolders
+from semodem.io.pictures.directory_scan import (
+    image_subfolders,
+    images_below,
+    images_in,
+    no_images,
+    split_folders,
+)
 from semodem.io.pictures.file_errors import shown
 from semodem.io.pictures.formats import read_shape
 from semodem.io.pictures.image_set import Shape
-from semodem.research.data.dataset import Dataset, Split
+from semodem.research.data.dataset import Dataset
 from semodem.research.data.folder_images import FolderImages
 from semodem.support.errors import SemodemError, notice
 from semodem.support.limits import MAX_CLASSES
 from semodem.support.text import name_as_text
-
-_TRAIN_NAMES = ("train", "training")
-_TEST_NAMES = ("test", "testing", "val", "valid", "validation")
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,7 @@ def open_folder(folder: Path, shape: Shape | None) -> Dataset:
         shape: The height, width and channels to convert to. If None, all images must have one size.
     """
     root = _skip_lone_subfolders(folder)
-    splits = split_folders(root)
+    splits: dict[Split, Path] = dict(split_folders(root).items())
     listings = {split: _list(path, min_classes=1) for split, path in splits.items()}
     listings = listings or {"everything": _list(root, min_classes=2)}
     if "train" in listings and "test" not in listings:
@@ -58,32 +61,11 @@ def open_folder(folder: Path, shape: Shape | None) -> Dataset:
     return Dataset(name_as_text(folder.resolve().name), classes, root, loaders)
 
 
-def split_folders(root: Path) -> dict[Split, Path]:
-    """The train and test folders in `root`. Of several test folders, one with class folders is chosen."""
-    present = {path.name.lower(): path for path in subfolders(root)}
-    found: dict[Split, Path] = {}
-    options: dict[Split, tuple[str, ...]] = {"train": _TRAIN_NAMES, "test": _TEST_NAMES}
-    for split, names in options.items():
-        if paths := [present[name] for name in names if name in present and has_images(present[name])]:
-            found[split] = max(paths, key=lambda path: bool(subfolders(path)))
-    # A folder "train" beside "bus" and "car" is a class, not a split.
-    others = (path for name, path in present.items() if name not in _TRAIN_NAMES + _TEST_NAMES)
-    if len(found) == 1 and not _image_subfolders(*found.values()) and any(map(has_images, others)):
-        return {}
-    return found
-
-
-def _image_subfolders(folder: Path) -> list[Path]:
-    """The subfolders that hold images."""
-    real = folder.resolve()
-    return [path for path in subfolders(folder) if any(images_below(path, frozenset({real, *real.parents})))]
-
-
 def _skip_lone_subfolders(folder: Path) -> Path:
     """Descend while a folder holds only one subfolder, as it does after unpacking an archive."""
-    while not split_folders(folder) and len(inner := _image_subfolders(folder)) == 1:
+    while not split_folders(folder) and len(inner := image_subfolders(folder)) == 1:
         if loose := images_in(folder):
-            if len(_image_subfolders(inner[0])) < 2 or len(loose) >= len(list(images_below(inner[0]))):
+            if len(image_subfolders(inner[0])) < 2 or len(loose) >= len(list(images_below(inner[0]))):
                 break
             _notice_skipped(folder, len(loose))
         folder = inner[0]
@@ -93,7 +75,7 @@ def _skip_lone_subfolders(folder: Path) -> Path:
 def _list(folder: Path, min_classes: int) -> _FileList:
     loose = images_in(folder)
     files, names = [], []
-    for class_folder in _image_subfolders(folder):
+    for class_folder in image_subfolders(folder):
         members = list(images_below(class_folder))
         files += members
         # macOS and Linux store accented letters in different Unicode normal forms.

@@ -5,11 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from semodem.io.pictures.directory_scan import images_below, subfolders
+from semodem.io.pictures.directory_scan import images_below, split_folders, subfolders
 from semodem.research.data.cifar import CIFAR_SHAPE, CifarLayout
 from semodem.research.data.dataset import Loaders
 from semodem.research.data.folder_images import FolderImages
-from semodem.research.data.folders import split_folders
 from semodem.research.data.standard_set import StandardSet
 
 # In the order of the official coarse labels.
