@@ -17,7 +17,7 @@ from semodem.io.pictures.directory_scan import (
 from semodem.io.pictures.file_errors import shown
 from semodem.io.pictures.formats import read_shape
 from semodem.io.pictures.image_set import Shape
-from semodem.research.data.dataset import Dataset
+from semodem.research.data.dataset import Dataset, Split
 from semodem.research.data.folder_images import FolderImages
 from semodem.support.errors import SemodemError, notice
 from semodem.support.limits import MAX_CLASSES
