@@ -63,7 +63,9 @@ def machine() -> dict[str, object]:
     }
 
 
-def run_semodem(*arguments: object, stdin: Path | None = None) -> tuple[str, dict[str, float]]:
+def run_semodem(
+    *arguments: object, stdin: Path | None = None, python: Path | str = sys.executable
+) -> tuple[str, dict[str, float]]:
     """Run a command in a process of its own. Gives its output, and its time and peak memory."""
     # A child's peak counts what its parent held when it forked, so the child reads its own.
     script = (
@@ -73,7 +75,7 @@ def run_semodem(*arguments: object, stdin: Path | None = None) -> tuple[str, dic
     )
     before, start = os.times(), time.perf_counter()
     with (stdin or Path(os.devnull)).open("rb") as source:
-        command = [sys.executable, "-c", script, *map(str, arguments)]
+        command = [python, "-c", script, *map(str, arguments)]
         done = subprocess.run(command, stdin=source, capture_output=True, text=True)
     seconds, after = time.perf_counter() - start, os.times()
     if done.returncode:

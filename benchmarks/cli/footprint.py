@@ -1,60 +1,58 @@
-"""The size of an installation with each extra, and the time that the operator's commands take to start.
+"""An installation's size, and the CPU time and peak memory of an operator's commands, beside release 0.2.
 
-    python -m benchmarks.cli.footprint --out results/speed/footprint.json
+    python -m benchmarks.cli.footprint --picture kodak/kodim23.png --out results/speed/footprint.json
 
-Sizes are those of the files that pip recorded in this environment. Times are medians of CPU time.
+Each is installed by pip into an empty environment: this checkout without extras, and the release after
+PyTorch, whose CPU build pip must be set up to find. Sizes include the bytecode. Times are medians.
 """
 
 import argparse
+import os
 import statistics
+import subprocess
+import sys
 import tempfile
-from importlib.metadata import distribution
+from importlib.metadata import distributions
 from pathlib import Path
 
-from packaging.requirements import Requirement
-from PIL import Image
-
-import semodem
 from benchmarks.timing import run_semodem, save
 
-EXTRAS = ("audio", "heif", "onnx", "pretrained")
+ROOT = Path(__file__).parents[2]
+RELEASE, TORCH = "d30c01c", "torch==2.13.0"
 
 
-def needed(name: str, extras: tuple[str, ...], found: set[str]) -> set[str]:
-    """Add the distribution `name`, and all that it needs with `extras`, to `found`."""
-    found.add(distribution(name).name)
-    for requirement in map(Requirement, distribution(name).requires or ()):
-        marker = requirement.marker
-        applies = not marker or any(marker.evaluate({"extra": extra}) for extra in ("", *extras))
-        if applies and (requirement.extras or distribution(requirement.name).name not in found):
-            needed(requirement.name, tuple(requirement.extras), found)
-    return found
-
-
-def megabytes(name: str) -> float:
-    if name == "semodem":  # An editable installation records none of its files.
-        paths = Path(semodem.__file__).parent.rglob("*")
-    else:
-        paths = (Path(file.locate()) for file in distribution(name).files)
-    return round(sum(path.stat().st_size for path in paths if path.is_file()) / 1e6, 1)
-
-
-def start_up(folder: Path, repeats: int) -> dict[str, dict[str, float]]:
-    """Each command on the least work that it accepts. A first run, which compiles kernels, is left out."""
-    picture, audio = folder / "a.png", folder / "a.wav"
-    Image.new("RGB", (16, 16)).save(picture)
-    commands = {
-        "--help": [],
-        "send": ["photo", picture, "--seconds", 3, "--snr", 10, "--out", audio],
-        "receive": ["photo", audio],
-        "listen": ["photo", "--input", "-", "--port", 0, "--out", folder],
+def install(environment: Path, *requirements: str) -> dict[str, float]:
+    """Install one requirement after the other. Gives the megabytes of each package that is there then."""
+    python = environment / "bin" / "python"
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", environment], check=True)
+    for requirement in requirements:
+        subprocess.run(
+            [sys.executable, "-m", "pip", "--python", python, "install", "-q", requirement], check=True
+        )
+    sizes = {
+        package.name: round(sum(Path(file.locate()).stat().st_size for file in package.files) / 1e6, 1)
+        for package in distributions(path=list(map(str, environment.glob("lib/*/site-packages"))))
     }
+    return dict(sorted(sizes.items(), key=lambda item: -item[1]))
+
+
+def commands(environment: Path, picture: Path, repeats: int) -> dict[str, dict[str, float]]:
+    """Each command with `photo`. Only the first `receive` compiles kernels."""
+    audio, out, python = environment / "a.wav", environment / "out", environment / "bin" / "python"
+    jobs = {
+        "--help": ["--help"],
+        "send": ["send", "photo", picture, "--effort", "fast", "--out", environment / "b.wav"],
+        "receive": ["receive", "photo", audio, "--out", out],
+        "listen": ["listen", "photo", "--input", "-", "--port", 0, "--out", out],
+        "first receive": ["receive", "photo", audio, "--out", out],
+    }
+    run_semodem("send", "photo", picture, "--effort", "fast", "--seconds", 5, "--out", audio, python=python)
     results = {}
-    for name, arguments in commands.items():
-        runs = [
-            run_semodem(name, *arguments, stdin=audio if name == "listen" else None)[1]
-            for _ in range(repeats + 1)
-        ]
+    for name, arguments in jobs.items():
+        runs = []
+        for repeat in range(repeats + 1):
+            os.environ["NUMBA_CACHE_DIR"] = str(environment / f"kernels-{repeat if 'first' in name else ''}")
+            runs.append(run_semodem(*arguments, stdin=audio, python=python)[1])
         results[name] = {
             key: round(statistics.median(run[key] for run in runs[1:]), 2)
             for key in ("processor_seconds", "peak_mb")
@@ -62,16 +60,33 @@ def start_up(folder: Path, repeats: int) -> dict[str, dict[str, float]]:
     return results
 
 
+def measure(environment: Path, requirements: list[str], picture: Path, repeats: int) -> dict:
+    sizes = install(environment, *requirements)
+    measured = {
+        "installed_mb": round(sum(sizes.values())),
+        "commands": commands(environment, picture, repeats),
+    }
+    print(environment.name, measured, flush=True)
+    return measured | {"packages_mb": sizes}
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--picture", type=Path, required=True)
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--out", type=Path, required=True)
     arguments = parser.parse_args()
-    core = needed("semodem", (), set())
-    sizes = dict(sorted(((name, megabytes(name)) for name in core), key=lambda item: -item[1]))
-    added = {extra: round(sum(map(megabytes, needed("semodem", (extra,), set()) - core))) for extra in EXTRAS}
-    with tempfile.TemporaryDirectory() as folder:
-        commands = start_up(Path(folder), arguments.repeats)
-    results = {"installed_mb": round(sum(sizes.values())), "extras_mb": added, "commands": commands}
-    print(results)
-    save(arguments.out, results | {"packages_mb": sizes})
+    os.environ.pop("PYTHONPATH", None)
+    with tempfile.TemporaryDirectory() as temporary:
+        folder, job = Path(temporary), (arguments.picture, arguments.repeats)
+        archive = folder / "release.tar"
+        subprocess.run(
+            ["git", "-C", ROOT, "archive", "--prefix=semodem/", "-o", archive, RELEASE], check=True
+        )
+        results = {"core": measure(folder / "core", [str(ROOT)], *job)}
+        added = {}
+        for extra in ("audio", "heif"):
+            before = sum(install(folder / "core").values())
+            added[extra] = round(sum(install(folder / "core", f"{ROOT}[{extra}]").values()) - before)
+        results["0.2.0"] = measure(folder / "release", [TORCH, str(archive)], *job)
+    save(arguments.out, results | {"extras_mb": added})

@@ -66,7 +66,7 @@ def stated_metadata(path: Path) -> Metadata:
         stated = {"sample_rate": round(float(match[1]) * {"": 1, "k": 1e3, "m": 1e6}[match[2]], 3)}
     for sidecar in (path.with_suffix(suffix) for suffix in (".txt", ".TXT")):
         if sidecar.is_file():
-            with sidecar.open(encoding="ascii", errors="replace") as file:
+            with sidecar.open(encoding="utf-8-sig", errors="replace") as file:
                 fields = re.findall(r"^(\w+)=(\d{1,12})\s*$", file.read(_SIDECAR_BYTES), re.MULTILINE)
             stated |= {key: float(value) for key, value in fields}
     rate = stated.get("sample_rate", 0)
