@@ -59,7 +59,7 @@ class SelectionDiversity(FrameDetector):
     def __init__(self, waveforms: Sequence[Waveform]) -> None:
         super().__init__(waveforms)
         self._waveforms, self._rate = waveforms, waveforms[0].sample_rate
-        self._held: Samples | None = None
+        self._held: np.ndarray | None = None
         self._position = 0
         self._mixes: list[_Branch] = []
         self._leader: _Branch | None = None
@@ -94,7 +94,7 @@ class SelectionDiversity(FrameDetector):
             yield from self._select(branch, branch.detector.flush())
         yield from ((copy.waveform, copy.frame) for copy in self._copies if not copy.given)
 
-    def _add(self, block: Real) -> Iterator[tuple[Waveform, Event]]:
+    def _add(self, block: np.ndarray) -> Iterator[tuple[Waveform, Event]]:
         self._start_branches(np.matmul(block.T, block, dtype=float))
         self._position += len(block)
         for branch in self._mixes:
@@ -115,7 +115,7 @@ class SelectionDiversity(FrameDetector):
         for weights in candidates:
             inner = weights @ products
             shared = (
-                (inner @ branch.weights) ** 2 / max(branch.weights @ products @ branch.weights, 1e-300)
+                (inner @ branch.weights) ** 2 / (branch.weights @ products @ branch.weights + 1e-300)
                 for branch in self._mixes
             )
             if max(shared, default=0) < (1 - _LEAST_NEW_POWER) * (inner @ weights):

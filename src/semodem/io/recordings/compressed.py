@@ -12,6 +12,7 @@ from itertools import chain, groupby
 from operator import attrgetter
 from typing import TYPE_CHECKING
 
+import numpy as np
 import soundfile
 
 from semodem.dsp.arrays import Real
@@ -46,7 +47,7 @@ def _through_ffmpeg(stream: ByteStream, name: str) -> Iterator[tuple[int, Real]]
         rate, layout = first = first or (rate, layout)
         resampler = av.AudioResampler("flt", layout, rate, max(1, rate // _BLOCKS_PER_SECOND))
         for block in chain.from_iterable(map(resampler.resample, chain(part, [None]))):
-            yield rate, block.to_ndarray().reshape(block.samples, -1)
+            yield rate, np.asarray(block.to_ndarray(), np.float32).reshape(block.samples, -1)
 
 
 def _frames(stream: ByteStream, name: str) -> Iterator["AudioFrame"]:

@@ -24,7 +24,7 @@ Array = NDArray[Any]
 Norm = Literal["backward", "forward"]
 
 
-def fft(values: Array, size: int | None = None, norm: Norm = "backward", overwrite_x: bool = False) -> Array:
+def fft(values: Array, size: int | None = None, norm: Norm = "backward", overwrite_x: bool = False) -> Any:
     """The DFT, after padding with zeros to `size`. `norm` names the direction that divides by the size."""
     values = values if size is None else _resized(values, size)
     # Unless it has to scale, NumPy transforms in double precision, which takes up to four times as long.
@@ -32,7 +32,7 @@ def fft(values: Array, size: int | None = None, norm: Norm = "backward", overwri
     return spectrum if norm == "forward" else _unscaled(spectrum)
 
 
-def ifft(spectrum: Array, norm: Norm = "backward", overwrite_x: bool = False) -> Array:
+def ifft(spectrum: Array, norm: Norm = "backward", overwrite_x: bool = False) -> Any:
     """The inverse of `fft`."""
     values = np.fft.ifft(spectrum, out=_reused(spectrum, overwrite_x))
     return values if norm == "backward" else _unscaled(values)

@@ -82,7 +82,7 @@ def estimate_channel(
         fits.append((degrees * np.log(noise) + log_determinant, knots, noise, log_determinant + roughness))
         if penalty == penalties[0]:
             noise, cost = max(energy / degrees, least_noise), log_determinant - _CONSTANT_PRIOR_NATS
-            fits.append((degrees * np.log(noise) + cost, np.zeros(count), noise, cost))
+            fits.append((degrees * np.log(noise) + cost, np.zeros(count, complex), noise, cost))
     _, knots, noise, complexity = min(fits, key=lambda fit: fit[0])
     gains = mean
     if knots.any():

@@ -144,7 +144,7 @@ def _transform(colours: Samples, profile: bytes, space: str) -> Pixels:
     """Pillow converts only 8 bits. Tetrahedral interpolation between those levels keeps the shadows of 16."""
     if colours.dtype == np.uint16:
         below, part = np.divmod(colours, 257)
-        total, done = np.float32(0.5), np.uint16(0)
+        total, done = np.full(1, 0.5, np.float32), np.uint16(0)
         for edge in (*np.moveaxis(np.sort(part), 2, 0)[..., None], np.uint16(257)):
             corner = np.minimum(below + (part >= edge), 255).astype(np.uint8)
             total, done = total + _transform(corner, profile, space) * ((edge - done) / np.float32(257)), edge
