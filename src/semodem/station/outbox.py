@@ -243,7 +243,8 @@ class Outbox:
 
     def _find_interrupted(self) -> str | None:
         """The key of the picture that was being sent when the station last stopped or crashed."""
-        last = next((event for event in reversed(self._journal.previous_run) if "sending" in event), {})
+        sendings = [event for event in self._journal.previous_run if "sending" in event]
+        last = sendings[-1] if sendings else {}
         if last.get("sending") == "started":
             self._journal.record(f"{_INTERRUPTED} The station had crashed or been killed.")
         return last.get("picture") if last.get("sending") in ("started", "interrupted") else None
