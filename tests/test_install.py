@@ -107,6 +107,7 @@ def test_every_model_without_a_backbone_works(python):
     names = sorted(path.stem for path in (ROOT / "src/semodem/models/zoo").glob("*.safetensors"))
     listed = run(semodem, "models")
     assert all(name in listed for name in names)
+    assert "devices" in json.loads(run(semodem, "devices", "--json"))
     assert "facebook/dinov2-small" in run(semodem, "info", "features")
     names = [name for name in names if not name.startswith("features")]
     assert run(python, "-c", EVERY_MODEL, *names).splitlines() == [f"{name} True" for name in names]

@@ -215,7 +215,7 @@ def test_a_sound_system_that_is_down_gets_its_cure(card, send, monkeypatch, tmp_
     assert "Start the sound server" in send("--play").err
 
 
-def test_each_fault_gets_its_cure_and_plays_nothing(card, send, monkeypatch):
+def test_each_fault_gets_its_cure_and_plays_nothing(card, send):
     def refused(cure, *flags):
         outcome = send(*flags)
         assert (outcome.status, cure in outcome.err) == (2, True), outcome.err
@@ -231,8 +231,6 @@ def test_each_fault_gets_its_cure_and_plays_nothing(card, send, monkeypatch):
         refused("raise --time-limit", "--play", "--ptt", radio.address, "--time-limit", 1)
     card.busy = True
     refused("Close any program", "--play")
-    monkeypatch.setitem(sys.modules, "sounddevice", None)
-    refused(".[audio]", "--play")
     assert not any(block.any() for block in card.played)
 
 

@@ -5,7 +5,7 @@ from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from semodem.support.errors import SemodemError, missing_extra
+from semodem.support.errors import SemodemError
 
 Direction = Literal["input", "output"]
 
@@ -219,8 +219,6 @@ def _scan() -> None:
 def _sounddevice() -> Any:
     try:
         import sounddevice
-    except ImportError as error:
-        raise missing_extra("A sound card", "audio") from error
     except OSError as error:
         raise SemodemError(
             "A sound card needs the PortAudio library. On Debian, run: sudo apt install libportaudio2"
