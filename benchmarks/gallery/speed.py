@@ -82,6 +82,7 @@ if __name__ == "__main__":
     parser.add_argument("--data", type=Path, required=True)
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--pictures", type=int, nargs="+", default=[10_000, 100_000])
+    parser.add_argument("--files", type=int, nargs="+", default=[10_000], help="For the whole command")
     parser.add_argument("--features", type=int, nargs="+", default=[384, 768])
     arguments = parser.parse_args()
     check_output_file(arguments.out)
@@ -90,6 +91,6 @@ if __name__ == "__main__":
     ]
     print(*searches, sep="\n", flush=True)
     train = open_dataset(arguments.data, "fashion-mnist").train
-    commands = [whole_command(train, count) for count in arguments.pictures]
+    commands = [whole_command(train, count) for count in arguments.files]
     print(*commands, sep="\n")
     save(arguments.out, {"faiss": version("faiss-cpu"), "search_ms": searches, "receive": commands})
