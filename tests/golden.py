@@ -11,9 +11,9 @@ from semodem.research.data import fashion_sample
 from semodem.support.catalogue import shipped_models
 
 FIXTURES = Path(__file__).parent / "fixtures"
-# What `photo` sends depends on the AV1 encoder's version, so a stored recording pins its receiver instead.
+# What `photo` and `photo-2` send depends on the AV1 encoder's version, so recordings pin their receivers.
 # The search models need a download, so tests/link/test_features.py pins them without their backbone.
-GOLDEN_MODELS = [name for name in shipped_models() if name not in ("photo", "features", "features-224")]
+GOLDEN_MODELS = sorted(shipped_models().keys() - {"photo", "photo-2", "features", "features-224"})
 
 
 def outputs(model):

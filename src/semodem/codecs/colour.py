@@ -46,9 +46,15 @@ def for_encoder(pixels: Pixels, mix: int) -> Pixels:
     return values.clip(0, 255, out=values).round(out=values).astype(np.uint8)
 
 
-def planes_to_rgb(planes: Pixels, mix: int) -> NDArray[np.float32]:
-    """Y, Cb and Cr [..., 3] to RGB from 0 to 255, clipped but not rounded."""
+def rgb_matrix(mix: int) -> NDArray[np.float32]:
+    """[3, 4]: the matrix from Y, Cb and Cr to RGB, with the offset in its last column."""
     matrix = _BT601.copy()
     matrix[0] += _luma_change(mix)
-    rgb = (planes - _CENTRE) @ np.linalg.inv(matrix).T.astype(np.float32)
+    inverse = np.linalg.inv(matrix)
+    return np.column_stack([inverse, -inverse @ _CENTRE]).astype(np.float32)
+
+
+def planes_to_rgb(planes: Pixels, mix: int) -> NDArray[np.float32]:
+    """Y, Cb and Cr [..., 3] to RGB from 0 to 255, clipped but not rounded."""
+    rgb = (planes - _CENTRE) @ rgb_matrix(mix)[:, :3].T
     return rgb.clip(0, 255, out=rgb)

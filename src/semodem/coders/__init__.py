@@ -18,6 +18,7 @@ CODERS: Registry[type[Coder]] = Registry(
         "progressive": "semodem.coders.progressive:ProgressiveCoder",
         "analog": "semodem.coders.analog:AnalogCoder",
         "hybrid": "semodem.coders.photo.coder:PhotoCoder",
+        "hybrid-autoencoder": "semodem.coders.photo2.coder:Photo2Coder",
     },
 )
 """The coder of each scheme that runs without PyTorch, by the scheme's name in a recipe."""

@@ -21,7 +21,7 @@ class Examples:
     """Reads pixels as they are needed. A backbone's features are computed once, and cached on disk."""
 
     def __init__(self, model: Model, images: ImageSet, show_progress: bool = False) -> None:
-        self._model, self._images = model, images
+        self._model, self.images = model, images
         self.labels = torch.zeros(len(images), dtype=torch.int64)
         if images.labels is not None:
             self.labels = torch.from_numpy(images.labels)
@@ -30,14 +30,14 @@ class Examples:
         )
 
     def __len__(self) -> int:
-        return len(self._images)
+        return len(self.images)
 
     def batch(self, indices: Tensor) -> Batch:
         """The images at `indices` [B], on the model's device."""
         labels = self.labels[indices].to(self._model.device)
         if self._features is not None:
             return Batch(self._features[indices].to(self._model.device), labels)
-        return Batch(self._model.prepare(self._images.read(indices.numpy())), labels)
+        return Batch(self._model.prepare(self.images.read(indices.numpy())), labels)
 
     def batches(self, size: int, order: Tensor | None = None) -> Iterator[Batch]:
         """Batches of `size` images: all in order, or those whose indices `order` lists."""

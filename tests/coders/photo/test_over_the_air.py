@@ -1,4 +1,4 @@
-"""`photo` through the commands and the waveforms."""
+"""`photo` and `photo-2` through the commands and the waveforms."""
 
 import numpy as np
 import pytest
@@ -12,14 +12,13 @@ from PIL import Image
         ("sent.wav", ["--seconds", 8], ["--snr", 6]),
     ],
 )
-def test_the_full_picture_arrives(cli, photograph, tmp_path, name, sending, channel):
+@pytest.mark.parametrize("model", ["photo", "photo-2"])
+def test_the_full_picture_arrives(cli, photograph, tmp_path, model, name, sending, channel):
     Image.fromarray(photograph).save(tmp_path / "photo.png")
     sent, heard = tmp_path / name, tmp_path / f"heard-{name}"
-    assert (
-        cli("send", "photo", tmp_path / "photo.png", "--effort", "fast", "--out", sent, *sending).status == 0
-    )
+    assert cli("send", model, tmp_path / "photo.png", "--effort", "fast", "--out", sent, *sending).status == 0
     assert cli("channel", sent, heard, *channel).status == 0
-    (image,) = cli("receive", "photo", heard, "--out", tmp_path / "out", "--json").json()["images"]
+    (image,) = cli("receive", model, heard, "--out", tmp_path / "out", "--json").json()["images"]
     error = np.array(Image.open(image["file"]), float) - photograph
     # The preview alone gives about 19 dB.
     assert 10 * np.log10(255**2 / np.mean(error**2)) > 26

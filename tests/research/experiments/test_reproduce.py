@@ -143,7 +143,7 @@ def test_the_list_tells_time_and_what_is_missing(cli):
 
 def test_an_interrupted_run_goes_on_and_repeats_no_work(own, tmp_path, monkeypatch):
     own(out="whole", models="other")
-    end_epoch, ended = Trainer._end_epoch, []
+    end_epoch, ended = Trainer.end_epoch, []
 
     def interrupt_the_second_model(trainer, *arguments):
         ended.append(trainer.model.name)
@@ -151,7 +151,7 @@ def test_an_interrupted_run_goes_on_and_repeats_no_work(own, tmp_path, monkeypat
             raise KeyboardInterrupt
         end_epoch(trainer, *arguments)
 
-    monkeypatch.setattr(Trainer, "_end_epoch", interrupt_the_second_model)
+    monkeypatch.setattr(Trainer, "end_epoch", interrupt_the_second_model)
     assert own().status == 130
     assert own().err.count("Training ") == 1
     assert points_in(tmp_path / "out/mine.json") == points_in(tmp_path / "whole/mine.json")

@@ -9,7 +9,7 @@ from semodem.coders.photo.base_layer import BaseLayer
 from semodem.coders.photo.blocks import BLOCK, COEFFICIENTS, block_transform
 from semodem.coders.photo.networks import Context, PhotoNetworks
 from semodem.coders.photo.power import lmmse
-from semodem.coders.photo.tiles import Window, cut, in_whole_blocks, tiles
+from semodem.coders.photo.tiles import Window, cut, in_whole_blocks, tiles, to_picture
 
 # The blocks on each side that the post-filter and then the analysis or synthesis depend on.
 _REACH = 7
@@ -102,7 +102,4 @@ class AnalogLayer:
 
     def _finished(self, grid: Floats) -> Floats:
         height, width, _ = self._base.planes.shape
-        picture = grid[0, :, :height, :width].transpose(1, 2, 0)
-        if self._base.message.grey:
-            picture[:] = picture.mean(2, keepdims=True)
-        return np.nan_to_num(picture, copy=False, nan=128).clip(0, 255, out=picture)
+        return to_picture(grid, (height, width), self._base.message.grey)

@@ -56,7 +56,10 @@ class Message:
     @classmethod
     def from_bits(cls, bits: NDArray[np.uint8]) -> "Message | None":
         """None for bits that no sender writes."""
-        content = np.packbits(bits).tobytes()
+        return cls.from_bytes(np.packbits(bits).tobytes())
+
+    @classmethod
+    def from_bytes(cls, content: bytes) -> "Message | None":
         if not (body := content[_FIELDS.size :].rstrip(b"\0")):
             return None
         flags, coding, shrink_steps, *analog = _FIELDS.unpack_from(content)

@@ -14,8 +14,7 @@ from semodem.fec.nr_modes import most_message_bits
 
 # The preview's total energy over N0 at the planned SNR.
 _PREVIEW_ENERGY = 6000
-# A sender who names a range of SNRs does not know the channel, and spends more on the fallback.
-_MOST_PREVIEW_SHARE, _MOST_PREVIEW_SHARE_FOR_RANGE = 0.02, 0.1
+_MOST_PREVIEW_SHARE = 0.02
 _RANGE_POINTS = 5
 
 
@@ -26,6 +25,8 @@ class Budget:
     symbols: int
     snr_db: float
     up_to_snr_db: float
+    range_preview_share: float = 0.1
+    """A sender who names a range of SNRs does not know the channel, and spends more on the preview."""
 
     @cached_property
     def layout(self) -> SymbolLayout:
@@ -44,7 +45,7 @@ class Budget:
 
     @cached_property
     def preview_power_index(self) -> int:
-        share = _MOST_PREVIEW_SHARE_FOR_RANGE if self.up_to_snr_db > self.snr_db else _MOST_PREVIEW_SHARE
+        share = self.range_preview_share if self.up_to_snr_db > self.snr_db else _MOST_PREVIEW_SHARE
         energy = min(_PREVIEW_ENERGY * self.noise_var, share * self.symbols)
         return int(np.abs(np.log(POWERS * self.layout.preview_symbols / energy)).argmin())
 
@@ -73,6 +74,18 @@ class Budget:
         return (
             most_message_bits(self.layout.payload_symbols, 10 * np.log10(self.payload_power / self.noise_var))
             // 8
+        )
+
+    @cached_property
+    def longest_message(self) -> int:
+        """The most bytes that `fits` allows, which is a little under `most_bytes`."""
+        return next(
+            (
+                length
+                for length in range(self.most_bytes, 0, -1 - self.most_bytes // 200)
+                if self.fits(length)
+            ),
+            0,
         )
 
     def fits(self, length: int) -> bool:

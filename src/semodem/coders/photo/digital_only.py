@@ -4,35 +4,31 @@ Both ends derive the rate from the planned SNR, so it pays for no header and no 
 quantiser that fits by as many slow encodes as that takes, which is more effort than the hybrid sender spends.
 """
 
-import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from semodem.codecs.av1 import QUANTISERS
 from semodem.codecs.files import Pixels
 from semodem.coders.base import Floats
-from semodem.coders.photo.analog_layer import AnalogLayer
-from semodem.coders.photo.base_layer import BaseLayer, Source, decode_base_layer, mean_squared_error
+from semodem.coders.photo.base_layer import BaseLayer, decode_base_layer, mean_squared_error
 from semodem.coders.photo.layout import Complex, Real
-from semodem.coders.photo.networks import PhotoNetworks
-from semodem.coders.photo.resampling import resize
-from semodem.coders.photo.search import final_encode, final_speed, search
+from semodem.coders.photo.search import best_base_layer
 from semodem.coders.photo.superposition import MARGIN_DB
 from semodem.coders.request import Effort, Size
 from semodem.fec.nr_modes import NrMode, most_message_bits
 
 
 class DigitalOnly:
-    """AV1 under `NrMode` in `symbols` symbols, planned for `snr_db`.
+    """AV1 under `NrMode` in `symbols` symbols, planned for `snr_db`. `restore` is a coder's.
 
     Attributes:
         length: The bytes that it carries.
     """
 
-    def __init__(self, networks: PhotoNetworks, symbols: int, snr_db: float) -> None:
-        self._networks, self._symbols = networks, symbols
+    def __init__(self, restore: Callable[[BaseLayer, Size], Floats], symbols: int, snr_db: float) -> None:
+        self._restore, self._symbols = restore, symbols
         self.length = most_message_bits(symbols, snr_db - MARGIN_DB) // 8
 
     def send(self, pixels: Pixels, effort: Effort, mixes_luma: bool, post_filter: bool) -> Complex:
@@ -50,29 +46,15 @@ class DigitalOnly:
         self, pixels: Pixels, effort: Effort, mixes_luma: bool, post_filter: bool
     ) -> NDArray[np.uint8]:
         """The bits of the best message of `length` bytes."""
-
-        def score(source: Source, base: BaseLayer) -> float:
-            error = mean_squared_error(base.rgb(), source.pixels) + source.shrinking_error
-            return -error if base.message.length <= self.length else -math.inf
-
-        source, quantiser = search(pixels, mixes_luma, self.length, score, stride=1)
-        base = final_encode(source, quantiser, effort, lambda length: length <= self.length)
-        while QUANTISERS[0] < base.message.quantiser <= quantiser:
-            finer = source.encode(base.message.quantiser - 1, final_speed(source, effort))
-            if finer.message.length > self.length:
-                break
-            base = finer
-        error = mean_squared_error(base.rgb(), source.pixels)
-        filtered = post_filter and mean_squared_error(self._filtered(base), source.pixels) < error
-        return replace(base.message, filtered=filtered).to_bits(self.length)
+        base = best_base_layer(pixels, self.length, effort, mixes_luma)
+        size, plain = (pixels.shape[0], pixels.shape[1]), replace(base.message, filtered=False)
+        messages = (plain, base.message) if post_filter else (plain,)
+        errors = [
+            mean_squared_error(self._restore(replace(base, message=each), size), pixels) for each in messages
+        ]
+        return messages[int(np.argmin(errors))].to_bits(self.length)
 
     def decompress(self, bits: NDArray[np.uint8] | None, size: Size) -> Floats:
         """The picture of a message, or mid-grey for None."""
         base = decode_base_layer(bits, size)
-        if base is None:
-            return np.full((*size, 3), 128, np.float32)
-        return resize(self._filtered(base) if base.message.filtered else base.rgb(), size)
-
-    def _filtered(self, base: BaseLayer) -> Floats:
-        nothing = np.zeros(0, np.float32)
-        return AnalogLayer(self._networks, base, 0).synthesise(nothing, nothing, nothing, filtered=True)
+        return np.full((*size, 3), 128, np.float32) if base is None else self._restore(base, size)

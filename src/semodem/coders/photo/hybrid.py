@@ -7,11 +7,10 @@ from collections.abc import Callable
 import numpy as np
 
 from semodem.coders.base import Coded, Coder, Floats, Lengths, Pixels, Recovered, Symbols
-from semodem.coders.photo.base_layer import SHORTEST_MESSAGE_BYTES
+from semodem.coders.photo.base_layer import SHORTEST_MESSAGE_BYTES, BaseLayer
 from semodem.coders.photo.budget import Budget, least_symbols
 from semodem.coders.photo.layout import FEWEST_SYMBOLS, Real
 from semodem.coders.photo.resampling import shrink_for_enlarging, shrunk, to_levels
-from semodem.coders.photo.search import fewest_shrink_steps
 from semodem.coders.request import Effort, Request, Size
 from semodem.support.errors import SemodemError
 from semodem.support.progress import progress_bar
@@ -23,7 +22,7 @@ _LOWEST_SNR_DB, _HIGHEST_SNR_DB = -12.0, 40.0
 # Without a budget: the bandwidth ratio 1/24, but enough for a thumbnail on a poor channel.
 _PIXELS_PER_SYMBOL, _FEWEST_BY_DEFAULT = 8, 1024
 # A receiver decodes so many pixels quickly, so a header may name them however few symbols follow.
-_PIXELS_ALWAYS_KEPT = 1_000_000
+PIXELS_ALWAYS_KEPT = 1_000_000
 
 
 class HybridCoder(Coder):
@@ -41,6 +40,14 @@ class HybridCoder(Coder):
     def receive_picture(self, symbols: Symbols, noise_var: Real, request: Request) -> tuple[Floats, bool]:
         """Equalised symbols [S] and their N0 -> RGB [H, W, 3], and whether it is more than a preview."""
 
+    @abstractmethod
+    def restore(self, base: BaseLayer, size: Size) -> Floats:
+        """A base layer alone as RGB [*size, 3]: enlarged, and post-filtered if its message says so."""
+
+    @abstractmethod
+    def shrink_steps(self, size: Size, budget: Budget) -> int:
+        """How far a large picture can be shrunk without loss. See `shrunk`."""
+
     def fits(self, budget: Budget) -> bool:
         """Whether any picture can be sent."""
         return budget.fits(SHORTEST_MESSAGE_BYTES)
@@ -48,9 +55,8 @@ class HybridCoder(Coder):
     def lengths(self, request: Request) -> Lengths:
         snr_db, up_to_snr_db = planned_range_db(request)
         usual = max(math.prod(request.size) // _PIXELS_PER_SYMBOL, _FEWEST_BY_DEFAULT)
-        return Lengths(
-            least_symbols(snr_db, up_to_snr_db), max(usual, least_symbols(snr_db, snr_db)), MOST_SYMBOLS
-        )
+        fewest = self._least_symbols(snr_db, up_to_snr_db)
+        return Lengths(fewest, max(usual, self._least_symbols(snr_db, snr_db), fewest), MOST_SYMBOLS)
 
     def length(self, request: Request) -> int:
         """It allows fewer than `lengths` does, since a receiver's SNR may lie far below the sender's plan."""
@@ -60,7 +66,7 @@ class HybridCoder(Coder):
             raise SemodemError(f"{symbols:,} symbols are over this model's limit of {MOST_SYMBOLS:,}.")
         if symbols < FEWEST_SYMBOLS:
             raise SemodemError(
-                f"{_too_few(Budget(symbols, *planned_range_db(request)))} A receiver needs the whole "
+                f"{self._too_few(Budget(symbols, *planned_range_db(request)))} A receiver needs the whole "
                 "transmission, with an SNR of -300 for each symbol that is missing."
             )
         return symbols
@@ -74,17 +80,15 @@ class HybridCoder(Coder):
         return request.snr_centi_db >= 100 * _LOWEST_SNR_DB
 
     def coded_size(self, request: Request) -> Size:
-        """The largest size at which the base layer could be coded, so shrinking to it loses nothing."""
-        if not (request.may_shrink and request.symbols) or math.prod(request.size) <= _PIXELS_ALWAYS_KEPT:
+        if not (request.may_shrink and request.symbols) or math.prod(request.size) <= PIXELS_ALWAYS_KEPT:
             return request.size
         budget = Budget(request.symbols, *planned_range_db(request))
-        length = budget.most_bytes if self.fits(budget) else 0
-        return shrunk(request.size, fewest_shrink_steps(request.size, length, _PIXELS_ALWAYS_KEPT))
+        return shrunk(request.size, self.shrink_steps(request.size, budget))
 
     def send(self, pixels: Pixels, request: Request) -> Coded:
         budget, effort = Budget(self.length(request), *planned_range_db(request)), request.effort or "normal"
         if not self.fits(budget):
-            raise _too_few(budget)
+            raise self._too_few(budget)
         if (size := self.coded_size(request)) != request.size:
             pixels = np.stack([to_levels(shrink_for_enlarging(picture, size)) for picture in pixels])
         with progress_bar("Encoding", STAGES * len(pixels), show=True) as advance:
@@ -98,11 +102,24 @@ class HybridCoder(Coder):
             np.zeros(len(equalised), bool),
         )
         if equalised.shape[1] < FEWEST_SYMBOLS:
-            raise _too_few(Budget(equalised.shape[1], *planned_range_db(request)))
+            raise self._too_few(Budget(equalised.shape[1], *planned_range_db(request)))
         for index, symbols in enumerate(equalised):
             picture, complete[index] = self.receive_picture(symbols, noise_var[index], request)
             images[index] = to_levels(picture)
         return Recovered(complete, images)
+
+    def _least_symbols(self, snr_db: float, up_to_snr_db: float) -> int:
+        """The fewest, in steps of 5 %, that carry any picture."""
+        symbols = least_symbols(snr_db, up_to_snr_db)
+        while not self.fits(Budget(symbols, snr_db, up_to_snr_db)):
+            symbols += symbols // 20
+        return symbols
+
+    def _too_few(self, budget: Budget) -> SemodemError:
+        return SemodemError(
+            f"{budget.symbols} symbols are too few for any picture at {budget.snr_db:g} dB. Allow at least "
+            f"{self._least_symbols(budget.snr_db, budget.up_to_snr_db)} symbols, or plan for a higher SNR."
+        )
 
 
 def planned_range_db(request: Request) -> tuple[float, float]:
@@ -110,10 +127,3 @@ def planned_range_db(request: Request) -> tuple[float, float]:
     top = request.snr_centi_db if request.up_to_snr_centi_db is None else request.up_to_snr_centi_db
     low, high = (min(max(end / 100, _LOWEST_SNR_DB), _HIGHEST_SNR_DB) for end in (request.snr_centi_db, top))
     return low, high
-
-
-def _too_few(budget: Budget) -> SemodemError:
-    return SemodemError(
-        f"{budget.symbols} symbols are too few for any picture at {budget.snr_db:g} dB. Allow at least "
-        f"{least_symbols(budget.snr_db, budget.up_to_snr_db)} symbols, or plan for a higher SNR."
-    )

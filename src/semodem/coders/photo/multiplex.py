@@ -27,19 +27,18 @@ _LEAST_NOISE_VAR = 1e-6
 _LARGEST_AMPLITUDE = 1e6
 
 
-def multiplex(pixels: Pixels, message: bytes, analog: Floats, budget: Budget) -> Complex:
+def multiplex(pixels: Pixels, size: Size, message: bytes, analog: Floats, budget: Budget) -> Complex:
     """The whole transmission [budget.symbols], of mean power 1.
 
     Args:
-        pixels: The picture [H, W, 3], for the preview.
+        pixels: The picture [H, W, 3], for the preview. It may be shrunk.
+        size: Its full size.
         message: What the digital layer carries. Zeros pad it to the length of its rate word.
         analog: Real values at their transmit amplitude, strongest first, at most two per payload symbol.
         budget: The symbols, and the power of each part.
     """
     layout, count = budget.layout, budget.layout.payload_symbols
-    preview, preview_word = Preview((pixels.shape[0], pixels.shape[1]), layout.preview_symbols).modulate(
-        pixels, budget.preview_power_index
-    )
+    preview, preview_word = Preview(size, layout.preview_symbols).modulate(pixels, budget.preview_power_index)
     rate = rate_word(count, len(message))
     bits = np.unpackbits(np.frombuffer(message.ljust(message_bytes(count, rate), b"\0"), np.uint8))
     points = NrMode(count, len(bits)).modulate(bits)
@@ -89,6 +88,10 @@ class Demultiplexer:
         """RGB [*size, 3], not yet clipped to the range from 0 to 255."""
         preview = Preview(size, len(self._preview))
         return preview.demodulate(self._preview, self._preview_noise, self._preview_word)
+
+    def capacity(self) -> float:
+        """The payload's mean of log(1 + SNR), in nats per symbol."""
+        return float(np.log1p(1 / self._payload_noise).mean())
 
     def decode_digital_layer(self) -> NDArray[np.uint8] | None:
         """The message's padded bits, decoded with the analog layer as noise. None on a bad CRC."""

@@ -6,7 +6,7 @@ from functools import cache
 
 from semodem.codecs.av1 import QUANTISERS
 from semodem.codecs.files import Pixels
-from semodem.coders.photo.base_layer import BaseLayer, Source
+from semodem.coders.photo.base_layer import BaseLayer, Source, mean_squared_error
 from semodem.coders.photo.resampling import SHRINK_STEPS, shrunk
 from semodem.coders.request import Effort, Size
 
@@ -27,6 +27,21 @@ def final_speed(source: Source, effort: Effort) -> int:
     """The libaom preset for the encode that is sent."""
     large = source.pixels.size > 3 * _LARGE_PIXELS
     return _FINAL_SPEEDS["fast" if large and effort == "normal" else effort]
+
+
+def within_quantisers(quantiser: float) -> int:
+    """The nearest one of `QUANTISERS`."""
+    return min(max(round(quantiser), QUANTISERS[0]), QUANTISERS[-1])
+
+
+def typical_quantiser(length: float, pixels: int) -> int:
+    """The quantiser at which a typical photograph of so many pixels takes `length` bytes."""
+    return within_quantisers(39 + math.log(8 * length / pixels / 0.4, _LENGTH_RATIO))
+
+
+def corrected_quantiser(quantiser: int, found: int, length: float) -> float:
+    """The quantiser that gives `length` bytes, if `quantiser` gave `found`."""
+    return quantiser + math.log(length / found, _LENGTH_RATIO)
 
 
 def fewest_shrink_steps(size: Size, length: float, always_pixels: int = 1) -> int:
@@ -62,32 +77,29 @@ def search(pixels: Pixels, mixes_luma: bool, length: float, score: Score, stride
 
 
 def _best_quantiser(source: Source, length: float, score: Score, stride: int) -> tuple[float, int]:
-    def clipped(quantiser: float) -> int:
-        return min(max(round(quantiser), QUANTISERS[0]), QUANTISERS[-1])
-
     @cache
     def value(quantiser: int) -> float:
         return score(source, source.encode(quantiser, PROBE_SPEED))
 
-    # The first guess is right for a typical photograph, and two secant steps correct it for this one.
-    quantiser = clipped(39 + math.log(24 * length / source.pixels.size / 0.4, _LENGTH_RATIO))
+    # Two secant steps correct the first guess for this picture.
+    quantiser = typical_quantiser(length, source.pixels.size // 3)
     for _ in range(2):
-        found = source.encode(quantiser, PROBE_SPEED).message.length
-        if abs(levels := math.log(length / found, _LENGTH_RATIO)) < stride:
+        wanted = corrected_quantiser(quantiser, source.encode(quantiser, PROBE_SPEED).message.length, length)
+        if abs(wanted - quantiser) < stride:
             break
-        quantiser = clipped(quantiser + levels)
+        quantiser = within_quantisers(wanted)
     while value(quantiser) == -math.inf and quantiser < QUANTISERS[-1]:
-        quantiser = clipped(quantiser + 2 * stride)
+        quantiser = within_quantisers(quantiser + 2 * stride)
     if value(quantiser) == -math.inf:
         return -math.inf, quantiser
     for step in (-stride, stride):
         start = quantiser
-        while value(clipped(quantiser + step)) > value(quantiser):
-            quantiser = clipped(quantiser + step)
+        while value(within_quantisers(quantiser + step)) > value(quantiser):
+            quantiser = within_quantisers(quantiser + step)
         if quantiser != start:
             break
-    if value(clipped(quantiser - stride)) == -math.inf:
-        while value(clipped(quantiser - 1)) > value(quantiser):
+    if value(within_quantisers(quantiser - stride)) == -math.inf:
+        while value(within_quantisers(quantiser - 1)) > value(quantiser):
             quantiser -= 1
     return value(quantiser), quantiser
 
@@ -99,3 +111,20 @@ def final_encode(source: Source, quantiser: int, effort: Effort, fits: Callable[
         if fits(base.message.length):
             return base
     return source.encode(quantiser, PROBE_SPEED)
+
+
+def best_base_layer(pixels: Pixels, length: int, effort: Effort, mixes_luma: bool = True) -> BaseLayer:
+    """The best base layer whose message has `length` bytes at most, by as many slow encodes as that takes."""
+
+    def score(source: Source, base: BaseLayer) -> float:
+        error = mean_squared_error(base.rgb(), source.pixels) + source.shrinking_error
+        return -error if base.message.length <= length else -math.inf
+
+    source, quantiser = search(pixels, mixes_luma, length, score, stride=1)
+    base = final_encode(source, quantiser, effort, lambda found: found <= length)
+    while QUANTISERS[0] < base.message.quantiser <= quantiser:
+        finer = source.encode(base.message.quantiser - 1, final_speed(source, effort))
+        if finer.message.length > length:
+            break
+        base = finer
+    return base

@@ -53,7 +53,7 @@ class PhotoSender:
         base = final_encode(source, quantiser, self._effort, budget.fits)
         advance()
         message, analog = self._refine(source, base)
-        symbols = multiplex(pixels, message.to_bytes(), analog, budget)
+        symbols = multiplex(pixels, source.full_size, message.to_bytes(), analog, budget)
         advance()
         return symbols
 

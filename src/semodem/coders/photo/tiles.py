@@ -25,11 +25,14 @@ class Tile(NamedTuple):
     """Where that part belongs in the whole grid."""
 
 
-def tiles(blocks: Size, reach: int) -> Iterator[Tile]:
-    """Cover a grid of `blocks`. No seams show if an output depends on `reach` blocks on each side at most."""
+def tiles(blocks: Size, reach: int, side: int | None = None) -> Iterator[Tile]:
+    """Cover a grid of `blocks`. No seams show if an output depends on `reach` blocks on each side at most.
+
+    A tile keeps up to `side` blocks along each axis, by default `TILE_BLOCKS`.
+    """
 
     def spans(count: int) -> Iterator[tuple[slice, slice, slice]]:
-        step = -(-count // -(-count // TILE_BLOCKS))
+        step = -(-count // -(-count // (side or TILE_BLOCKS)))
         for start in range(0, count, step):
             first, stop = max(start - reach, 0), start + step
             yield slice(first, stop + reach), slice(start - first, stop - first), slice(start, stop)
@@ -44,9 +47,17 @@ def cut(grid: NDArray[Any], window: Window, scale: int = 1) -> NDArray[Any]:
     return grid[:, :, rows, columns]
 
 
-def in_whole_blocks(picture: NDArray[Any]) -> NDArray[Any]:
+def in_whole_blocks(picture: NDArray[Any], block: int = BLOCK) -> NDArray[Any]:
     """[H, W, C] -> [1, C, H', W'], with its edges repeated up to whole blocks."""
-    bottom, right = (-side % BLOCK for side in picture.shape[:2])
+    bottom, right = (-side % block for side in picture.shape[:2])
     if bottom or right:
         picture = np.pad(picture, [(0, bottom), (0, right), (0, 0)], mode="edge")
     return picture.transpose(2, 0, 1)[None]
+
+
+def to_picture(grid: NDArray[Any], size: Size, grey: bool) -> NDArray[Any]:
+    """A network's RGB [1, 3, H', W'] -> [*size, 3] from 0 to 255, in place."""
+    picture = grid[0, :, : size[0], : size[1]].transpose(1, 2, 0)
+    if grey:
+        picture[:] = picture.mean(2, keepdims=True)
+    return np.nan_to_num(picture, copy=False, nan=128).clip(0, 255, out=picture)

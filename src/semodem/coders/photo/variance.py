@@ -25,7 +25,7 @@ _LOG2_RANGE = (-12, 9)
 _WEIGHT_BITS = 12
 _LARGEST_ACTIVATION = 1024
 # Six bits are far from every rounding tie, so the cosine's last bit cannot matter.
-_ROUNDED_DCT = np.kron(*[(64 * dct_matrix(BLOCK)).round() / 64] * 2)
+ROUNDED_DCT = np.kron(*[(64 * dct_matrix(BLOCK)).round() / 64] * 2)
 
 
 def predict(planes: Array, quantisers: Array, convolve: Callable[[str, Array], Array]) -> Array:
@@ -57,7 +57,7 @@ def _log_magnitudes(planes: Array, step: Array) -> Array:
     xp, (batch, _, height, width) = namespace(planes), planes.shape
     grid = batch, height // BLOCK, width // BLOCK
     blocks = xp.moveaxis(planes.reshape(batch, -1, grid[1], BLOCK, grid[2], BLOCK), (1, 3), (3, 4))
-    basis = xp.asarray(_ROUNDED_DCT.T, dtype=planes.dtype, device=planes.device)
+    basis = xp.asarray(ROUNDED_DCT.T, dtype=planes.dtype, device=planes.device)
     magnitudes = abs(blocks.reshape(-1, BLOCK**2) @ basis).reshape(*grid, -1)
     features = (_linear_log2(magnitudes + step / 16) - (_linear_log2(step) - 2)) * 0.375
     # The DC coefficients are far larger than the rest, and say little about the residual.

@@ -18,6 +18,7 @@ SCHEMES: Registry[type[Scheme]] = Registry(
         "label": "semodem.research.schemes.label:Label",
         "codec-ldpc": "semodem.research.schemes.codec_ldpc:CodecLdpc",
         "hybrid": "semodem.research.schemes.hybrid:Hybrid",
+        "hybrid-autoencoder": "semodem.research.schemes.photo2.scheme:HybridAutoencoder",
     },
     entry_point_group="semodem.schemes",
 )

@@ -1,4 +1,4 @@
-"""The training loop of every scheme.
+"""The training loop of every scheme but that of `photo-2`.
 
 Each step seeds its own randomness from (seed, step, rank), so a checkpoint needs no generator state and a
 resumed run repeats an uninterrupted one exactly.
@@ -75,11 +75,11 @@ class Trainer:
                 for step in range(max(done, epoch * steps), (epoch + 1) * steps):
                     own_share = batches[step % steps][self.workers.rank :: self.workers.count]
                     self._step(shared_model, training, own_share, step, step / steps)
-                    self._checkpoint_if_due(step + 1)
+                    self.checkpoint_if_due(step + 1)
                     advance()
-                self._end_epoch(validation, epoch + 1)
+                self.end_epoch(validation_quality(self.model, validation), epoch + 1)
         self.note(steps=total)
-        self._checkpoint_if_due(total)
+        self.checkpoint_if_due(total)
         if self.best:
             self.model.load_state_dict(self.best)
 
@@ -103,11 +103,12 @@ class Trainer:
             "Lower training.learning_rate."
         )
 
-    def _end_epoch(self, validation: Examples, epochs: int) -> None:
+    def end_epoch(self, quality: float, epochs: int) -> None:
+        """Record the validation `quality` after so many epochs."""
         if not all(tensor.isfinite().all() for tensor in self.model.state_dict().values()):
             raise self._diverged(epochs)
         record = self.model.description.training
-        quality = round(validation_quality(self.model, validation), 6)
+        quality = round(quality, 6)
         if not math.isfinite(quality):
             raise self._diverged(epochs)
         if self.settings.keep == "last" or quality > max(record.validation, default=-math.inf):
@@ -128,7 +129,7 @@ class Trainer:
         update = {"training": record.model_copy(update=changes)}
         self.model.description = self.model.description.model_copy(update=update)
 
-    def _checkpoint_if_due(self, steps: int) -> None:
+    def checkpoint_if_due(self, steps: int) -> None:
         if self.workers.leads and time.monotonic() - self._saved_at >= CHECKPOINT_SECONDS:
             self.note(steps=steps)
             best = {_BEST_PREFIX + name: tensor for name, tensor in self.best.items()}

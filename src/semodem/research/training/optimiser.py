@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from semodem.research.recipes.schema import TrainingSettings
 
 _MOMENTUM = 0.9
-_NEWTON_SCHULZ = (3.4445, -4.775, 2.0315)
+NEWTON_SCHULZ = (3.4445, -4.775, 2.0315)
 _MIN_MUON_SIDE = 12
 # The lengths of the schedules' phases, as fractions of the run.
 _WARMUP, _DECAY, _COOLDOWN = 0.03, 0.7, 0.1
@@ -21,7 +21,7 @@ def orthogonalised(matrix: Tensor) -> Tensor:
     """
     if matrix.shape[0] > matrix.shape[1]:
         return orthogonalised(matrix.T).T
-    linear, cubic, quintic = _NEWTON_SCHULZ
+    linear, cubic, quintic = NEWTON_SCHULZ
     matrix = matrix / (matrix.norm() + 1e-12)
     gram = matrix @ matrix.T
     # The iteration runs on the small Gram matrix, and is applied to the wide one once.

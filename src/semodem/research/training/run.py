@@ -8,9 +8,11 @@ from semodem.research.data import Dataset
 from semodem.research.examples import Examples
 from semodem.research.model import Model
 from semodem.research.recipes import Recipe
+from semodem.research.schemes.photo2.scheme import HybridAutoencoder
 from semodem.research.storage import read_stored, round_to_half, save_model
 from semodem.research.training.calibration import calibrate
 from semodem.research.training.loop import Trainer
+from semodem.research.training.photo2.trainer import ReplayTrainer
 from semodem.research.training.preparation import describe, split_for_training, start_from
 from semodem.research.training.processor import pick_precision, tuned_for_training
 from semodem.research.training.validation import BATCH_SIZE
@@ -91,7 +93,8 @@ def train(
     if recipe.training.start_from and not stored:
         start_from(model, recipe.training.start_from)
     model.to(workers.device)
-    trainer = Trainer(model, workers, checkpoint, show_progress)
+    loop = ReplayTrainer if isinstance(model.scheme, HybridAutoencoder) else Trainer
+    trainer = loop(model, workers, checkpoint, show_progress)
     trainer.note(
         device=workers.device.type, precision=pick_precision(recipe.training.precision, workers.device)
     )

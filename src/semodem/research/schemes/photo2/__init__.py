@@ -1,0 +1,1 @@
+"""The training half of `photo-2`."""
