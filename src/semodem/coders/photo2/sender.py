@@ -68,6 +68,7 @@ class Photo2Sender:
             yield self._with_analog_layer(pixels, base, steps)
         if drawn:
             base = best_base_layer(pixels, self._budget.longest_message - PREFIX_BYTES, self._effort)
+            yield self._with_analog_layer(pixels, base, steps)
             yield from self._digital_alone(pixels, base, steps)
 
     def _base_layer(self, pixels: Pixels, share: float, **options: float) -> BaseLayer:
