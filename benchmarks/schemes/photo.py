@@ -58,7 +58,7 @@ def old_mode(symbols: int, snr_db: int) -> CodedQam:
 
 def with_old_code(pixels: np.ndarray, symbols: int, snr_db: int, noise: torch.Generator) -> torch.Tensor:
     mode = old_mode(symbols, snr_db)
-    codec = DigitalOnly(open_coder("photo").networks, symbols, snr_db)
+    codec = DigitalOnly(open_coder("photo").restore, symbols, snr_db)
     codec.length = mode.message_bits // 8
     bits = codec.compress(pixels, "fast", mixes_luma=False, post_filter=False)
     sent = mode.modulate(torch.from_numpy(np.pad(bits, (0, mode.message_bits % 8)))[None])
