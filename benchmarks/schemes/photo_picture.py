@@ -1,6 +1,6 @@
-"""The README's picture: the demo's photograph below, at and above the planned SNR.
+"""The README's picture: the demo's photograph, and one transmission of it heard at three SNRs.
 
-python -m benchmarks.schemes.photo_picture --out results/photo/cliff.jpg
+python -m benchmarks.schemes.photo_picture --out results/photo-2/three-snrs.jpg
 """
 
 import argparse
@@ -8,12 +8,11 @@ from pathlib import Path
 
 from PIL import Image, ImageDraw, ImageFont
 
-from semodem.demo.photograph import PLANNED_SNR_DB, SNRS_DB, UP_TO_SNR_DB, send_photograph
+from semodem.demo.photograph import PHOTOGRAPH, SNRS_DB, TITLES, send_photograph
 
-COLUMNS = (PLANNED_SNR_DB - 2, PLANNED_SNR_DB, UP_TO_SNR_DB)
-TITLES = {"photo": "semodem", "codec": "AVIF + LDPC"}
+COLUMNS = (-8, 1, 13)
 # A part of the photograph at its own scale, so that the detail is not resampled away.
-CROP, CAPTION, GAP = (180, 130, 600, 380), 28, 6
+CROP, CAPTION, GAP = (250, 130, 590, 380), 28, 6
 
 
 def main() -> None:
@@ -22,13 +21,20 @@ def main() -> None:
     parser.add_argument("--out", type=Path, required=True)
     arguments = parser.parse_args()
     width, height = CROP[2] - CROP[0] + GAP, CROP[3] - CROP[1] + CAPTION
-    sheet = Image.new("RGB", (len(COLUMNS) * width - GAP, len(TITLES) * height), "white")
+    sheet = Image.new("RGB", ((1 + len(COLUMNS)) * width - GAP, len(TITLES) * height), "white")
+
+    def place(picture: Image.Image, caption: str, left: int, top: int) -> None:
+        sheet.paste(picture.crop(CROP), (left, top + CAPTION))
+        ImageDraw.Draw(sheet).text((left + 2, top + 5), caption, "black", ImageFont.load_default(16))
+
+    place(original := Image.open(PHOTOGRAPH), "The original", 0, height // 2)
     for row, (name, arrived) in enumerate(send_photograph(arguments.seed).items()):
-        for column, snr_db in enumerate(COLUMNS):
-            one, left, top = arrived[SNRS_DB.index(snr_db)], column * width, row * height
-            sheet.paste(Image.fromarray(one.pixels).crop(CROP), (left, top + CAPTION))
-            caption = f"{TITLES[name]} at an SNR of {snr_db} dB: PSNR {one.psnr_db:.1f} dB"
-            ImageDraw.Draw(sheet).text((left + 2, top + 5), caption, "black", ImageFont.load_default(17))
+        for column, snr_db in enumerate(COLUMNS, start=1):
+            one = arrived[SNRS_DB.index(snr_db)]
+            lost = one.pixels is None
+            picture = Image.new("RGB", original.size, "gainsboro") if lost else Image.fromarray(one.pixels)
+            outcome = "no picture" if lost else f"PSNR {one.psnr_db:.1f} dB"
+            place(picture, f"{TITLES[name]}, SNR {snr_db} dB: {outcome}", column * width, row * height)
     sheet.save(arguments.out, quality=92, subsampling=0)
 
 

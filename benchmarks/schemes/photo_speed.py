@@ -1,58 +1,74 @@
-"""Time and memory of `photo` at 10 dB and a ratio of 1/24, beside its digital rival. Needs Linux.
+"""Time and memory of the models for photographs. Needs Linux.
 
-    python -m benchmarks.schemes.photo_speed data/kodak --out results/photo/speed.json
+    python -m benchmarks.schemes.photo_speed data/kodak --out results/photo-2/speed.json
 
-It times every eighth picture of the folder at each effort, after a warm-up. The large picture is a mosaic of
-the folder's pictures. It goes through `semodem eval` in a process of its own, so its time and memory include
-start-up and scoring.
+It times every eighth picture of the folder at the ratio 1/24, after a warm-up, in CPU time on one thread. The
+unit is one plain AVIF encode of the same picture: Pillow, speed 6, 4:4:4. Then whole commands run in processes
+of their own, on all cores: a small picture, one of the folder, and a mosaic of 12 megapixels.
 """
 
 import argparse
-import json
+import io
 import statistics
 import tempfile
 import time
 from itertools import cycle
 from pathlib import Path
 
+import numpy as np
 import torch
 from PIL import Image
 
 from benchmarks.timing import run_semodem, save
+from semodem.channels.noise import add_noise
+from semodem.coders import Coder, make_request, open_coder
 from semodem.coders.photo import base_layer
 from semodem.io.pictures import find_images, read_image
-from semodem.link import Link
-from semodem.research.channels import add_noise
-from semodem.research.storage import load_model
-from semodem.research.tasks.reconstruction import psnr_db
+from semodem.support.metrics import psnr_db
 
-SNR_DB = 10
+RUNS = [
+    *(("photo-2", effort, plan) for plan in ((10, 10), (-5, 15)) for effort in ("fast", "normal", "best")),
+    ("photo", "normal", (10, 10)),
+]
+HEARD_DB = 10
 
 
-def timed(link: Link, path: Path, effort: str) -> dict[str, float]:
-    pixels = torch.from_numpy(read_image(path))[None]
+def timed(coder: Coder, path: Path, effort: str, plan: tuple[int, int]) -> dict[str, float]:
+    pixels, clock = read_image(path), [time.process_time()]
+    Image.fromarray(pixels).save(io.BytesIO(), "AVIF", speed=6, subsampling="4:4:4", max_threads=1)
+    clock.append(time.process_time())
     base_layer._recent_frames.clear()
-    start = time.perf_counter()
-    sent = link.transmit(pixels, SNR_DB, effort=effort)
-    middle = time.perf_counter()
-    got = link.receive(
-        add_noise(sent.symbols, SNR_DB, torch.Generator().manual_seed(0)), SNR_DB, size=sent.size
-    )
-    seconds = {"send_seconds": middle - start, "receive_seconds": time.perf_counter() - middle}
-    return seconds | {"psnr_db": float(psnr_db(got.images, pixels))}
+    request = make_request(plan[0], pixels.shape[:2], up_to_snr_db=plan[1], effort=effort)
+    heard = add_noise(coder.send(pixels[None], request).symbols, HEARD_DB, np.random.default_rng(0))
+    clock.append(time.process_time())
+    got = coder.receive(heard, np.full((1, 1), HEARD_DB, np.float32), request)
+    unit, send, receive = np.diff([*clock, time.process_time()])
+    quality = float(psnr_db(got.images, pixels[None])[0])
+    return {"avif_seconds": unit, "send_seconds": send, "receive_seconds": receive, "psnr_db": quality}
 
 
-def large(paths: list[Path], width: int, height: int) -> dict[str, float]:
-    mosaic, tiles = Image.new("RGB", (width, height)), cycle(paths)
+def mosaic(paths: list[Path], width: int, height: int) -> Image.Image:
+    picture, tiles = Image.new("RGB", (width, height)), cycle(paths)
     for top in range(0, height, 512):
         for left in range(0, width, 512):
-            mosaic.paste(Image.open(next(tiles)), (left, top))
-    with tempfile.TemporaryDirectory() as folder:
-        mosaic.save(Path(folder) / "large.png", compress_level=1)
-        out, used = run_semodem(
-            "eval", "photo", "--data", folder, "--ratio", "1/24", "--snr", SNR_DB, "--json"
-        )
-    return {"megapixels": width * height / 1e6, **used, "psnr_db": json.loads(out)["points"][0]["psnr_db"]}
+            picture.paste(Image.open(next(tiles)), (left, top))
+    return picture
+
+
+def commands(picture: Image.Image, name: str, *options: object) -> dict:
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = Path(temporary)
+        picture.save(folder / "picture.jpg", quality=95)
+        sending = run_semodem("send", folder / "picture.jpg", "--out", folder / name, *options)[1]
+        receiving = run_semodem("receive", folder / name, "--out", folder / "received")[1]
+    row = {
+        "size": picture.size,
+        "options": " ".join(map(str, options)),
+        "send": sending,
+        "receive": receiving,
+    }
+    print(row, flush=True)
+    return row
 
 
 def main() -> None:
@@ -61,23 +77,25 @@ def main() -> None:
     parser.add_argument("--out", type=Path, required=True)
     arguments = parser.parse_args()
     paths, rows = find_images([arguments.folder]), []
-    ours, rival = Link(load_model("photo")), Link(load_model("photo", {"scheme.digital_only": True}))
-    timed(ours, paths[0], "fast")
-    for name, link, effort in [
-        ("photo", ours, "fast"),
-        ("photo", ours, "normal"),
-        ("photo", ours, "best"),
-        ("rival", rival, "normal"),
-    ]:
-        runs = [timed(link, path, effort) for path in paths[::8]]
-        figures = {key: [run[key] for run in runs] for key in runs[0]}
-        summary = {
-            key: [round(f(values), 2) for f in (statistics.mean, min, max)] for key, values in figures.items()
+    torch.set_num_threads(1)
+    coders = {name: open_coder(name) for name in ("photo-2", "photo")}
+    for coder in coders.values():
+        timed(coder, paths[0], "fast", (10, 10))
+    for name, effort, plan in RUNS:
+        runs = [timed(coders[name], path, effort, plan) for path in paths[::8]]
+        mean = {key: round(statistics.mean(run[key] for run in runs), 3) for key in runs[0]}
+        units = {
+            f"{step}_encodes": round(mean[f"{step}_seconds"] / mean["avif_seconds"], 1)
+            for step in ("send", "receive")
         }
-        rows.append({"scheme": name, "effort": effort, "pictures": len(runs), **summary})
+        rows.append(
+            {"model": name, "effort": effort, "plan_db": plan, "pictures": len(runs), **mean, **units}
+        )
         print(rows[-1], flush=True)
-    print(big := large(paths, 4000, 3000))
-    save(arguments.out, {"columns": "mean, least, most", "rows": rows, "large": big})
+    usual, large = Image.open(paths[-1]), mosaic(paths, 4000, 3000)
+    whole = [commands(picture, "sent.wav") for picture in (usual.reduce(3), usual, large)]
+    whole.append(commands(large, "sent.sigmf", "--snr", 10, "--symbols", 1_500_000))
+    save(arguments.out, {"rows": rows, "commands": whole})
 
 
 if __name__ == "__main__":

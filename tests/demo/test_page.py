@@ -1,6 +1,7 @@
 """The page in a real browser. Without one these tests fail; they never skip."""
 
 import os
+import re
 import shutil
 from urllib.request import urlopen
 
@@ -80,14 +81,15 @@ def test_the_photographs_slider_crosses_the_codecs_cliff(page, demo):
             f"#{name}-picture", "src"
         )
 
-    below, planned, above = (shown("photo", snr_db) for snr_db in (2, 4, 16))
+    below, planned, above = (shown("photo", snr_db) for snr_db in (-8, -2, 13))
     assert below[0] < planned[0] < above[0] - 1
     assert len({below[1], planned[1], above[1]}) == 3
-    assert shown("codec", 4) == shown("codec", 16)
+    assert shown("codec", -2) == shown("codec", 13)
+    assert above[0] > shown("codec", 13)[0] + 3
     assert f"{above[0]:.1f}\nAVIF" in demo.printed
     page.wait_for_function("() => document.querySelector('#photo-picture').naturalWidth === 600")
-    page.fill("#photo-snr", "2")
-    assert page.inner_text("#photo-quality").startswith("Preview only")
+    page.fill("#photo-snr", "-5")
+    assert re.fullmatch(r"2\d\.\d dB", page.inner_text("#photo-quality"))
     assert page.locator("#codec-missing:visible").inner_text() == "No picture"
     assert (page.is_visible("#codec-picture"), page.inner_text("#codec-quality")) == (False, "")
 

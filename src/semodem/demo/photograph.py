@@ -1,25 +1,30 @@
 """One photograph through AWGN, by a model for photographs and by its digital rival."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 
 from semodem.channels.noise import add_noise
-from semodem.coders import Coder, make_request, open_coder
+from semodem.coders import make_request, open_coder
 from semodem.coders.base import Pixels
-from semodem.coders.photo.coder import PhotoCoder
+from semodem.coders.photo.digital_only import DigitalOnly
+from semodem.coders.photo.hybrid import HybridCoder
+from semodem.coders.photo.resampling import to_levels
 from semodem.io.pictures import read_image
 from semodem.support.metrics import psnr_db
 from semodem.support.progress import progress_bar
 
 PHOTOGRAPH = Path(__file__).with_name("assets") / "coffee.png"
-MODEL = "photo"
-SYMBOLS = 15_000
-PLANNED_SNR_DB, UP_TO_SNR_DB = 4, 16
-RIVAL_PLANNED_SNR_DB = 4
-SNRS_DB = tuple(range(-6, 18, 2))
-FIRST_SNR_DB = 12
+MODEL = "photo-2"
+SYMBOLS = 30_000
+PLANNED_SNR_DB, UP_TO_SNR_DB = -8, 13
+RIVAL_PLANNED_SNR_DB = -2
+"""Any choice loses somewhere: a lower one gives a poorer picture, and a higher one none below it."""
+SNRS_DB = tuple(range(PLANNED_SNR_DB, UP_TO_SNR_DB + 1, 3))
+FIRST_SNR_DB = 7
 """Where the page's slider starts."""
 TITLES = {"photo": MODEL, "codec": "AVIF + LDPC"}
 
@@ -41,27 +46,29 @@ class Arrived:
 
 def send_photograph(seed: int) -> dict[str, list[Arrived]]:
     """Send once by each link of `TITLES`, and receive each at all of `SNRS_DB` with the same noise."""
-    original, arrived = read_image(PHOTOGRAPH)[None], {name: list[Arrived]() for name in TITLES}
-    links = {"photo": (open_coder(MODEL), PLANNED_SNR_DB), "codec": (_rival(), RIVAL_PLANNED_SNR_DB)}
-    with progress_bar("Sending a photograph", len(links) * len(SNRS_DB), show=True) as advance:
-        for name, (coder, planned_snr_db) in links.items():
-            request = make_request(planned_snr_db, (original.shape[1], original.shape[2]), symbols=SYMBOLS)
-            sent = coder.send(
-                original, replace(request, up_to_snr_centi_db=100 * UP_TO_SNR_DB, effort="fast")
+    original, coder = read_image(PHOTOGRAPH), open_coder(MODEL)
+    assert isinstance(coder, HybridCoder)
+    size, arrived = (original.shape[0], original.shape[1]), {name: list[Arrived]() for name in TITLES}
+    request = make_request(PLANNED_SNR_DB, size, symbols=SYMBOLS, up_to_snr_db=UP_TO_SNR_DB)
+    rival = DigitalOnly(coder.restore, SYMBOLS, RIVAL_PLANNED_SNR_DB)
+    links = {
+        "photo": (
+            coder.send(original[None], request).symbols[0],
+            partial(coder.receive_picture, request=request),
+        ),
+        "codec": (
+            rival.send(original, "normal", mixes_luma=True, post_filter=True),
+            partial(rival.receive, size=size),
+        ),
+    }
+    with progress_bar("Receiving a photograph", len(links) * len(SNRS_DB), show=True) as advance:
+        for (name, (symbols, receive)), snr_db in product(links.items(), SNRS_DB):
+            heard = add_noise(symbols, snr_db, np.random.default_rng(seed))
+            rgb, complete = receive(heard, np.full(SYMBOLS, 10 ** (-snr_db / 10)))
+            picture = to_levels(rgb)
+            quality = float(psnr_db(picture[None], original[None])[0])
+            arrived[name].append(
+                Arrived(picture if np.ptp(picture, axis=(0, 1)).any() else None, quality, complete)
             )
-            for snr_db in SNRS_DB:
-                heard = add_noise(sent.symbols, snr_db, np.random.default_rng(seed))
-                got = coder.receive(heard, np.full((1, 1), snr_db, np.float32), request)
-                assert got.images is not None
-                picture = got.images[0] if np.ptp(got.images, axis=(1, 2)).any() else None
-                quality = float(psnr_db(got.images, original)[0])
-                arrived[name].append(Arrived(picture, quality, bool(got.complete[0])))
-                advance()
+            advance()
     return arrived
-
-
-def _rival() -> Coder:
-    """The codec, code and post-filter of `photo`, without its analog layer and its preview."""
-    model = open_coder("photo").model
-    recipe = model.description.recipe | {"scheme": model.description.settings | {"digital_only": True}}
-    return PhotoCoder(replace(model, description=model.description.model_copy(update={"recipe": recipe})))

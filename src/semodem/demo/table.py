@@ -26,8 +26,8 @@ def _photograph_lines(measured: Measurements) -> list[str]:
         for name, title in photograph.TITLES.items()
     }
     return [
-        f"PSNR in dB of one photograph, sent in {photograph.SYMBOLS:,} symbols over AWGN and planned for "
-        f"{photograph.PLANNED_SNR_DB} dB and above (-: no picture)",
+        f"PSNR in dB of one photograph, sent in {photograph.SYMBOLS:,} symbols over AWGN, with AVIF planned "
+        f"for {photograph.RIVAL_PLANNED_SNR_DB} dB (-: no picture)",
         "",
         *(title.ljust(11) + "".join(cells) for title, cells in rows.items()),
         "",
