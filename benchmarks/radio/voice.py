@@ -1,9 +1,11 @@
 """A photograph through a voice radio: 30 s of `ssb`, beside AVIF + LDPC on `ssb` and analog SSTV.
 
-    python -m benchmarks.radio.voice KODAK --scheme photo --out results/radio
+    python -m benchmarks.radio.voice KODAK --scheme photo-2 --out results/radio
 
-Each picture is sent once, planned for 0 to 15 dB, and heard through every channel. SNRs are mean power over
-the noise in 2,500 Hz. AVIF has one quality at any SNR that it survives, so `avif` is planned for 0 dB and
+Each picture is sent once, under the model's default plan, and heard through every channel. SNRs are mean
+power over the noise in 2,500 Hz.
+
+AVIF has one quality at any SNR that it survives, so `avif` is planned for 0 dB and
 `avif-10` for 10 dB. The plot shows every scheme in --out that was not run on a reduced set of pictures.
 """
 
@@ -29,6 +31,7 @@ from benchmarks.radio.pictures import (
     through,
 )
 from benchmarks.timing import save
+from semodem.coders import open_coder
 from semodem.research.storage import load_model
 from semodem.support.files import atomic_path
 from semodem.waveforms.ofdm import Ssb
@@ -37,8 +40,8 @@ RATE, SSTV_RATE = 8000, 24_000
 POOR = "watterson-poor"
 # The channel and the SNR. "late" misses the first 6 s of AWGN; "radio" is POOR through a filter and an AGC.
 CONDITIONS = [
-    *(("awgn", snr_db) for snr_db in (-3, -1, 1, 10, 15)),
-    *((POOR, snr_db) for snr_db in (0, 3, 6, 15)),
+    *(("awgn", snr_db) for snr_db in (-5, -2, 1, 10, 15)),
+    *((POOR, snr_db) for snr_db in (-1, 6, 15)),
     ("late", 10),
     ("radio", 6),
 ]
@@ -54,7 +57,8 @@ AVIF_10_CONDITIONS = [
 ]
 SSTV_MODE, SSTV_LINES_SECONDS = sstv.Mode.ROBOT_36, 36.0
 SCHEMES = {
-    "photo": ("semodem, 30 s, planned for 0 to 15 dB", "#0072b2"),
+    "photo-2": ("photo-2, 30 s, planned for -5 to 15 dB", "#0072b2"),
+    "photo": ("photo, 30 s, planned for 0 to 15 dB", "#56b4e9"),
     "avif": ("AVIF + LDPC, 30 s, planned for 0 dB", "#d55e00"),
     "avif-10": ("AVIF + LDPC, for 10 dB", "#e69f00"),
     "sstv": ("Analog SSTV, Robot 36, 38 s", "#009e73"),
@@ -125,7 +129,7 @@ def draw(folder: Path) -> None:
                 axes.plot(x, y, "o-", color=colour, markersize=4, label=label)
     for row, power, shift in zip(grid, ("mean", "peak"), (0, 6.3), strict=True):
         row[0].set(ylabel=f"Mean PSNR of {len(pictures)} pictures, dB")
-        for axes, name, lowest in zip(row, ("AWGN", "Watterson poor"), (-3, 0), strict=True):
+        for axes, name, lowest in zip(row, ("AWGN", "Watterson poor"), (-5, -1), strict=True):
             axes.set(title=f"{name}, at equal {power} power", xlim=(lowest + shift - 0.7, 15.7 + shift))
             axes.set(xlabel=f"{power.capitalize()} power over the noise in 2,500 Hz, dB")
             axes.grid(alpha=0.3)
@@ -138,21 +142,18 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     add_arguments(parser)
     parser.add_argument("--scheme", choices=SCHEMES, required=True)
-    parser.add_argument(
-        "--faint-trials", type=int, default=1, help="draws of the -3 dB channel for each picture"
-    )
     arguments = parser.parse_args()
     pictures, generator = read_pictures(arguments), np.random.default_rng(arguments.seed)
     run = {"scheme": arguments.scheme, "seed": arguments.seed, "pictures": list(pictures)}
-    conditions = SSTV_CONDITIONS
+    conditions, is_rival = SSTV_CONDITIONS, arguments.scheme.startswith("avif")
     if arguments.scheme != "sstv":
         # Without the post-filter, the rival uses none of the model's weights.
         rival = {"scheme.digital_only": True, "scheme.rival_post_filter": False}
-        link = semodem.Link(load_model(arguments.model, None if arguments.scheme == "photo" else rival))
+        link = semodem.Link(load_model("photo", rival)) if is_rival else open_coder(arguments.scheme)
         modem = semodem.Modem(link, "ssb", sample_rate=RATE)
-        run |= describe(link, arguments, pictures) if arguments.scheme == "photo" else {}
-        conditions = CONDITIONS[:1] * (arguments.faint_trials - 1) + CONDITIONS
-    planned_snr_db = 0
+        run |= describe(link, arguments, pictures) if not is_rival else {}
+        conditions = CONDITIONS
+    planned_snr_db = 0 if is_rival else None
     if arguments.scheme == "avif-10":
         planned_snr_db, conditions = 10, AVIF_10_CONDITIONS
     scores, found, airtimes, paprs = defaultdict(list), defaultdict(list), [], []
@@ -164,10 +165,9 @@ if __name__ == "__main__":
         )
         airtimes.append(seconds)
         paprs.append(papr)
-        for condition in dict.fromkeys(conditions):
-            draws = [got for each, got in zip(conditions, received, strict=True) if each == condition]
-            scores[condition].append(np.mean([psnr(picture, got) for got in draws]))
-            found[condition] += [got is not None for got in draws]
+        for condition, got in zip(conditions, received, strict=True):
+            scores[condition].append(psnr(picture, got))
+            found[condition].append(got is not None)
         print(name, *(f"{values[-1]:.1f}" for values in scores.values()), flush=True)
     points = [
         {

@@ -2,8 +2,8 @@
 
     python -m benchmarks.schemes.photo2_validation FOLDER --out results/photo-2/split.json
 
-The pictures go through the link that the model trains on, which takes the base layer to arrive. It needs a GPU
-or some hours. Without a folder, it only draws the learning curve that the model's file records.
+The pictures go through the link that the model trains on, which takes the base layer to arrive. It needs a
+GPU or some hours. Without a folder, it only draws the learning curve that the model's file records.
 """
 
 import argparse
