@@ -2,7 +2,7 @@
 
     python -m benchmarks.radio.speed fashion-mnist-paper --out results/speed
 
-The rate is that of the extra samples in the larger run, so it leaves out starting Python and PyTorch.
+The rate is that of the extra samples in the larger run, so it leaves out starting Python.
 """
 
 import argparse
@@ -39,14 +39,14 @@ def commands(model: str, folder: Path, copies: int) -> dict:
 
 
 def latency(model: str, image: np.ndarray) -> dict:
-    """From the samples of one frame to its label, in a process that is already running."""
+    """From the samples of one frame to its label, in CPU time, in a process that is already running."""
     modem, times = semodem.Modem(model), []
     (burst,) = modem.bursts([image], SNR_DB)
     samples = np.concatenate(heard([burst.samples], SNR_DB, np.random.default_rng(0)))
     for _ in range(41):
-        start = time.perf_counter()
+        start = time.process_time()
         (_,) = modem.demodulate(samples)
-        times.append(1e3 * (time.perf_counter() - start))
+        times.append(1e3 * (time.process_time() - start))
     quartiles = np.quantile(times[1:], [0.25, 0.5, 0.75]).tolist()
     return {
         "payload_symbols": burst.payload_symbols,
