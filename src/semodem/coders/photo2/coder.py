@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from types import MappingProxyType
 
 import numpy as np
@@ -39,6 +40,8 @@ class Photo2Coder(HybridCoder):
     def restore(self, base: BaseLayer, size: Size) -> Floats:
         # The post-filter has learnt to enlarge, but gains nothing beyond twice the size.
         steps = max(base.message.shrink_steps - 3, 0)
+        # It must be told how far it enlarges itself, not how far the whole picture was shrunk.
+        base = replace(base, message=replace(base.message, shrink_steps=base.message.shrink_steps - steps))
         return resize(Autoencoder(self.model.networks, base, shrunk(size, steps)).restore(), size)
 
     def send_picture(
