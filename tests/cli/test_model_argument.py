@@ -41,7 +41,7 @@ def test_the_first_argument_is_a_model_or_an_image(arguments, model):
         ("send gone.safetensors a.jpg --out a.wav", "model file gone.safetensors does not exist"),
         ("send mnist-paper --out a.wav", "Name the images after it"),
         ("receive mine.bin", "Name a recording after it"),
-        ("receive a.jpg a.jpg", "only one recording"),
+        ("receive a.jpg -", "Standard input cannot be combined"),
         ("receive gone.wav", "Cannot read"),
     ],
 )

@@ -51,7 +51,12 @@ class ImageDecoder:
         """`count` images that did not arrive."""
         cause, advice = diagnose(False, 0.0, gap, self._planned_snr_db)
         image = ReceivedImage(
-            lost=True, planned_snr_db=self._planned_snr_db, model=self._coder.name, cause=cause, advice=advice
+            lost=True,
+            copies=0,
+            planned_snr_db=self._planned_snr_db,
+            model=self._coder.name,
+            cause=cause,
+            advice=advice,
         )
         return repeat(image, count)
 

@@ -172,7 +172,8 @@ class Modem:
             samples: [N] at `sample_rate`, on any scale: complex for I/Q, real for audio.
 
         Returns:
-            One item for each image that was sent, in sending order; none if no frame was found.
+            One item for each image that was sent, in sending order; none if no frame was found. A repeat has
+            an item of its own, which is combined with the earlier copies.
         """
         return list(self.receiver().run([samples]))
 

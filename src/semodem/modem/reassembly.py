@@ -1,11 +1,13 @@
 """Reassembles frames into images, in sending order and with the lost ones in their places."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from semodem.coders import Coder
 from semodem.modem.choosing import CoderChoice
+from semodem.modem.combining import RepeatMemory, SoftSymbols, combine, count_copies, identity
 from semodem.modem.decoding import NOT_SENT, ImageDecoder, receivers_request
 from semodem.modem.diagnosis import Cause, Gap
 from semodem.modem.manifest import Entry, Manifest, TransmissionHeader
@@ -50,6 +52,7 @@ class Reassembler:
         waveform: That which carries them.
         refused: Is told why a frame's images count as lost.
         live: Whether the work is `limited`.
+        repeats: Earlier receptions, with which its images are combined.
     """
 
     def __init__(
@@ -59,13 +62,15 @@ class Reassembler:
         waveform: Waveform,
         refused: Callable[[str], None],
         live: bool,
+        repeats: RepeatMemory,
     ) -> None:
         self._refused = refused
         self._live = live
+        self._repeats = repeats
         self._coder = coder
         self._transmission = transmission
         self._decoder = ImageDecoder(coder, transmission, waveform, refused)
-        self._sample_rate = waveform.sample_rate
+        self._waveform = waveform
         self._next = 0
         # The index of the first image of which anything was heard.
         self._joined: int | None = None
@@ -91,7 +96,7 @@ class Reassembler:
         self._joined = manifest.first if self._joined is None else self._joined
         entry = manifest.entries[0]
         if entry.parts == 1:
-            images = self._decode(manifest.entries, {0: frame})
+            images = self._decode(manifest.first, manifest.entries, {0: frame})
             self._next += len(manifest.entries)
             yield from images
             return
@@ -102,7 +107,7 @@ class Reassembler:
     def preview(self, manifest: Manifest, frame: DecodedFrame) -> Iterator[ReceivedImage]:
         """The images of an unfinished frame, with the earlier parts of a large one. Changes nothing."""
         earlier = self._parts if manifest.first == self._next else {}
-        return self._decode(manifest.entries, earlier | {manifest.part: frame}, final=False)
+        return self._decode(manifest.first, manifest.entries, earlier | {manifest.part: frame}, final=False)
 
     def finish(self) -> Iterator[ReceivedImage]:
         """Yield what is left of the transmission, now that no more of it will come."""
@@ -110,7 +115,7 @@ class Reassembler:
 
     def _advance_to(self, index: int, cause: Cause) -> Iterator[ReceivedImage]:
         if self._large and index > self._next:
-            images = self._decode((self._large,), self._parts, ended=cause == "cut short")
+            images = self._decode(self._next, (self._large,), self._parts, ended=cause == "cut short")
             self._large, self._parts, self._next = None, {}, self._next + 1
             yield from images
         if index > self._next:
@@ -119,11 +124,14 @@ class Reassembler:
 
     def _decode(
         self,
+        first: int,
         entries: tuple[Entry, ...],
         parts: dict[int, DecodedFrame],
         final: bool = True,
         ended: bool = False,
     ) -> Iterator[ReceivedImage]:
+        last = parts[max(parts)]
+        content = identity(self._transmission.version, entries, last)
         if self._live:
             arrived = sum(int((frame.symbol_snr_db > ERASED_DB).sum()) for frame in parts.values())
             try:
@@ -132,7 +140,6 @@ class Reassembler:
                 if final:
                     self._refused(str(error))
                 return self._decoder.lost(len(entries), Gap())
-        last = parts[max(parts)]
         symbols, snr_db = last.symbols, last.symbol_snr_db
         if len(entries) > 1 and snr_db[-1] <= ERASED_DB and not last.cut:
             end = len(snr_db) - int(np.argmax(snr_db[::-1] > ERASED_DB))
@@ -143,10 +150,20 @@ class Reassembler:
             for part, frame in parts.items():
                 span = entries[0].span(part)
                 symbols[span], snr_db[span] = frame.symbols, frame.symbol_snr_db
+        copies = [SoftSymbols(symbols, snr_db)]
+        if content is not None:
+            key = self._transmission, first, content
+            strong_db = self._waveform.highest_measured_snr_db + last.processing_gain_db
+            copies = self._repeats.copies(key, copies[0], strong_db, keep=final)
+        heard = combine(copies)
         ended = ended or last.cut or self._next + len(entries) == self._transmission.images
-        symbol_seconds = last.payload_duration / self._sample_rate / len(last.symbols)
-        gap = Gap.locate(snr_db <= ERASED_DB, symbol_seconds, self._next == self._joined, ended)
-        return self._decoder.decode(entries, symbols, snr_db, last.processing_gain_db, gap)
+        symbol_seconds = last.payload_duration / self._waveform.sample_rate / len(last.symbols)
+        gap = Gap.locate(~heard.arrived, symbol_seconds, self._next == self._joined, ended)
+        images = self._decoder.decode(entries, heard.symbols, heard.snr_db, last.processing_gain_db, gap)
+        if len(copies) == 1:
+            return images
+        counted = zip(images, count_copies(copies, entries), strict=True)
+        return (image if image.lost else replace(image, copies=count) for image, count in counted)
 
 
 def _follows(earlier: DecodedFrame, frame: DecodedFrame, steps: int, parts: int) -> bool:

@@ -34,6 +34,7 @@ class ReceivedImage:
         cause: Why it is not whole, or is far below its plan: "too faint", "cut short", "joined late" or
             "damaged". None if all is well.
         advice: That cause and its cure, in a few sentences.
+        copies: How many receptions were combined in it. `snr_db` and `arrived` are those of their sum.
     """
 
     lost: bool = False
@@ -52,6 +53,7 @@ class ReceivedImage:
     snr_at_least: bool = False
     cause: Cause | None = None
     advice: str | None = None
+    copies: int = 1
 
     @cached_property
     def image(self) -> Pixels | None:

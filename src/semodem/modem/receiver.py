@@ -9,7 +9,9 @@ from semodem.coders import Coder, HasCoder, open_coder
 from semodem.dsp.arrays import Samples
 from semodem.modem.catching_up import Frame, RecentSamples
 from semodem.modem.choosing import CoderChoice
+from semodem.modem.combining import RepeatMemory
 from semodem.modem.log import FrameLog
+from semodem.modem.manifest import Manifest
 from semodem.modem.reassembly import Reassembler, read_manifest
 from semodem.modem.received import ReceivedImage
 from semodem.support.errors import SemodemError
@@ -29,6 +31,7 @@ class Receiver:
         may_pause: Keep the recent samples, for `catch_up`.
         live: Count a picture as lost if its frame asks for far more work than its airtime justifies.
         device: Where a shipped model runs that a frame names.
+        repeats: The receptions that repeats are combined with, if other receivers share them.
 
     Attributes:
         log: The frames so far, with the reasons why any could not be used.
@@ -42,9 +45,11 @@ class Receiver:
         may_pause: bool = False,
         live: bool = False,
         device: str = "cpu",
+        repeats: RepeatMemory | None = None,
     ) -> None:
         self.log = FrameLog()
         self._live = live
+        self._repeats = repeats or RepeatMemory()
         self.waveform = waveforms[0]
         self._choice = CoderChoice(None if model is None else open_coder(model), device)
         self._waveforms = waveforms
@@ -66,7 +71,10 @@ class Receiver:
         return list(self._feed(chunk))
 
     def flush(self) -> list[ReceivedImage]:
-        """End the stream, and return the remaining images. The next `feed` starts a new stream."""
+        """End the stream, and return the remaining images.
+
+        The next `feed` starts a new stream, whose pictures are combined with any earlier copies.
+        """
         images = list(self._handle(self._only_new(self._detector.flush())))
         images += self.log.count(self._reassembler.finish()) if self._reassembler else ()
         self._detector, self._reassembler, self._locks = SelectionDiversity(self._waveforms), None, {}
@@ -107,7 +115,7 @@ class Receiver:
             return []
         reassembler, waveform = self._reassembler, next(iter(self._locks))
         if reassembler is None or not reassembler.continues_with(manifest, frame):
-            reassembler = Reassembler(coder, manifest.transmission, waveform, self.log.add_reason, self._live)
+            reassembler = self._reassembler_for(coder, manifest, waveform)
         return list(reassembler.preview(manifest, frame))
 
     def _feed(self, chunk: Any) -> Iterator[ReceivedImage]:
@@ -142,10 +150,12 @@ class Receiver:
         self.log.add(self.waveform, frame, manifest.describe())
         if self._reassembler is None or not self._reassembler.continues_with(manifest, frame):
             yield from self._reassembler.finish() if self._reassembler else ()
-            self._reassembler = Reassembler(
-                coder, manifest.transmission, self.waveform, self.log.add_reason, self._live
-            )
+            self._reassembler = self._reassembler_for(coder, manifest, self.waveform)
         yield from self._reassembler.add(manifest, frame)
+
+    def _reassembler_for(self, coder: Coder, manifest: Manifest, waveform: Waveform) -> Reassembler:
+        refused = self.log.add_reason
+        return Reassembler(coder, manifest.transmission, waveform, refused, self._live, self._repeats)
 
 
 def _as_samples(chunk: Any, audio: bool) -> Samples:

@@ -1,6 +1,7 @@
 """The receiver's page: one self-contained file that helps to find out why a link fails."""
 
 import base64
+from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,6 +12,7 @@ from semodem.dsp.spectrum import BINS, SpectrumMeter
 from semodem.modem.log import FrameLog
 from semodem.reporting.cards import Cards
 from semodem.reporting.inbox import Inbox
+from semodem.reporting.reception import Reception
 from semodem.reporting.record import snr_text, state_text
 from semodem.support.text import printable
 from semodem.waveforms import Waveform
@@ -23,10 +25,8 @@ _FAINT = 0.02
 _AUDIO_SPAN_HZ = 12_000
 
 
-def render_page(
-    recording: str, waveform: Waveform, meter: SpectrumMeter, log: FrameLog, inbox: Inbox, failure: str | None
-) -> str:
-    """The page as HTML, for the name of a `recording`, what was received from it, or why nothing was."""
+def render_page(receptions: Sequence[Reception], inbox: Inbox) -> str:
+    """The page as HTML: the pictures of `inbox`, and then the link in each recording."""
     import jinja2
 
     template = (files("semodem.reporting") / "receiver_page.html").read_text(encoding="utf-8")
@@ -36,26 +36,22 @@ def render_page(
         "file_name": lambda path: Path(path).name,
         "snr_text": snr_text,
         "state_text": state_text,
+        "spectrum": _spectrum,
+        "constellation": _constellation,
+        "findings": _findings,
     }
     cards, gallery = inbox.cards, inbox.gallery
     # A photograph has its advice beneath it.
     advice = {card.record.get("cause"): card.advice for card in cards.kept if card.advice and not card.large}
-    findings = [failure] if failure else [*log.problems(), *advice.values()]
     return environment.from_string(template).render(
-        recording=printable(recording),
+        receptions=receptions,
         models=dict.fromkeys(card.record["model"] for card in cards.kept if "model" in card.record),
-        waveform=waveform,
-        findings=[*findings, *_level_hints(meter, waveform)],
-        samples=meter.samples,
-        peak=meter.peak,
-        log=log,
+        advice=[] if all(reception.failure for reception in receptions) else advice.values(),
         tally=inbox.tally,
         cards=cards,
         gallery=gallery,
         thumbnails=_thumbnails(cards, gallery) if gallery else {},
         shown=sum(card.count for card in cards.kept),
-        spectrum=_spectrum(meter, waveform),
-        constellation=_constellation(log),
     )
 
 
@@ -69,6 +65,11 @@ def _thumbnails(cards: Cards, gallery: "Gallery") -> dict[Path, str]:
     )
     wanted = list(dict.fromkeys(file for _, _, file in ranked))[:_MATCH_THUMBNAILS]
     return {file: base64.b64encode(jpeg).decode() for file in wanted if (jpeg := thumbnails.jpeg(file))}
+
+
+def _findings(reception: Reception) -> list[str]:
+    problems = [reception.failure] if reception.failure else reception.log.problems()
+    return [*problems, *_level_hints(reception.meter, reception.waveform)]
 
 
 def _level_hints(meter: SpectrumMeter, waveform: Waveform) -> list[str]:

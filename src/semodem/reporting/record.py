@@ -29,6 +29,7 @@ def record_of(image: "ReceivedImage", matches: Sequence["Match"] = ()) -> Record
             record["confidence"] = round(image.confidence, 4)
     record |= {
         "complete": image.complete,
+        "copies": image.copies,
         "model": image.model,
         "snr_db": round(image.snr_db, 2),
         "planned_snr_db": image.planned_snr_db,
@@ -52,12 +53,16 @@ def _match_record(match: "Match") -> Record:
 
 
 def snr_text(record: Record) -> str:
-    """The measured SNR beside the planned one, which an older station's log lacks.
+    """The measured SNR with the copies that add up to it, and the plan. An older station's log lacks both.
 
     >>> snr_text({"snr_db": 18.26, "snr_at_least": True, "planned_snr_db": 0.0})
     'at least 18.3 dB, planned for 0 dB'
+    >>> snr_text({"snr_db": 1.0, "copies": 2})
+    '1.0 dB from 2 copies'
     """
     measured = f"{'at least ' * record.get('snr_at_least', False)}{record['snr_db']:z.1f} dB"
+    if record.get("copies", 1) != 1:
+        measured += f" from {record['copies']} copies"
     planned = record.get("planned_snr_db")
     return measured if planned is None else f"{measured}, planned for {planned:g} dB"
 
@@ -96,13 +101,17 @@ class Tally:
     images: int = 0
     lost: int = 0
     previews: int = 0
+    combined: int = 0
 
     def add(self, image: "ReceivedImage") -> None:
         """Count one more."""
         self.images += 1
         self.lost += image.lost
         self.previews += not (image.lost or image.complete)
+        self.combined += image.copies > 1
 
     def __str__(self) -> str:
         arrived = f"{self.images - self.lost - self.previews:,} of {self.images:,} images arrived"
-        return f"{arrived} whole, and {self.previews:,} as a preview only" if self.previews else arrived
+        if self.previews:
+            arrived += f" whole, and {self.previews:,} as a preview only"
+        return f"{arrived}; {self.combined:,} combined with earlier copies" if self.combined else arrived
