@@ -150,6 +150,15 @@ def test_send_waits_for_the_other_station_and_cancelling_that_mutes_nothing(stat
     assert (record["callsign"], "arrived" in record) == ("FIRST", False)
 
 
+def test_a_repeat_is_shown_beside_the_first_copy(station, page, signal_from):
+    time.sleep(outbox._MUTE_AFTER_SECONDS)  # The station may have just sent.
+    signal, generator = signal_from("TWICE"), np.random.default_rng(0)
+    for _ in range(2):
+        station.hear(signal + generator.normal(0, 0.1, len(signal)), QUIET)
+    expect(page.locator("#pictures figure", has_text="TWICE")).to_have_count(2)
+    shows(page, "#pictures figure", "from 2 copies")
+
+
 def test_a_moved_folder_is_made_again(station, page, signal_from):
     time.sleep(outbox._MUTE_AFTER_SECONDS)  # The station may have just sent.
     station.out.rename(station.folder / "moved")

@@ -290,16 +290,16 @@ def test_without_a_model_each_frame_names_its_own_and_a_preview_is_marked(cli, t
     )
     # White noise, at an SNR of 0 dB in 2,500 Hz.
     noise = np.random.default_rng(0).normal(0, np.sqrt(photo.var() * RATE / 5000), len(photo))
-    soundfile.write(stream := io.BytesIO(), np.r_[photo, digit, photo + noise], RATE, "FLOAT", format="WAV")
+    soundfile.write(stream := io.BytesIO(), np.r_[photo + noise, digit, photo], RATE, "FLOAT", format="WAV")
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(stream.getvalue())))
     printed = cli("listen", "--input", "-", "--out", tmp_path, "--port", 0).out
     records = [json.loads(line) for line in (tmp_path / "log.jsonl").read_text().splitlines()]
     assert [(each["model"], each["complete"], each["planned_snr_db"]) for each in records] == [
-        ("photo", True, 10),
-        ("mnist-paper", True, 10),
         ("photo", False, 10),
+        ("mnist-paper", True, 10),
+        ("photo", True, 10),
     ]
-    for words in ("planned for 10 dB  preview only, too faint", records[2]["advice"], "1 as a preview only"):
+    for words in ("planned for 10 dB  preview only, too faint", records[0]["advice"], "1 as a preview only"):
         assert words in printed
 
 

@@ -1,6 +1,7 @@
 """`semodem receive`"""
 
 from contextlib import ExitStack
+from functools import partial
 from itertools import takewhile
 from pathlib import Path
 from typing import Annotated
@@ -45,9 +46,7 @@ def receive(
     model, sources = split_model([*(leading or []), last], "a recording")
     piped = Path("-") in sources
     if piped and len(sources) > 1:
-        raise SemodemError(
-            "Standard input cannot be combined with other recordings. Save it as a file."
-        )
+        raise SemodemError("Standard input cannot be combined with other recordings. Save it as a file.")
     model_files = [model_path(model)] if model else []
 
     with ExitStack() as stack:
@@ -84,6 +83,10 @@ def receive(
         repeats = RepeatMemory(KEPT_BYTES_ACROSS_RECORDINGS if len(sources) > 1 else KEPT_BYTES)
         receptions = []
         with printed_records(as_json) as show:
+
+            def catch_up(receiver: Receiver) -> None:
+                show(map(inbox.add, receiver.catch_up()))
+
             for recording, waveforms in zip(recordings, sought, strict=True):
                 receiver = Receiver(coder, waveforms, pipe is not None, device=device, repeats=repeats)
                 meter, excerpt = SpectrumMeter(), Excerpt(receiver.log)
@@ -91,7 +94,7 @@ def receive(
                 chunks = chunks if pipe else takewhile(lambda _: not stop(), chunks)
                 chunks = excerpt.watch(tune(chunks, offset, waveforms[0]) if offset else chunks)
                 if pipe:
-                    pipe.on_pause = lambda paused=receiver: show(map(inbox.add, paused.catch_up()))
+                    pipe.on_pause = partial(catch_up, receiver)
                 show(map(inbox.add, receiver.run(chunks)))
                 failure = explain_failure(recording.name, receiver.log, waveforms, excerpt)
                 receptions.append(Reception(recording.name, receiver.waveform, meter, receiver.log, failure))
