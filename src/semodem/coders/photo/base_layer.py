@@ -129,7 +129,8 @@ class Source:
         key = self._digest, mix, quantiser, speed
         frame = _recent_frames.get(key)
         if frame is None:
-            frame = encode_frame(for_encoder(self.pixels, mix), quantiser, speed, thread_count())
+            # libaom gives the same frame on any number of threads but one, and a repeat must be the same.
+            frame = encode_frame(for_encoder(self.pixels, mix), quantiser, speed, max(2, thread_count()))
             _recent_frames[key] = frame
             while sum(len(kept.body) + 500 for kept in _recent_frames.values()) > _KEPT_FRAME_BYTES:
                 _recent_frames.popitem(last=False)
