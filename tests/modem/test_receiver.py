@@ -109,7 +109,8 @@ def test_a_photograph_spans_frames_and_survives_the_loss_of_one(photo):
     assert len(frames) == 3
     assert torch.equal(torch.from_numpy(whole.pixels), direct.images[0])
     partial, again = arrived(photo, frames[:2] + frames[1:])
-    assert partial.arrived == pytest.approx(2 / 3, abs=1e-3) == again.arrived
+    assert partial.arrived == pytest.approx(2 / 3, abs=1e-3)
+    assert np.array_equal(again.pixels, whole.pixels)  # The earlier copy fills its gap.
     assert partial.image.shape == (251, 333, 3)
 
 

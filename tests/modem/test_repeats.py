@@ -18,6 +18,7 @@ import semodem
 from semodem.channels.impairments import Impairments, impair
 from semodem.modem import DEFAULT_MODEL
 from semodem.research.data import fashion_sample
+from semodem.support.threads import thread_count
 from semodem.waveforms import WAVEFORMS
 
 RATE = 8000
@@ -66,10 +67,12 @@ def test_two_equal_copies_are_as_good_as_one_at_twice_the_power(modem, sent, snr
 
 def test_another_process_sends_a_repeat_that_combines(modem, sent, tmp_path):
     Image.fromarray(PICTURE).save(tmp_path / "me.png")
-    flags = ["--snr", "0", "--up-to-snr", "15", "--seconds", "8", "--effort", "fast", "--sample-rate", "8000", "--out", "again.wav"]
-    threads = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "3")
-    command = [sys.executable, "-m", "semodem", "send", "me.png", *flags]
-    subprocess.run(command, cwd=tmp_path, env=os.environ | threads, check=True, capture_output=True)
+    command = (
+        "send me.png --snr 0 --up-to-snr 15 --seconds 8 --effort fast --sample-rate 8000 --out again.wav"
+    )
+    threads = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "3" if thread_count() == 1 else "1")
+    options = {"cwd": tmp_path, "env": os.environ | threads, "capture_output": True}
+    subprocess.run([sys.executable, "-m", "semodem", *command.split()], check=True, **options)
     again = soundfile.read(tmp_path / "again.wav")[0]
     assert [got.copies for got in modem.demodulate(np.r_[heard(sent, 0, 1), heard(again, 0, 2)])] == [1, 2]
 
@@ -148,11 +151,11 @@ def test_a_recording_of_release_0_2_combines():
 
 
 def test_frames_without_a_checksum_are_never_combined():
-    samples = np.fromfile(FIXTURES / "released-2" / "features-224.sigmf-data", np.complex64)
+    samples = np.fromfile(FIXTURES / "released-1" / "mnist-paper.sigmf-data", "i1").astype("f4").view("c8")
     waveform = WAVEFORMS.get("single-carrier")(None, 2)
     copies = np.concatenate([heard(samples, 5, seed, waveform) for seed in (1, 2)])
-    images = semodem.Modem("features-224", samples_per_symbol=2).demodulate(copies)
-    assert [got.copies for got in images] == [1] * 4
+    images = semodem.Modem("mnist-paper", samples_per_symbol=2).demodulate(copies)
+    assert {got.copies for got in images} == {1}
 
 
 def test_a_picture_of_several_frames_is_put_together_from_two_parts():
@@ -165,7 +168,7 @@ def test_a_picture_of_several_frames_is_put_together_from_two_parts():
 
 def test_each_small_image_counts_its_own_copies():
     modem, waveform = semodem.Modem("fashion-mnist-paper"), WAVEFORMS.get("single-carrier")()
-    pictures = fashion_sample().test.images[:60]
+    pictures = fashion_sample().test.read(np.arange(60))
     samples, other = modem.modulate(pictures, 0), modem.modulate([*pictures[:-1], pictures[0]], 0)
     receiver = modem.receiver()
 

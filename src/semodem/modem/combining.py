@@ -78,7 +78,7 @@ class RepeatMemory:
             if comparison.contradicts:
                 contradicting.append(earlier)
             elif comparison.is_duplicate(strong_db):
-                heard = _select(earlier, heard)
+                heard = _filled(*sorted((heard, earlier), key=_by_quality))
             else:
                 agreeing.append(earlier)
         if keep:
@@ -89,7 +89,7 @@ class RepeatMemory:
         # One less than the most is kept, which leaves a place for the next.
         room = min(MAX_COPIES - 1, self._limit_bytes // _bytes(copies[-1:]))
         if len(copies) > room:
-            copies = sorted(copies, key=lambda copy: -np.log1p(1 / copy.noise).sum())[:room]
+            copies = sorted(copies, key=_by_quality)[:room]
         self._free_bytes += _bytes(self._kept.pop(key, [])) - _bytes(copies)
         while self._free_bytes < 0:
             self._free_bytes += _bytes(self._kept.popitem(last=False)[1])
@@ -117,19 +117,24 @@ def _combine_two(first: SoftSymbols, second: SoftSymbols) -> SoftSymbols:
     shared = min(_compare(first, second).shared, _DUPLICATE_PROPORTION_IF_STRONG) * np.minimum(one, other)
     weight = (other - shared) / (one + other - 2 * shared)
     noise = (one * other - shared**2) / (one + other - 2 * shared)
-    alone = _select(first, second)
+    alone = _filled(first, second)
     return SoftSymbols(
         np.where(both, weight * first.symbols + (1 - weight) * second.symbols, alone.symbols).astype("c8"),
         np.where(both, -10 * np.log10(noise), alone.snr_db).astype("f4"),
     )
 
 
-def _select(first: SoftSymbols, second: SoftSymbols) -> SoftSymbols:
-    """Selection combining: each symbol from the reception in which it is better."""
-    better = first.snr_db > second.snr_db
+def _filled(first: SoftSymbols, second: SoftSymbols) -> SoftSymbols:
+    """`first`, with the symbols of `second` in its gaps."""
+    kept = first.arrived
     return SoftSymbols(
-        np.where(better, first.symbols, second.symbols), np.maximum(first.snr_db, second.snr_db)
+        np.where(kept, first.symbols, second.symbols), np.where(kept, first.snr_db, second.snr_db)
     )
+
+
+def _by_quality(copy: SoftSymbols) -> float:
+    """Sorts the best first, by the mean capacity of the symbols that arrived."""
+    return -float(np.log1p(1 / copy.noise).sum()) / max(1, np.count_nonzero(copy.arrived))
 
 
 @dataclass(frozen=True)
