@@ -1,6 +1,6 @@
 """What a repeat gains: one copy, two combined, and one at twice the power.
 
-    python -m benchmarks.radio.repeats KODAK --every 4 --out results/radio
+    python -m benchmarks.radio.repeats KODAK --model photo-2 --every 4 --out results/radio
 
 Each picture is encoded once, as 30 s of `ssb` for 0 to 15 dB. Every reception has its own noise and offsets.
 """

@@ -134,7 +134,7 @@ def _filled(first: SoftSymbols, second: SoftSymbols) -> SoftSymbols:
 
 def _by_quality(copy: SoftSymbols) -> float:
     """Sorts the best first, by the mean capacity of the symbols that arrived."""
-    return -float(np.log1p(1 / copy.noise).sum()) / max(1, np.count_nonzero(copy.arrived))
+    return -float(np.log1p(1 / copy.noise).sum()) / max(1, int(copy.arrived.sum()))
 
 
 @dataclass(frozen=True)
