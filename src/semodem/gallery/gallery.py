@@ -176,7 +176,7 @@ def _as_count(value: Any, things: str) -> int:
 
 def nearest(features: Floats, query: Floats, count: int) -> tuple[Floats, Indices]:
     """The highest `count` inner products of `query` [F] with `features` [N, F], and their row numbers."""
-    products, count = features @ query, min(count, len(features))
+    products, count = np.vecdot(features, query), min(count, len(features))
     best = np.argpartition(products, -count)[-count:]
     best = best[np.argsort(-products[best])]
     return products[best].clip(-1, 1), best

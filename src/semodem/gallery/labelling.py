@@ -103,6 +103,8 @@ class GalleryCoder(Coder):
         for part in batches(len(self._probe_rows), request.size):
             sent = coder.modulate(coder.encode(self._probe_inputs[part]), plan).repeat(draws, axis=0)
             snr = np.full((len(sent), 1), snr_db, np.float32)
-            received.append(coder.receive(add_noise(sent, snr_db, random), snr, request).features)
-        features, rows = np.concatenate(received), self._probe_rows.repeat(draws)
-        return self._prototypes(sent.shape[1]).calibrate(features, rows)
+            features = coder.receive(add_noise(sent, snr_db, random), snr, request).features
+            assert features is not None
+            received.append(features)
+        prototypes = self._prototypes(sent.shape[1])
+        return prototypes.calibrate(np.concatenate(received), self._probe_rows.repeat(draws))
