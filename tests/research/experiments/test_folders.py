@@ -6,6 +6,7 @@ from PIL import Image
 from sample_data import write_image
 
 from semodem.demo.photograph import PHOTOGRAPH
+from semodem.research.evaluation.results import read_results
 from semodem.research.experiments import experiment_path
 from semodem.research.reporting.experiment_figure import panel_plot
 from semodem.research.reporting.experiment_results import read_experiment_results
@@ -31,7 +32,7 @@ up_to_snr_db = 13
 ratio = "1/24"
 lost = 0.2
 lost_from = 0
-set = { "scheme.snr_db" = [5, 20] }
+set = { name = "renamed" }
 [[panels]]
 x = "ratio"
 y = "psnr_db"
@@ -74,10 +75,10 @@ def test_a_shipped_model_is_measured_against_ratio_and_snr(reproduce, cli, tmp_p
     flags = ["--data", tmp_path / "album", "--ratio=1/24", "--snr=10", "--json"]
     (direct,) = cli("eval", "photo-progressive", *flags).json()["points"]
     assert (part.title, by_ratio[1].images, by_ratio[1].psnr_db) == ("My album", 3, direct["psnr_db"])
-    # The curve's own `set` puts the planned SNR of 1 dB out of the model's range.
-    assert {(each.planned_snr_db, each.lost, each.lost_from, each.out_of_range) for each in outage} == {
-        (1, 0.2, 0, 1)
-    }
+    assert {(each.planned_snr_db, each.lost, each.lost_from) for each in outage} == {(1, 0.2, 0)}
+    # The curve's own `set` changes the model that is loaded for it, and no other.
+    loaded = {read_results(path).model for path in (tmp_path / "models" / "curves").glob("*.json")}
+    assert loaded == {"photo-progressive", "renamed"}
     ours, theirs = panel_plot(part, part.panels[0]).lines
     assert (theirs.kind, theirs.look in part.looks.values(), ours.kind) == ("published", False, "measured")
     table = comparison_table(part)
