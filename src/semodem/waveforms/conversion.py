@@ -14,6 +14,8 @@ from semodem.waveforms.base import Waveform
 
 _STEP_BASEBAND_SAMPLES = 512
 _HILBERT_REACH_SECONDS = 0.012
+# Mixing a whole burst in double precision would take ten times the memory of its audio.
+_MIXED_AT_ONCE = 1 << 16
 
 
 def upconvert(baseband: Complex, count: int, ratio: float, carrier: float | None) -> Samples:
@@ -32,7 +34,12 @@ def upconvert(baseband: Complex, count: int, ratio: float, carrier: float | None
     resampled = np.pad(resampled, (0, count - len(resampled)))
     if carrier is None:
         return resampled
-    return (math.sqrt(2) * resampled * oscillator(carrier, count)).real.astype(np.float32)
+    audio, mixer = np.empty(count, np.float32), math.sqrt(2) * oscillator(carrier, min(count, _MIXED_AT_ONCE))
+    for start in range(0, count, _MIXED_AT_ONCE):
+        block = resampled[start : start + _MIXED_AT_ONCE]
+        turned = block * mixer[: len(block)] * np.exp(2j * np.pi * carrier * start)
+        audio[start : start + _MIXED_AT_ONCE] = turned.real
+    return audio
 
 
 class Downconverter:
