@@ -75,8 +75,9 @@ class Trial:
         hits = []
         for rows in self.draws:
             received = receive()
-            prototypes = Prototypes(gallery[rows].numpy(), self.pool[rows].numpy()).through(view)
-            labels = torch.from_numpy(prototypes.similarities(received.numpy()).argmax(axis=1))
+            classes, numbers = self.pool[rows].unique(return_inverse=True)
+            prototypes = Prototypes(gallery[rows].numpy(), numbers.numpy()).through(view)
+            labels = classes[prototypes.similarities(received.numpy()).argmax(axis=1)]
             hits.append(
                 (labels == self.truth[: len(labels)]).double().where(received.any(dim=1), self.chance)
             )
