@@ -45,7 +45,7 @@ class _Copy:
     def is_of(self, waveform: Waveform, frame: DecodedFrame) -> bool:
         """A branch that began within a frame puts its start there, and a repeat begins after its end."""
         return (waveform, frame.metadata) == (self.waveform, self.frame.metadata) and (
-            abs(frame.start - self.frame.start) <= 0.95 * frame.duration
+            abs(frame.start - self.frame.start) <= 0.95 * frame.payload_duration
         )
 
 
@@ -105,7 +105,9 @@ class SelectionDiversity(FrameDetector):
                 copy.given = True
                 yield copy.waveform, copy.frame
         # A copy that faded out early ends its frame late.
-        self._copies = [copy for copy in self._copies if self._position <= copy.due + copy.frame.duration]
+        self._copies = [
+            copy for copy in self._copies if self._position <= copy.due + copy.frame.payload_duration
+        ]
 
     def _start_branches(self, products: Real) -> None:
         """`products` [channels, channels] holds the inner products of a block's channels."""
