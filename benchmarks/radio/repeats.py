@@ -1,8 +1,8 @@
 """What a repeat gains: one copy, two combined, and one at twice the power.
 
-    python -m benchmarks.radio.repeats KODAK --model photo-2 --every 4 --out results/radio
+    python -m benchmarks.radio.repeats KODAK --model photo-2 --every 6 --out results/radio
 
-Each picture is encoded once, as 30 s of `ssb` for 0 to 15 dB. Every reception has its own noise and offsets.
+Each picture is encoded once, as 10 s of `ssb` for 0 to 15 dB. Every reception has its own noise and offsets.
 """
 
 import argparse
@@ -33,7 +33,7 @@ if __name__ == "__main__":
     modem = semodem.Modem(arguments.model, "ssb", sample_rate=RATE)
     rows = {channel: defaultdict(list) for channel in CHANNELS}
     for picture in pictures.values():
-        samples = modem.modulate([picture], 0, up_to_snr_db=15, seconds=30)
+        samples = modem.modulate([picture], 0, up_to_snr_db=15, seconds=10)
         for (multipath, snr_db), row in rows.items():
             twice = modem.receiver()
             for name, receiver, gain_db in (
