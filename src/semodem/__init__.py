@@ -1,7 +1,8 @@
 """Digital semantic communication: images over a few dozen QAM symbols, at any SNR.
 
 `Modem` turns images into samples and back, and `load` gives a `Link`, which does so for symbols.
-`Gallery` searches your own pictures with what arrives. QAM and LDPC codes are in `semodem.phy`.
+`Packets` does so for radios that take bytes. `Gallery` searches your own pictures with what arrives.
+QAM and LDPC codes are in `semodem.phy`.
 """
 
 from importlib import import_module
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from semodem.link import Link, Received, Sent, load
     from semodem.modem.modem import Modem
     from semodem.modem.received import ReceivedImage
+    from semodem.packets.packets import Packets
     from semodem.research.networks import Decoded, OutputSpec
     from semodem.research.schemes import (
         Plan,
@@ -35,6 +37,7 @@ __all__ = [
     "Match",
     "Modem",
     "OutputSpec",
+    "Packets",
     "Plan",
     "Received",
     "ReceivedImage",
@@ -57,6 +60,7 @@ _HOMES = {
     "link": ("Link", "Received", "Sent", "load"),
     "modem.modem": ("Modem",),
     "modem.received": ("ReceivedImage",),
+    "packets.packets": ("Packets",),
     "research.networks": ("Decoded", "OutputSpec"),
     "research.schemes": (
         "Plan",

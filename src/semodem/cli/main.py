@@ -18,10 +18,12 @@ from semodem.cli.export import export
 from semodem.cli.info import info
 from semodem.cli.listen import listen
 from semodem.cli.models import models
+from semodem.cli.pack import pack
 from semodem.cli.receive import receive
 from semodem.cli.reproduce import reproduce
 from semodem.cli.send import send
 from semodem.cli.train import train
+from semodem.cli.unpack import unpack
 from semodem.support.errors import SemodemError, SemodemNotice, needing_research
 from semodem.support.text import printable
 
@@ -39,6 +41,8 @@ app.command()(channel)
 app.command()(receive)
 app.command()(listen)
 app.command()(devices)
+app.command()(pack)
+app.command()(unpack)
 app.command()(export)
 
 

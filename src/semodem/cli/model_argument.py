@@ -29,7 +29,7 @@ def split_model(words: list[str], wanted: str) -> tuple[str | None, list[Path]]:
     """
     first, (path, *rest) = words[0], map(Path, words)
     named = first in shipped_models() and (bool(rest) or not path.exists())
-    unknown = bool(rest) and not (path.suffix or path.exists()) and len(path.parts) == 1
+    unknown = bool(rest) and first != "-" and not (path.suffix or path.exists()) and len(path.parts) == 1
     if not (named or unknown or _is_model_file(path)):
         return None, [path, *rest]
     model_path(first)

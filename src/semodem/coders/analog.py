@@ -53,7 +53,7 @@ class AnalogCoder(RatelessCoder):
         super().__init__(model)
         settings = model.description.settings
         self._block, self._longest = settings["block"], settings["symbols"]
-        self._period = self._block * settings["blocks"]
+        self.period = self._block * settings["blocks"]
 
     def longest(self, size: Size) -> int:
         return self._longest
@@ -65,14 +65,14 @@ class AnalogCoder(RatelessCoder):
     def modulate(self, latent: Floats, plan: Plan) -> Symbols:
         count = plan.symbols or 0
         places = np.arange(math.ceil(count / self._block) * self._block)
-        pairs = latent.reshape(len(latent), -1, 2)[:, places % self._period]
+        pairs = latent.reshape(len(latent), -1, 2)[:, places % self.period]
         sent = (places < count)[None].astype(np.float32)
         return as_symbols(unit_power(pairs, sent, self._block)[:, :count])
 
     def demodulate(self, equalised: Symbols, snr_db: Floats, plan: Plan) -> Floats:
         padding, copies = (
-            ((0, 0), (0, -equalised.shape[1] % self._period)),
-            (len(equalised), -1, self._period),
+            ((0, 0), (0, -equalised.shape[1] % self.period)),
+            (len(equalised), -1, self.period),
         )
         snr = np.pad(np.broadcast_to(10 ** (snr_db / 10), equalised.shape), padding).reshape(copies)
         return combined(as_pairs(np.pad(equalised, padding).reshape(copies)), snr[..., None])

@@ -20,14 +20,7 @@ def record_of(image: "ReceivedImage", matches: Sequence["Match"] = ()) -> Record
     """What is known of an image, in the form of `receive --json`. docs/formats.md lists the keys."""
     if image.snr_db is None:
         return {"lost": True}
-    record: Record = {}
-    if matches and image.label == "":
-        record = {"label": None, "nothing_near": True}
-    elif image.label is not None:
-        record["label"] = image.label
-        if image.confidence is not None:
-            record["confidence"] = round(image.confidence, 4)
-    record |= {
+    record = meaning_record(image, matches) | {
         "complete": image.complete,
         "copies": image.copies,
         "model": image.model,
@@ -42,6 +35,18 @@ def record_of(image: "ReceivedImage", matches: Sequence["Match"] = ()) -> Record
         record["arrived"] = min(round(image.arrived, 4), 0.9999)
     if image.cause:
         record |= {"cause": image.cause, "advice": image.advice}
+    return record
+
+
+def meaning_record(image: "ReceivedImage", matches: Sequence["Match"]) -> Record:
+    """The label and the matches of an image, whether it came as samples or as packets."""
+    record: Record = {}
+    if matches and image.label == "":
+        record = {"label": None, "nothing_near": True}
+    elif image.label is not None:
+        record["label"] = image.label
+        if image.confidence is not None:
+            record["confidence"] = round(image.confidence, 4)
     if matches:
         record["matches"] = [_match_record(match) for match in matches]
     return record
@@ -83,7 +88,13 @@ def state_text(record: Record) -> str:
 
 def describe(record: Record) -> str:
     """One line about an image that arrived. Its `advice` is left out."""
-    cells = [snr_text(record), state_text(record)]
+    cells = [snr_text(record), state_text(record), *meaning_cells(record)]
+    return printable("  ".join(filter(None, cells)).rstrip())
+
+
+def meaning_cells(record: Record) -> list[str]:
+    """The label, the sender, the file and the matches, as the end of a line. Some cells may be empty."""
+    cells = []
     if record.get("nothing_near"):
         cells.append("(nothing near)".ljust(_CONFIDENCE_AND_LABEL_WIDTH))
     elif "label" in record:
@@ -91,7 +102,7 @@ def describe(record: Record) -> str:
     cells += [f"from {record['callsign']}" if "callsign" in record else "", record.get("file", "")]
     if matches := record.get("matches", [])[:_MATCHES_PER_LINE]:
         cells.append("nearest: " + ", ".join("{file} {similarity:.2f}".format_map(one) for one in matches))
-    return printable("  ".join(filter(None, cells)).rstrip())
+    return cells
 
 
 @dataclass

@@ -20,12 +20,17 @@ def save_picture(image: ReceivedImage, names: Iterable[str], record: Record | No
 
     A folder that has gone is made again. The fields of `record` go into the file as text.
     """
+    return write_new(names, png_of(image, record))
+
+
+def png_of(image: ReceivedImage, record: Record | None = None) -> bytes:
+    """The file that `save_picture` writes."""
     pixels = image.pixels
     assert pixels is not None
     if record is None and pixels.size <= _SMALL_BYTES and pixels.shape[:2] == image.size:
-        return write_new(names, small_png(pixels))
+        return small_png(pixels)
     text, content = PngInfo(), io.BytesIO()
     for key, value in (record or {}).items():
         text.add_text(key, printable(value) if isinstance(value, str) else json.dumps(value))
     image.to_pillow().save(content, "PNG", pnginfo=text, compress_level=1)
-    return write_new(names, content.getvalue())
+    return content.getvalue()

@@ -18,7 +18,8 @@ from semodem.coders.request import Size
 from semodem.support.threads import thread_count
 
 _FIELDS = struct.Struct(">BBBBH")
-SHORTEST_MESSAGE_BYTES = _FIELDS.size + 18
+FIELD_BYTES = _FIELDS.size
+SHORTEST_MESSAGE_BYTES = FIELD_BYTES + 18
 """Any picture fits in this, if only as a single pixel."""
 _KEPT_FRAME_BYTES = 64 << 20
 
@@ -97,7 +98,7 @@ def decode_base_layer(bits: NDArray[np.uint8] | None, size: Size) -> BaseLayer |
 
 
 # An evaluation asks for the same encodes under many conditions and settings, and each takes seconds.
-_recent_frames: OrderedDict[tuple[bytes, int, int, int], Av1Frame] = OrderedDict()
+_recent_frames: OrderedDict[tuple[bytes, int, int, int, int], Av1Frame] = OrderedDict()
 
 
 class Source:
@@ -126,7 +127,7 @@ class Source:
     def encode(self, quantiser: int, speed: int) -> BaseLayer:
         """Code the picture at an AV1 quantiser level and libaom preset."""
         mix = choose_luma_mix(self.pixels, quantiser_step(quantiser)) if self._mixes_luma else 0
-        key = self._digest, mix, quantiser, speed
+        key = self._digest, mix, quantiser, speed, thread_count()
         frame = _recent_frames.get(key)
         if frame is None:
             # libaom gives the same frame on any number of threads but one, and a repeat must be the same.

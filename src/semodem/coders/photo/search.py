@@ -113,14 +113,19 @@ def final_encode(source: Source, quantiser: int, effort: Effort, fits: Callable[
     return source.encode(quantiser, PROBE_SPEED)
 
 
-def best_base_layer(pixels: Pixels, length: int, effort: Effort, mixes_luma: bool = True) -> BaseLayer:
-    """The best base layer whose message has `length` bytes at most, by as many slow encodes as that takes."""
+def search_for_length(pixels: Pixels, length: int, mixes_luma: bool = True) -> tuple[Source, int]:
+    """The coded size and the quantiser with the least error in a message of `length` bytes at most."""
 
     def score(source: Source, base: BaseLayer) -> float:
         error = mean_squared_error(base.rgb(), source.pixels) + source.shrinking_error
         return -error if base.message.length <= length else -math.inf
 
-    source, quantiser = search(pixels, mixes_luma, length, score, stride=1)
+    return search(pixels, mixes_luma, length, score, stride=1)
+
+
+def best_base_layer(pixels: Pixels, length: int, effort: Effort, mixes_luma: bool = True) -> BaseLayer:
+    """The best base layer whose message has `length` bytes at most, by as many slow encodes as that takes."""
+    source, quantiser = search_for_length(pixels, length, mixes_luma)
     base = final_encode(source, quantiser, effort, lambda found: found <= length)
     while QUANTISERS[0] < base.message.quantiser <= quantiser:
         finer = source.encode(base.message.quantiser - 1, final_speed(source, effort))

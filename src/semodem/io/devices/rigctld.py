@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 
+from semodem.support.addresses import parse_address
 from semodem.support.errors import SemodemError
 
 _TIMEOUT_SECONDS = 2.0
@@ -59,13 +60,8 @@ class Rigctld:
 
     def __init__(self, address: str) -> None:
         self._key = _KEY_DATA if address.endswith("/data") else _KEY
-        host, _, port = address.removesuffix("/data").rpartition(":")
-        if not (host and port.isdecimal() and len(port) <= 5 and 0 < int(port) < 65536):
-            raise SemodemError(
-                f"Cannot read the address {address!r}. Give HOST:PORT, such as localhost:4532."
-            )
-        self._name = f"rigctld at {host}:{port}"
-        self._address = host.strip("[]"), int(port)
+        self._name = f"rigctld at {address.removesuffix('/data')}"
+        self._address = parse_address(address.removesuffix("/data"), 4532)
 
     def is_keyed(self) -> bool | None:
         """Prove that it can key a radio, without doing so. None if its PTT line cannot be read."""

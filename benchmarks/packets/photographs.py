@@ -1,0 +1,93 @@
+"""PSNR of photographs in packets of 200 bytes, beside plain AVIF under an ideal erasure code.
+
+    python -m benchmarks.packets.photographs data/kodak --out results/packets/kodak.json
+
+The rival pays for no packet header and no preview. It has our encoder, tuning, preset and search for the
+size, but no post-filter. Its rate control is ideal: its PSNR is read off the line through two encodes.
+"""
+
+import argparse
+import math
+import random
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+import semodem
+from benchmarks.timing import save
+from semodem.codecs.av1 import QUANTISERS
+from semodem.codecs.bare import Avif
+from semodem.coders.photo.resampling import resize, to_levels
+from semodem.coders.photo.search import final_speed, search_for_length
+from semodem.io.pictures import find_images, read_image
+from semodem.research.evaluation.intervals import mean_interval
+
+SIZE = 200
+# For each budget and loss, the numbers of packets that arrive.
+PLANS = {(1, 0): [1], (10, 0): [10], (40, 0): [40], (40, 0.2): [32, 12]}
+# The rival's numbers of packets that share a line, and the quantiser levels between its two encodes.
+LINES = {(1,): 1, (10,): 2, (40, 32): 3}
+
+
+def psnr(picture: np.ndarray, reference: np.ndarray) -> float:
+    return 10 * math.log10(255**2 / np.mean((picture.astype(float) - reference) ** 2))
+
+
+def ours(pixels: np.ndarray) -> dict[str, float]:
+    packets, figures = semodem.Packets(size=SIZE), {}
+    for (budget, loss), arriving in PLANS.items():
+        start = time.process_time()
+        sent = packets.encode(pixels, budget, loss)
+        figures[f"seconds {budget} {loss}"] = time.process_time() - start
+        for count in arriving:
+            (got,) = packets.decode(random.Random(0).sample(sent, count))
+            figures[f"semodem {count}"] = psnr(got.image, pixels)
+    return figures
+
+
+def rival(pixels: np.ndarray) -> dict[str, float]:
+    blank = Avif().blank_file(pixels.shape)
+    figures = {"container bytes": len(blank) - len(Avif().strip(blank))}
+    for counts, levels in LINES.items():
+        source, quantiser = search_for_length(pixels, SIZE * counts[0], mixes_luma=False)
+        coarse = min(quantiser + levels, QUANTISERS[-1])
+        pair = [source.encode(level, final_speed(source, "normal")) for level in (coarse - levels, coarse)]
+        lengths = [math.log(len(base.message.frame.body)) for base in pair]
+        values = [psnr(to_levels(resize(base.rgb(), source.full_size)), pixels) for base in pair]
+        # Two tiny frames may differ by chance alone, so the slope is kept to what codecs have.
+        slope = np.clip((values[0] - values[1]) / max(lengths[0] - lengths[1], 0.01), 1, 6)
+        for count in counts:
+            for name, spent in (("bare", 0), ("avif", figures["container bytes"])):
+                if (room := SIZE * count - spent) > 0:
+                    figures[f"{name} {count}"] = np.mean(values) + slope * (math.log(room) - np.mean(lengths))
+    return figures
+
+
+def measure(path: Path) -> dict[str, float]:
+    pixels = read_image(path)
+    figures = ours(pixels) | rival(pixels)
+    for name in [name for name in figures if name.startswith(("bare", "avif"))]:
+        figures[f"lead over {name}"] = figures[f"semodem {name.split()[1]}"] - figures[name]
+    figures = {name: round(float(value), 3) for name, value in figures.items()}
+    print(path.name, figures, flush=True)
+    return figures
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("pictures", type=Path)
+    parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--out", type=Path, required=True)
+    arguments = parser.parse_args()
+    paths = find_images([arguments.pictures])
+    with ProcessPoolExecutor(arguments.jobs) as pool:
+        rows = list(pool.map(measure, paths))
+    means = {}
+    for name in rows[0]:
+        mean, interval = mean_interval(np.array([row[name] for row in rows]), np.arange(len(rows)))
+        means[name] = {"mean": round(mean, 3), "ci": [round(end, 3) for end in interval]}
+        print(name, means[name])
+    pictures = {path.name: row for path, row in zip(paths, rows, strict=True)}
+    save(arguments.out, {"size": SIZE, "means": means, "pictures": pictures})

@@ -1,0 +1,200 @@
+"""A learned latent in packets: the coder's own symbols, with I and Q quantised to a few bits each.
+
+Symbol i goes to row i mod k. The decoder is told that the symbols of a missing row are erasures, so any
+of the first k packets gives a result. The paper's models send 4-QAM, whose signs are their latent bits.
+"""
+
+import math
+import struct
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import lru_cache
+from itertools import groupby
+
+import numpy as np
+from numpy.typing import NDArray
+
+from semodem.coders import Coder, Effort, Request, Size
+from semodem.coders.analog import AnalogCoder
+from semodem.coders.base import Pixels, batches
+from semodem.coders.binary import BinaryCoder
+from semodem.coders.photo.resampling import SHRINK_STEPS, shrink_for_enlarging, shrunk, to_levels
+from semodem.coders.progressive import ProgressiveCoder
+from semodem.coders.rateless import as_pairs, as_symbols
+from semodem.io.pictures import conform, conform_colours
+from semodem.modulation.qam import Qam
+from semodem.packets.carrier import MAX_PIXELS, Assembly, Carrier, Meaning, allowed_size
+from semodem.packets.erasure import Rows
+from semodem.packets.header import model_key
+from semodem.support.errors import SemodemError, notice
+from semodem.support.limits import MAX_SIDE, MAX_SNR_DB
+
+MAX_LATENT_BYTES = 1 << 16
+_SIZE = struct.Struct(">HH")
+# In a narrower row, a model of a fixed size does not spend bytes on the size of the original.
+_NARROWEST_ROW_WITH_SIZE = 22
+_HIGHEST_SNR_DB, _MOST_BITS = 20, 5
+# By bits: the step of the best uniform quantiser for a unit Gaussian, and its mean squared error.
+_GAUSSIAN = {2: (0.9957, 0.1188), 3: (0.586, 0.03744), 4: (0.3352, 0.01154), 5: (0.1881, 0.003495)}
+# A picture of any size is shrunk until two thirds of its stream fit.
+_LEAST_PART = Fraction(2, 3)
+
+
+@dataclass(frozen=True)
+class Quantiser:
+    """A uniform midrise quantiser of I and Q, whose error the decoder takes for noise of `snr_db`."""
+
+    bits: int
+    step: float
+    snr_db: float
+    gain: float = 1.0
+    """Removes the bias of its output."""
+
+
+@dataclass(frozen=True)
+class LatentLayout:
+    """What both ends derive from the model, the original's size and the shape of the rows."""
+
+    coded_size: Size
+    symbols: int
+    quantiser: Quantiser
+
+    @property
+    def request(self) -> Request:
+        return Request(100 * _HIGHEST_SNR_DB, self.coded_size, 4**self.quantiser.bits)
+
+
+class LatentCarrier(Carrier):
+    """For the binary, progressive and analog coders, also with a gallery's labels."""
+
+    def __init__(self, coder: Coder) -> None:
+        self._coder, self._plain = coder, getattr(coder, "plain", coder)
+        if not isinstance(self._plain, BinaryCoder | ProgressiveCoder | AnalogCoder):
+            raise SemodemError(
+                f"The scheme of {coder.name}, {coder.model.description.scheme}, has no form in packets. Use "
+                "a shipped model, or one of the schemes bsec, bsc, necst, progressive and analog."
+            )
+        self.key = model_key(coder.fingerprint)
+        self._layout = lru_cache(64)(self._derive_layout)
+
+    @property
+    def coder(self) -> Coder:
+        return self._coder
+
+    def encode(
+        self, pixels: Pixels, count: int, width: int, lossy: bool, effort: Effort
+    ) -> tuple[bool, Rows]:
+        coder, size = self._coder, allowed_size((pixels.shape[0], pixels.shape[1]))
+        draws = "reconstruction" in coder.model.description.recipe["tasks"]
+        sized = coder.any_size or (
+            draws and size != coder.image_shape[:2] and width >= _NARROWEST_ROW_WITH_SIZE
+        )
+        prefix = _SIZE.pack(*size) if sized else b""
+        count, room = min(count, MAX_LATENT_BYTES // width), width - len(prefix)
+        layout = self._layout(size, count, room)
+        # Where less room gives the same, fewer rows mean more protection, and narrower ones less airtime.
+        count = bisect_left(range(count), True, 1, key=lambda rows: self._layout(size, rows, room) == layout)
+        room = 2 * bisect_left(
+            range(room // 2), True, 1, key=lambda pairs: self._layout(size, count, 2 * pairs) == layout
+        )
+        bits = layout.quantiser.bits
+        if not coder.rateless and layout.symbols < (longest := self._longest(size)):
+            notice(
+                f"Only {2 * layout.symbols} of the {2 * longest} bits of {coder.name} fit, which costs "
+                "accuracy. Allow more packets, or larger ones."
+            )
+        if coder.any_size:
+            pixels = conform_colours(pixels, coder.image_shape[2])
+            pixels = to_levels(shrink_for_enlarging(pixels, layout.coded_size))
+        else:
+            pixels = conform(pixels, coder.image_shape)
+        request = replace(layout.request, symbols=layout.symbols if coder.rateless else None)
+        values = as_pairs(coder.send(pixels[None], request).symbols)[0, self._places(layout)]
+        half = 2 ** (bits - 1)
+        levels = np.floor(values / layout.quantiser.step).clip(-half, half - 1) + half
+        dealt = np.pad(levels.astype(np.uint8), ((0, -len(levels) % count), (0, 0))).reshape(-1, count, 2)
+        digits = np.unpackbits(dealt.swapaxes(0, 1)[..., None], axis=3)[..., -bits:]
+        packed = np.packbits(digits.reshape(count, -1), axis=1)
+        sizes = np.tile(np.frombuffer(prefix, np.uint8), (count, 1))
+        return sized, np.hstack([sizes, np.pad(packed, ((0, 0), (0, room - packed.shape[1])))])
+
+    def improves(self, assembly: Assembly, index: int) -> bool:
+        return index < assembly.header.rows
+
+    def decode(self, assemblies: Sequence[Assembly]) -> Iterator[Meaning | None]:
+        for shape, group in groupby(assemblies, self._claims):
+            alike = list(group)
+            if shape is None:
+                yield from [None] * len(alike)
+                continue
+            layout = self._layout(*shape)
+            for part in batches(len(alike), layout.coded_size):
+                yield from self._decode_batch(alike[part], layout, *shape)
+
+    def _claims(self, assembly: Assembly) -> tuple[Size, int, int] | None:
+        """The original's size, the rows, and their bytes of symbols. None if there is nothing to decode."""
+        header, size = assembly.header, self._coder.image_shape[:2]
+        room = header.width - _SIZE.size * header.flag
+        if room < 2 or header.rows * header.width > MAX_LATENT_BYTES:
+            return None
+        if not any(index < header.rows for index in assembly.held):
+            return None
+        if header.flag:
+            size = _SIZE.unpack_from(next(iter(assembly.held.values())))
+        if min(size) < 1 or max(size) > MAX_SIDE or math.prod(size) > MAX_PIXELS:
+            return None
+        return size, header.rows, room
+
+    def _decode_batch(
+        self, alike: list[Assembly], layout: LatentLayout, size: Size, count: int, room: int
+    ) -> Iterator[Meaning]:
+        quantiser, per_row = layout.quantiser, -(-layout.symbols // count)
+        rows = b"".join(one.held.get(index, bytes(room))[-room:] for one in alike for index in range(count))
+        digits = np.unpackbits(np.frombuffer(rows, np.uint8).reshape(len(alike), count, room), axis=2)
+        digits = digits[..., : 2 * quantiser.bits * per_row].reshape(len(alike), count, per_row, 2, -1)
+        levels = (digits @ 2.0 ** np.arange(quantiser.bits)[::-1]).swapaxes(1, 2).reshape(len(alike), -1, 2)
+        values = (levels[:, : layout.symbols] - 2 ** (quantiser.bits - 1) + 0.5) * quantiser.step
+        present = np.array([[index in one.held for index in range(count)] for one in alike])
+        places = self._places(layout)
+        length = layout.symbols if self._coder.rateless else self._longest(layout.coded_size)
+        symbols = np.zeros((len(alike), length), np.complex64)
+        snr_db = np.full(symbols.shape, -MAX_SNR_DB, np.float32)
+        symbols[:, places] = as_symbols(values * quantiser.gain)
+        snr_db[:, places] = np.where(present, quantiser.snr_db, -MAX_SNR_DB)[
+            :, np.arange(len(places)) % count
+        ]
+        outputs = self._coder.receive(symbols, snr_db, layout.request)
+        return (Meaning(outputs, row, size, length) for row in range(len(alike)))
+
+    def _longest(self, size: Size) -> int:
+        """The symbols of the whole latent, without repetition."""
+        if isinstance(self._plain, AnalogCoder):
+            return min(self._plain.period, self._plain.longest(size))
+        return self._plain.lengths(Request(100 * _HIGHEST_SNR_DB, size, 4)).most
+
+    def _places(self, layout: LatentLayout) -> NDArray[np.int64]:
+        """The symbols that are sent: the first of a progressive code, or some from all over a fixed one."""
+        span = layout.symbols if self._coder.rateless else self._longest(layout.coded_size)
+        return np.arange(layout.symbols) * span // layout.symbols
+
+    def _derive_layout(self, size: Size, count: int, room: int) -> LatentLayout:
+        def capacity(bits: int) -> int:
+            return count * (4 * room // bits)
+
+        analog = isinstance(self._plain, AnalogCoder)
+        choices = range(2 if analog else 3, _MOST_BITS + 1) if self._coder.rateless else range(1, 2)
+        coded_size = self._coder.image_shape[:2]
+        if self._coder.any_size:
+            sizes = (shrunk(size, steps) for steps in range(SHRINK_STEPS))
+            most = capacity(choices[0]) / _LEAST_PART
+            coded_size = next((one for one in sizes if self._longest(one) <= most), (1, 1))
+        longest = self._longest(coded_size)
+        bits = max((bits for bits in choices if capacity(bits) >= longest), default=choices[0])
+        quantiser = Quantiser(bits, Qam(4**bits).spacing, _HIGHEST_SNR_DB)
+        if analog:
+            step, error = _GAUSSIAN[bits]
+            snr_db = min(10 * math.log10(1 / error - 1), _HIGHEST_SNR_DB)
+            quantiser = Quantiser(bits, step / math.sqrt(2), snr_db, 1 / (1 - error))
+        return LatentLayout(coded_size, min(longest, capacity(bits)), quantiser)
