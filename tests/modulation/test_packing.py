@@ -32,7 +32,6 @@ def test_any_plan_makes_the_round_trip(plan, batch, seed):
     y = plan.modulate(bits)
     assert y.shape == (*batch, plan.symbols)
     assert np.array_equal(plan.demodulate(y), bits)
-    assert np.array_equal(plan.llr(y, 0.0) < 0, bits == 1)
 
 
 @seeded_property
@@ -47,24 +46,13 @@ def test_symbols_carry_the_scrambled_groups_with_their_padding(plan, seed):
 
 @seeded_property
 @given(any_plan, st.integers(0, 1000))
-def test_each_bit_gets_its_own_margin_and_its_symbols_noise(plan, seed):
+def test_each_bit_gets_its_own_margin(plan, seed):
     generator = np.random.default_rng(seed)
     y = generator.standard_normal(2 * plan.symbols, np.float32).view(np.complex64)
     margin = generator.random(plan.bits)
     values = plan.demodulate(y, margin)
     for bit in (0, plan.bits // 2, plan.bits - 1):
         assert values[bit] == plan.demodulate(y, margin[bit])[bit]
-
-    noise_var = generator.random(plan.symbols) + 0.1
-    symbols = zip(plan.symbol_orders, y, noise_var, strict=True)
-    on_air = np.concatenate([Qam(order).llr(symbol[None], variance) for order, symbol, variance in symbols])
-    descrambled, slots = on_air * (1 - 2.0 * sequence(len(on_air))), slots_by_hand(plan)
-    np.testing.assert_allclose(
-        plan.llr(y, noise_var),
-        descrambled[[slots.index(bit) for bit in range(plan.bits)]],
-        rtol=1e-5,
-        atol=1e-5,
-    )
 
 
 @pytest.mark.parametrize("order", [16, 64])
@@ -87,7 +75,6 @@ def test_equal_plans_are_one_key():
         (lambda plan, y: plan.demodulate(y[:1]), r"\[\.\.\., 2\]"),
         (lambda plan, y: plan.demodulate(y, np.zeros(2)), "margin has shape"),
         (lambda plan, y: plan.demodulate(y * math.nan), "NaN"),
-        (lambda plan, y: plan.llr(y, np.ones(3)), "noise variance has shape"),
     ],
 )
 def test_mistakes_are_named(call, cause):

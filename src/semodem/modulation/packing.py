@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from semodem.modulation.qam import LlrMethod, Qam, as_margin, as_symbols
+from semodem.modulation.qam import Qam, as_margin, as_symbols
 from semodem.modulation.scrambling import sequence
-from semodem.support.arrays import as_array, as_bits, check_broadcast, check_last_axis
+from semodem.support.arrays import as_bits, check_broadcast, check_last_axis
 from semodem.support.errors import SemodemError
 
 
@@ -122,28 +122,6 @@ class BitPlan:
             for group in self._grouping.groups
         ]
         return abs(self._joined(parts) - self._grouping.scrambler)
-
-    def llr(self, y: ArrayLike, noise_var: ArrayLike, method: LlrMethod = "exact") -> NDArray[Any]:
-        """Soft demodulation, as by `Qam.llr`, then descrambling.
-
-        Args:
-            y: Equalised symbols [..., S].
-            noise_var: N0, which broadcasts to `y`.
-            method: "exact" or "maxlog".
-
-        Returns:
-            ln P(0)/P(1) [..., N], in the bits' original sequence.
-        """
-        y, noise_var = self._received(y), as_array(noise_var, "noise variance")
-        check_broadcast(noise_var, "noise variance", y.shape)
-        shared = noise_var.shape[-1:] in ((), (1,))
-        parts = [
-            group.qam.llr(
-                y[..., group.symbols], noise_var if shared else noise_var[..., group.symbols], method
-            )
-            for group in self._grouping.groups
-        ]
-        return self._joined(parts) * (1 - 2 * self._grouping.scrambler)
 
     @cached_property
     def _grouping(self) -> _Grouping:
