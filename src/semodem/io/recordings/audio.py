@@ -40,7 +40,8 @@ LARGEST = 1 - 2.0**-15
 SIGNATURE_BYTES = 48
 _SIGNATURES = re.compile(
     WAV_SIGNATURE.pattern
-    + rb"|fLaC[\0\x80]|OggS\0|ID3[\2-\4]\0|\xff.{12,35}(?:Xing|Info)\0|\0...ftyp|#!AMR|FORM....AIF|caff\0",
+    + rb"|fLaC[\0\x80]|OggS\0|ID3[\2-\4]\0|\xff.{12,35}(?:Xing|Info)\0"
+    + rb"|\0...ftyp|#!AMR|FORM....AIF|caff\0|\x1aE\xdf\xa3",  # The last is WebM's.
     re.DOTALL,
 )
 _HIGHEST_USUAL_AUDIO_RATE = 192_000
