@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from PIL import Image
 from PIL.TiffImagePlugin import TiffImageFile
 from PIL.WebPImagePlugin import WebPImageFile
+from pyzstd import ZstdDecompressor
 from tifffile import COMPRESSION, PREDICTOR, TiffPage
 
 COMPRESSIONS = ("NONE", "LZW", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "LZMA", "ZSTD", "WEBP")
@@ -63,10 +64,13 @@ def _decoded(content: bytes, page: TiffPage, shape: tuple[int, int, int]) -> NDA
 
 def _decompressed(content: bytes, page: TiffPage, rows: int, row_bytes: int) -> NDArray[np.uint8]:
     """[rows, row_bytes]. Posing as a grey picture of bytes, they pass Pillow without being interpreted."""
-    if page.compression == COMPRESSION.NONE and len(content) < rows * row_bytes:
+    compression = page.compression
+    if compression == COMPRESSION.ZSTD:  # Only Pillow's wheels for Linux have it.
+        content, compression = ZstdDecompressor().decompress(content, rows * row_bytes), COMPRESSION.NONE
+    if compression == COMPRESSION.NONE and len(content) < rows * row_bytes:
         raise EOFError("it ends before its last pixel")
     # Width, length, bits, compression, black is zero, fill order, and the offset and length of one strip.
-    tags = {256: row_bytes, 257: rows, 258: 8, 259: page.compression, 262: 1, 266: page.fillorder, 273: 110}
+    tags = {256: row_bytes, 257: rows, 258: 8, 259: compression, 262: 1, 266: page.fillorder, 273: 110}
     entries = (struct.pack("<HHII", tag, 4, 1, value) for tag, value in (tags | {279: len(content)}).items())
     image = TiffImageFile(io.BytesIO(b"II*\0\x08\0\0\0\x08\0%b\0\0\0\0%b" % (b"".join(entries), content)))
     # Given its memory, Pillow does not take the bytes of a large strip for too many pixels.
