@@ -3,8 +3,8 @@
     python -m benchmarks.schemes.photo_speed data/kodak --out results/photo-2/speed.json
 
 It times every eighth picture of the folder at the ratio 1/24, after a warm-up, in CPU time on one thread. The
-unit is one plain AVIF encode of the same picture: Pillow, speed 6, 4:4:4. Then whole commands run in processes
-of their own, on all cores: a small picture, one of the folder, and a mosaic of 12 megapixels.
+unit is one plain AVIF encode of the same picture: Pillow, speed 6, 4:4:4. Then whole commands run in their
+own processes, on all cores: a small picture, one of the folder, and a mosaic of 12 megapixels.
 """
 
 import argparse

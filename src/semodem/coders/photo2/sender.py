@@ -19,7 +19,7 @@ from semodem.coders.photo2.autoencoder import Autoencoder
 from semodem.coders.photo2.message import PREFIX_BYTES, SHORTEST_BYTES, PlannedMessage
 from semodem.coders.photo2.rate_control import predicted_base_layer
 from semodem.coders.photo2.side_information import encode_side
-from semodem.coders.photo2.split import analog_shrink_steps, base_share, digital_budget
+from semodem.coders.photo2.split import analog_shrink_steps, base_share, digital_budget, stressed_range_db
 from semodem.coders.request import Effort
 from semodem.models.trained import Network
 
@@ -80,7 +80,7 @@ class Photo2Sender:
 
     def _message(self, base: BaseLayer, steps: int) -> PlannedMessage:
         plan = self._plan
-        return PlannedMessage(base.message, steps, round(plan.snr_db), round(plan.up_to_snr_db - plan.snr_db))
+        return PlannedMessage(base.message, steps, round(plan.snr_db), stressed_range_db(plan))
 
     def _digital_alone(self, pixels: Pixels, base: BaseLayer, steps: int) -> Iterator[Candidate]:
         for filtered in (True, False):

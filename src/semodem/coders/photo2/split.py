@@ -11,8 +11,8 @@ from semodem.coders.photo2.message import SHORTEST_BYTES
 from semodem.coders.request import Size
 
 _RANGE_PREVIEW_SHARE = 0.03
-_LARGEST_MARGIN_DB, _NO_MARGIN_BELOW_DB = 3.2, -8
-_WIDE_RANGE_DB = 12
+_LARGEST_MARGIN_DB, _NO_MARGIN_BELOW_DB = 3.0, -8
+_WIDE_RANGE_DB, _STRESSED_SHARE = 12, 2 / 3
 
 
 def digital_budget(budget: Budget) -> Budget:
@@ -37,6 +37,11 @@ def base_share(budget: Budget) -> float:
     known = np.interp(budget.snr_db, [-8, -2, 4, 10, 18, 26], [0.55, 0.45, 0.35, 0.45, 0.72, 0.85])
     unknown = np.interp(budget.snr_db, [-8, -2, 7, 18, 26], [0.38, 0.33, 0.33, 0.6, 0.8])
     return float(np.interp(_range_db(budget), [0, _WIDE_RANGE_DB], [known, unknown]))
+
+
+def stressed_range_db(budget: Budget) -> int:
+    """The range that the networks are told. A decibel is worth most to the faintest listener."""
+    return round(_STRESSED_SHARE * _range_db(budget))
 
 
 def analog_shrink_steps(size: Size, budget: Budget) -> int:
