@@ -45,7 +45,7 @@ class Selection(NamedTuple):
     @property
     def log2_variance(self) -> Floats:
         """Of those that are sent [K]."""
-        return self.codes.ravel()[self.order] / np.float32(VARIANCE_STEPS)
+        return self.codes.ravel()[self.order].astype(np.float32) / VARIANCE_STEPS
 
 
 class Autoencoder:

@@ -54,8 +54,7 @@ class Photo2Coder(HybridCoder):
         bits = parts.decode_digital_layer()
         message = None if bits is None else PlannedMessage.from_bytes(np.packbits(bits).tobytes())
         size = shrunk(request.size, message.shrink_steps if message else 0)
-        base = message and BaseLayer.decode(message.base, size)
-        if bits is None or message is None or base is None:
+        if bits is None or message is None or not (base := BaseLayer.decode(message.base, size)):
             return parts.preview(request.size), False
 
         coder, conditions = Autoencoder(self.model.networks, base, size), message.conditions

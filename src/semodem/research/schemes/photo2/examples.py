@@ -52,7 +52,7 @@ def example(pixels: Pixels, point: OperatingPoint, stretch: bool = False) -> Bat
     )
     left = min(max(symbols * capacity - spent, 0.03 * symbols * capacity), values * capacity)
     parts = pixels, planes, rgb_matrix(mix), conditions.vector(), hints
-    plan = np.float32([values, left, coded_cost, conditions.exponent])
+    plan = np.array([values, left, coded_cost, conditions.exponent], np.float32)
     return Batch(*(torch.tensor(part)[None] for part in (*parts, plan)))
 
 
