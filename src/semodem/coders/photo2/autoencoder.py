@@ -45,7 +45,7 @@ class Selection(NamedTuple):
     @property
     def log2_variance(self) -> Floats:
         """Of those that are sent [K]."""
-        return self.codes.ravel()[self.order].astype(np.float32) / VARIANCE_STEPS
+        return np.divide(self.codes.ravel()[self.order], VARIANCE_STEPS, dtype=np.float32)
 
 
 class Autoencoder:
