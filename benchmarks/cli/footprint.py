@@ -36,17 +36,19 @@ def install(environment: Path, *requirements: str) -> dict[str, float]:
     return dict(sorted(sizes.items(), key=lambda item: -item[1]))
 
 
-def commands(environment: Path, picture: Path, repeats: int) -> dict[str, dict[str, float]]:
-    """Each command with `photo`. Only the first `receive` compiles kernels."""
+def commands(environment: Path, model: str, picture: Path, repeats: int) -> dict[str, dict[str, float]]:
+    """Only the first `receive` compiles kernels."""
     audio, out, python = environment / "a.wav", environment / "out", environment / "bin" / "python"
     jobs = {
         "--help": ["--help"],
-        "send": ["send", "photo", picture, "--effort", "fast", "--out", environment / "b.wav"],
-        "receive": ["receive", "photo", audio, "--out", out],
-        "listen": ["listen", "photo", "--input", "-", "--port", 0, "--out", out],
-        "first receive": ["receive", "photo", audio, "--out", out],
+        "send": ["send", model, picture, "--effort", "fast", "--out", environment / "b.wav"],
+        "receive": ["receive", model, audio, "--out", out],
+        "listen": ["listen", model, "--input", "-", "--port", 0, "--out", out],
+        "first receive": ["receive", model, audio, "--out", out],
     }
-    run_semodem("send", "photo", picture, "--effort", "fast", "--seconds", 5, "--out", audio, python=python)
+    run_semodem(
+        "send", model, picture, "--effort", "fast", "--seconds", 5, "--snr", 0, "--out", audio, python=python
+    )
     results = {}
     for name, arguments in jobs.items():
         runs = []
@@ -60,11 +62,13 @@ def commands(environment: Path, picture: Path, repeats: int) -> dict[str, dict[s
     return results
 
 
-def measure(environment: Path, requirements: list[str], picture: Path, repeats: int) -> dict:
+def measure(
+    environment: Path, requirements: list[str], models: list[str], picture: Path, repeats: int
+) -> dict:
     sizes = install(environment, *requirements)
     measured = {
         "installed_mb": round(sum(sizes.values())),
-        "commands": commands(environment, picture, repeats),
+        "commands": {model: commands(environment, model, picture, repeats) for model in models},
     }
     print(environment.name, measured, flush=True)
     return measured | {"packages_mb": sizes}
@@ -83,10 +87,10 @@ if __name__ == "__main__":
         subprocess.run(
             ["git", "-C", ROOT, "archive", "--prefix=semodem/", "-o", archive, RELEASE], check=True
         )
-        results = {"core": measure(folder / "core", [str(ROOT)], *job)}
+        results = {"core": measure(folder / "core", [str(ROOT)], ["photo-2", "photo"], *job)}
         added = {}
         for extra in ("audio", "heif"):
             before = sum(install(folder / "core").values())
             added[extra] = round(sum(install(folder / "core", f"{ROOT}[{extra}]").values()) - before)
-        results["0.2.0"] = measure(folder / "release", [TORCH, str(archive)], *job)
+        results["0.2.0"] = measure(folder / "release", [TORCH, str(archive)], ["photo"], *job)
     save(arguments.out, results | {"extras_mb": added})

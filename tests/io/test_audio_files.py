@@ -174,9 +174,9 @@ class TestWithoutTheExtra:
         assert (len(samples), pitch(samples)) == (2 * RATE, 500)
 
     @pytest.mark.parametrize("kind", ["MP3", "Vorbis", "FLAC", "no Xing header"])
-    def test_no_part_is_left_out_in_silence(self, from_file, kind):
+    def test_a_file_that_would_be_read_in_part_is_refused(self, from_file, kind):
         content = 2 * JOINABLE[kind](NOISE[:, 0]) if kind in JOINABLE else without_xing_header()
-        with pytest.warns(SemodemNotice, match=r"beyond .*\[audio\]"):
+        with pytest.raises(SemodemError, match=r"all of .*\[audio\]"):
             from_file(content, "a.mp3")
 
     def test_a_voice_memo_names_the_extra(self, from_file):

@@ -80,16 +80,16 @@ class _SequentialFile(soundfile.SoundFile):  # type: ignore[misc]
 
 
 def _through_libsndfile(stream: ByteStream, name: str) -> Iterator[tuple[int, Real]]:
-    """It reads no pipe and no M4A, and stops early in joined files."""
+    """It reads no pipe and no M4A. It stops early in joined files, which are refused before any is used."""
     if not stream.seekable():
         raise missing_extra("Reading compressed audio from a pipe", "audio")
-    seconds, whole = 0.0, False
-    with suppress(soundfile.SoundFileError), _SequentialFile(stream) as file:
-        while len(block := file.read(BLOCK_FRAMES, "float32", always_2d=True)):
-            seconds += len(block) / file.samplerate
-            yield file.samplerate, block
-        whole = stream.tell() >= stream.seek(0, io.SEEK_END) - _TRAILING_BYTES
-    if not seconds:
-        raise missing_extra(f"Reading {name}, unless it is damaged,", "audio")
-    if not whole:
-        notice(str(missing_extra(f"Reading {name} beyond {seconds:.1f} s, unless it is damaged,", "audio")))
+
+    def blocks() -> Iterator[tuple[int, Real]]:
+        stream.rewind()
+        with suppress(soundfile.SoundFileError), _SequentialFile(stream) as file:
+            while len(block := file.read(BLOCK_FRAMES, "float32", always_2d=True)):
+                yield file.samplerate, block
+
+    if not sum(1 for _ in blocks()) or stream.tell() < stream.seek(0, io.SEEK_END) - _TRAILING_BYTES:
+        raise missing_extra(f"Reading all of {name}, unless it is damaged,", "audio")
+    return blocks()
