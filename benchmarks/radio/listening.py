@@ -1,9 +1,10 @@
-"""False frames in an hour of noise, speech and tones, and the audio receiver's speed and memory.
+"""False frames in an hour of noise, speech and other modes, and the audio receiver's speed and memory.
 
-    python -m benchmarks.radio.listening --out results/radio
+    python -m benchmarks.radio.listening --off-air FOLDER --out results/radio
 
-Both audio waveforms are searched for, as `receive` does. Times are CPU time on one core, without the model.
-The speech comes from espeak-ng, which must be installed.
+Every audio waveform is searched for, as `receive` does. Times are CPU time on one core, without the model.
+The speech comes from espeak-ng, which must be installed. FOLDER holds WAV files of other modes, such as
+`test/wav` of github.com/kgoba/ft8_lib and `wav` of github.com/drowe67/freedv-gui.
 """
 
 import argparse
@@ -24,7 +25,7 @@ from semodem.support.files import check_output_folder
 from semodem.waveforms import candidate_waveforms
 from semodem.waveforms.detection import detect_frames
 from semodem.waveforms.frames import DecodedFrame
-from semodem.waveforms.ofdm import Room, Ssb
+from semodem.waveforms.ofdm import Room, Ssb, Ssb500, Ssb1200
 
 RATE = 48_000
 MINUTE = 60 * RATE
@@ -50,6 +51,12 @@ def tones(generator: np.random.Generator) -> np.ndarray:
     on, bits = (np.repeat(generator.integers(2, size=count), MINUTE // count) for count in (750, 3000))
     frequencies = [np.full(MINUTE, steady), keyed * on, shifted + 170 * bits, np.arange(MINUTE) / 30 % 7000]
     return sum(generator.random() * np.sin(2 * np.pi * np.cumsum(each) / RATE) for each in frequencies)
+
+
+def off_air(folder: Path):
+    for path in sorted(folder.rglob("*.wav")):
+        samples, rate = soundfile.read(path, always_2d=True)
+        yield soxr.resample(samples[:, 0], rate, RATE)
 
 
 def listen(pieces) -> dict:
@@ -87,27 +94,26 @@ def peak_megabytes(piece: np.ndarray, copies: int) -> float:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--minutes", type=int, default=20, help="of each of noise, speech and tones")
+    parser.add_argument("--minutes", type=int, default=12, help="of each of noise, speech and tones")
+    parser.add_argument("--off-air", type=Path, help="a folder of WAV files of other modes")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, required=True)
     arguments = parser.parse_args()
     check_output_folder(arguments.out)
     generator, results = np.random.default_rng(arguments.seed), {}
     payload = generator.standard_normal(120_000).view(complex) / np.sqrt(2)
-    for name, waveform, channel in (("room", Room(RATE), "room"), ("ssb", Ssb(RATE), "watterson-poor")):
-        heard = through(
-            waveform,
-            waveform.modulate(bytes(20), payload, 0).samples,
-            10,
-            generator,
-            0,
-            200,
-            multipath=channel,
-        )
+    for name, waveform, channel, symbols in (
+        ("room", Room(RATE), "room", 60_000),
+        ("ssb-500", Ssb500(RATE), "watterson-poor", 10_000),
+        ("ssb-1200", Ssb1200(RATE), "watterson-poor", 28_000),
+        ("ssb", Ssb(RATE), "watterson-poor", 60_000),
+    ):
+        sent = waveform.modulate(bytes(20), payload[:symbols], 0).samples
+        heard = through(waveform, sent, 10, generator, 0, 200, multipath=channel)
         listen([heard[: 6 * RATE]])  # Loads the compiled kernels.
-        results[name] = listen([heard] * 4)
+        results[name] = listen([heard] * 2)
         print(name, results[name], flush=True)
-    results["peak_mb_by_ssb_frames"] = {copies: peak_megabytes(heard, copies) for copies in (2, 10)}
+    results["peak_mb_by_ssb_frames"] = {copies: peak_megabytes(heard, copies) for copies in (2, 6)}
     for source in (noise, speech, tones):
         minutes = (source(generator) for _ in range(arguments.minutes))
         floor = (
@@ -116,4 +122,7 @@ if __name__ == "__main__":
         )
         results[source.__name__] = listen(floor)
         print(source.__name__, results[source.__name__], flush=True)
+    if arguments.off_air:
+        results["off_air"] = listen(off_air(arguments.off_air))
+        print("off air", results["off_air"], flush=True)
     save(arguments.out / "listening.json", {"seed": arguments.seed, "sample_rate": RATE, **results})

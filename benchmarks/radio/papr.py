@@ -32,6 +32,9 @@ SNRS_DB = (("mean", 15), ("peak", 7.3), ("peak", 16.3))
 class Remembering(Ssb):
     """Keeps the last frame, so that it can be modulated again without encoding the picture again."""
 
+    def planned_for(self, *_):
+        return self
+
     def modulate(self, *frame):
         self.frame = frame
         return super().modulate(*frame)

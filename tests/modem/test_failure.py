@@ -31,7 +31,7 @@ def heard(kind, snr_db, symbols=60_000, **offsets):
         (lambda: heard(Ssb, 10, 12_000), RATE * 44_100 // 48_000, "Give --sample-rate 16000"),
         (lambda: heard(Room, 10, 12_000), 2 * RATE, "Give --sample-rate 16000"),
         (lambda: np.random.default_rng(0).normal(0, 0.1, 20 * RATE), RATE, "it holds noise"),
-        (lambda: heard(Ssb, 15, 20_000, carrier_offset=0.1), RATE, "tuned within 100 Hz"),
+        (lambda: heard(Ssb, 15, 20_000, carrier_offset=0.3), RATE, "tuned within 500 Hz"),
     ],
 )
 def test_each_failure_names_its_cause(cli, tmp_path, samples, rate, cause):

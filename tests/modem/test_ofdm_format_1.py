@@ -14,7 +14,7 @@ from semodem.research.data import fashion_sample
 MODEL = "fashion-mnist-progressive"
 
 
-@pytest.mark.parametrize("name", ["ssb.flac", "room.mp3", "ofdm.cs8"])
+@pytest.mark.parametrize("name", ["ssb.flac", "ssb-1200.flac", "ssb-500.flac", "room.mp3", "ofdm.cs8"])
 def test_it_gives_the_images_that_were_sent(name):
     with open_recording(FIXTURES / "ofdm-1" / name) as recording:
         modem = semodem.Modem(MODEL, name.split(".")[0], sample_rate=recording.metadata.sample_rate)

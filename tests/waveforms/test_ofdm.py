@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from detecting import frames_in
+from detecting import frames_in, gaussian, information
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
@@ -13,7 +13,7 @@ from scipy import signal
 from semodem.channels.impairments import Impairments, impair
 from semodem.waveforms.frames import ERASED_DB, FrameError
 from semodem.waveforms.header_coding import UnreadableFrameError
-from semodem.waveforms.ofdm import Ofdm, Room, Ssb, frame
+from semodem.waveforms.ofdm import Ofdm, Room, Ssb, Ssb500, Ssb1200, frame
 from semodem.waveforms.ofdm.layout import FORMATS, MAX_PAYLOAD_SYMBOLS, HeaderFormat, choose_layout
 from semodem.waveforms.ofdm.numerology import MAX_BLOCKS
 from semodem.waveforms.ofdm.smoothing import smooth
@@ -21,13 +21,11 @@ from semodem.waveforms.ofdm.smoothing import smooth
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 RATE = 8000
 SSB, ROOM, OFDM = Ssb(RATE), Room(16_000), Ofdm()
-PROFILES = pytest.mark.parametrize("waveform", [SSB, ROOM, OFDM], ids=["ssb", "room", "ofdm"])
+PROFILES = pytest.mark.parametrize(
+    "waveform", [SSB, Ssb1200(RATE), Ssb500(RATE), ROOM, OFDM], ids=["ssb", "1200", "500", "room", "ofdm"]
+)
 METADATA = b"twenty bytes of data"
 SEEDED = settings(derandomize=True, deadline=None, database=None)
-
-
-def gaussian(count, seed=0):
-    return np.random.default_rng(seed).standard_normal(2 * count).view(complex) / np.sqrt(2)
 
 
 PAYLOAD, OTHER = gaussian(24_000, seed=100), gaussian(24_000, seed=101)
@@ -49,13 +47,6 @@ def received(waveform, samples):
 
 def arrived(decoded):
     return np.mean(decoded.symbol_snr_db > ERASED_DB)
-
-
-def information(decoded, payload=PAYLOAD):
-    """Bits a symbol for a decoder that trusts the stated SNRs (the GMI). Wrong SNRs can only lower it."""
-    snr, heard = 10 ** (decoded.symbol_snr_db.astype(float) / 10), decoded.symbols
-    nats = np.log1p(snr) - snr * np.abs(heard - payload) ** 2 + snr * np.abs(heard) ** 2 / (1 + snr)
-    return nats.mean() / np.log(2)
 
 
 def capacity(snr_db):
@@ -87,6 +78,7 @@ def test_any_frame_comes_back(waveform, metadata, count, snr_db):
 @SEEDED
 @given(size=st.integers(0, 255), count=st.integers(1, MAX_PAYLOAD_SYMBOLS), snr_db=st.integers(-30, 40))
 def test_every_layout_holds_its_payload_in_cells_of_its_own(waveform, size, count, snr_db):
+    count = min(count, waveform.max_payload_symbols)
     layout = choose_layout(waveform.numerology, size, count, snr_db)
     assert count <= layout.capacity == len(layout.data_cells())
     assert layout.blocks <= MAX_BLOCKS
@@ -138,7 +130,7 @@ def test_awgn_with_offsets_gives_the_snr_that_the_link_was_promised(waveform, sn
     assert decoded.carrier_offset == pytest.approx(hertz / waveform.bandwidth, abs=3e-4)
     assert decoded.clock_ppm == pytest.approx(ppm, abs=15)
     assert 10 * np.log10(decoded.power / waveform.amplitude**2) == pytest.approx(-30, abs=0.5)
-    assert information(decoded) > capacity(waveform.symbol_snr_db(snr_db) - 0.1)
+    assert information(decoded, PAYLOAD) > capacity(waveform.symbol_snr_db(snr_db) - 0.1)
     assert_calibrated(decoded)
 
 
@@ -148,7 +140,7 @@ def test_watterson_poor_through_a_radios_filter_and_gain_control():
     heard /= np.sqrt(signal.lfilter([0.001], [1, -0.999], heard**2, zi=[heard.var()])[0])
     (decoded,) = received(SSB, heard)
     # Rayleigh fading at 10 dB has a capacity of 2.9 bits.
-    assert information(decoded) > 2.5
+    assert information(decoded, PAYLOAD) > 2.5
     assert_calibrated(decoded)
 
 
@@ -156,7 +148,7 @@ def test_watterson_poor_through_a_radios_filter_and_gain_control():
 def test_tdl_channels_at_the_stated_delay_spread(model):
     heard = through(OFDM, sent(OFDM), 10, multipath=f"tdl-{model}", delay_spread=1e-6, carrier_offset=0.005)
     (decoded,) = received(OFDM, heard)
-    assert information(decoded) > capacity(OFDM.symbol_snr_db(10))
+    assert information(decoded, PAYLOAD) > capacity(OFDM.symbol_snr_db(10))
     assert_calibrated(decoded)
 
 
@@ -164,7 +156,7 @@ def test_paths_that_fade_within_a_frame_are_tracked():
     (decoded,) = received(
         OFDM, through(OFDM, sent(OFDM), 10, multipath="tdl-c", doppler=100 / OFDM.bandwidth)
     )
-    assert information(decoded) > capacity(decoded.snr_db - 2.5)
+    assert information(decoded, PAYLOAD) > capacity(decoded.snr_db - 2.5)
     assert_calibrated(decoded)
 
 
@@ -179,7 +171,7 @@ def test_a_room_simulated_by_pyroomacoustics():
     )
     heard = signal.fftconvolve(loudspeaker, room.rir[0][0])
     (decoded,) = received(ROOM, through(ROOM, heard * ROOM.amplitude / heard.std(), 20, clock_ppm=-150))
-    assert information(decoded) > capacity(ROOM.symbol_snr_db(Room.defaults.snr_range_db[0]))
+    assert information(decoded, PAYLOAD) > capacity(ROOM.symbol_snr_db(Room.defaults.snr_range_db[0]))
 
 
 @pytest.fixture(scope="module")
@@ -222,7 +214,7 @@ def test_a_fault_costs_only_its_share_of_the_airtime(heard, fault, seconds_lost)
     (decoded,) = received(SSB, fault(heard[0]))
     left = 1 - seconds_lost * RATE / len(heard[0])
     assert arrived(decoded) == pytest.approx(left, abs=0.03)
-    assert information(decoded) > 0.92 * left * capacity(5)
+    assert information(decoded, PAYLOAD) > 0.92 * left * capacity(5)
     assert_calibrated(decoded)
 
 
@@ -232,7 +224,7 @@ def test_two_transmissions_are_never_joined(heard, skipped):
     first, second = received(SSB, np.r_[heard[0][: 5 * RATE], heard[1][5 * RATE + skipped :]])
     proportions = np.array([5 * RATE, len(heard[1]) - 5 * RATE - skipped]) / len(heard[0])
     assert [arrived(first), arrived(second)] == pytest.approx(proportions, abs=0.02)
-    assert [information(first), information(second, OTHER)] == pytest.approx(
+    assert [information(first, PAYLOAD), information(second, OTHER)] == pytest.approx(
         proportions * capacity(5), rel=0.08
     )
 

@@ -108,7 +108,7 @@ def receive(
     if all(each.failure for each in receptions):
         raise SemodemError(" ".join(str(each.failure) for each in receptions))
     for each in receptions:
-        problems = each.log.problems() or filter(None, [each.log.lost_advice])
+        problems = [*each.log.corrections, *(each.log.problems() or filter(None, [each.log.lost_advice]))]
         where = f"{each.name}: " if len(sources) > 1 else ""
         for problem in [each.failure] if each.failure else (where + problem for problem in problems):
             notice(problem)

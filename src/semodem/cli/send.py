@@ -43,7 +43,8 @@ def send(
     waveform: Annotated[
         str | None,
         typer.Option(
-            help="single-carrier or ofdm for I/Q; ssb or room for audio.", show_default="by the name of --out"
+            help="single-carrier or ofdm for I/Q; ssb, ssb-1200, ssb-500 or room for audio.",
+            show_default="by the name of --out",
         ),
     ] = None,
     snr: Annotated[

@@ -84,6 +84,12 @@ def oscillator(frequency: float, count: int) -> Complex:
     return np.outer(np.exp(phases * side), np.exp(phases)).ravel()[:count]
 
 
+def phasors(cycles: Real) -> Complex:
+    """exp(2 pi j cycles). Sine and cosine in single precision are several times as fast as `np.exp`."""
+    angles = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
+    return np.stack([np.cos(angles), np.sin(angles)], axis=-1).view(np.complex64)[..., 0]
+
+
 def _filter_at(samples: Complex, instants: Real, table: Real, output: Complex) -> None:
     phases, taps = table.shape[0] - 1, table.shape[1]
     for index in range(len(instants)):

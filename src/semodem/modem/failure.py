@@ -102,6 +102,6 @@ def _survey(chunks: list[Samples], waveforms: Sequence[Waveform]) -> str | None:
             "transmission."
         )
     return (
-        "its signal is strong enough, but cannot be read. Check that the radio is tuned within 100 Hz and to "
-        "the sender's sideband, and that no noise suppression is on."
+        "its signal is strong enough, but cannot be read. Check that the radio is tuned within 500 Hz, and "
+        "that no noise suppression is on."
     )

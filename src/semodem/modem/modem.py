@@ -31,7 +31,7 @@ class Modem:
 
     Args:
         model: A shipped model's name, a model file, or a `Link`.
-        waveform: "single-carrier" or "ofdm" for I/Q, "ssb" or "room" for audio.
+        waveform: "single-carrier" or "ofdm" for I/Q, "ssb", "ssb-1200", "ssb-500" or "room" for audio.
         sample_rate: In hertz. The default is 2,000,000 for I/Q and 48,000 for audio.
         samples_per_symbol: The sample rate over the bandwidth, for I/Q.
         device: Where the model runs, unless it is a `Link` already: "cpu", "cuda", "mps" or "auto".

@@ -45,7 +45,8 @@ class FrameSender:
         if not 0 < count <= MAX_IMAGES:
             raise SemodemError(f"Cannot send {count:,} images at once. Send from 1 to {MAX_IMAGES:,}.")
         self._coder = coder
-        self._waveform = waveform
+        highest_snr_db = options.snr_db if options.up_to_snr_db is None else options.up_to_snr_db
+        self._waveform = waveform.planned_for(options.snr_db, highest_snr_db)
         self._options = options
         self._request = request = make_request(
             waveform.plan_centi_db(options.snr_db, coder.has_threshold) / 100,

@@ -15,6 +15,8 @@ WAVEFORMS: Registry[type[Waveform]] = Registry(
         "single-carrier": "semodem.waveforms.single_carrier:SingleCarrier",
         "ofdm": "semodem.waveforms.ofdm:Ofdm",
         "ssb": "semodem.waveforms.ofdm:Ssb",
+        "ssb-1200": "semodem.waveforms.ofdm:Ssb1200",
+        "ssb-500": "semodem.waveforms.ofdm:Ssb500",
         "room": "semodem.waveforms.ofdm:Room",
     },
 )

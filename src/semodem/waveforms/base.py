@@ -5,7 +5,7 @@ from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar
+from typing import ClassVar, Self
 
 from semodem.dsp.arrays import Complex, Samples
 from semodem.dsp.stream import SampleStream, Wait
@@ -87,6 +87,10 @@ class Waveform(ABC):
             if plan(snr_db := steps[index] / steps_per_db) == centi_db:
                 break
         return snr_db
+
+    def planned_for(self, lowest_snr_db: float, highest_snr_db: float) -> Self:
+        """This waveform, set up to send to receivers within a range of SNRs."""
+        return self
 
     @abstractmethod
     def frame_samples(self, metadata_bytes: int, payload_symbols: int, snr_db: float) -> int:

@@ -52,15 +52,16 @@ class Downconverter:
 
     Attributes:
         baseband: The output. Its sample n lies at sample n times `ratio` of the source.
+        carrier: As given, and 0 for I/Q.
     """
 
     def __init__(self, source: SampleStream, ratio: float, carrier: float | None) -> None:
         self.baseband = SampleStream()
         self._source = source
-        self._carrier = carrier
+        self.carrier = carrier or 0.0
         self._position = 0
         self._step = math.ceil(_STEP_BASEBAND_SAMPLES * ratio)
-        self._mixer = math.sqrt(2) * oscillator(-(carrier or 0.0), self._step)
+        self._mixer = math.sqrt(2) * oscillator(-self.carrier, self._step)
         self._resampler = None if abs(ratio - 1) < 1e-9 else soxr.ResampleStream(ratio, 1.0, num_channels=2)
 
     def wait(self, stop: int) -> Iterator[Wait]:
@@ -72,9 +73,9 @@ class Downconverter:
             self.baseband.ended = self._position < wanted
             samples = self._source.window(first, self._position)
             self._source.release(self._position)
-            if self._carrier is not None:
+            if self.carrier:
                 samples *= self._mixer[: len(samples)]
-                samples *= np.exp(-2j * np.pi * (self._carrier * first % 1))
+                samples *= np.exp(-2j * np.pi * (self.carrier * first % 1))
             pairs = _as_pairs(samples)
             if self._resampler:
                 pairs = self._resampler.resample_chunk(pairs, last=self.baseband.ended)

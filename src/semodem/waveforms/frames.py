@@ -66,6 +66,8 @@ class DecodedFrame:
         cut: Whether the stream ended inside it. With repetition, that need not erase any symbol.
         duration: The samples that it lasts, or 0 if the waveform does not say.
         payload_duration: Likewise, the samples over which its payload is spread.
+        drift_hz_per_second: How fast the carrier rose on average, or 0 if the waveform does not say.
+        mirrored: Whether the spectrum was inverted: the other sideband, or I and Q swapped.
         checksum: The sender's, of the metadata and the payload, by which a repeat is known. May be empty.
     """
 
@@ -81,6 +83,8 @@ class DecodedFrame:
     cut: bool = False
     duration: float = 0.0
     payload_duration: float = 0.0
+    drift_hz_per_second: float = 0.0
+    mirrored: bool = False
     checksum: bytes = b""
 
 

@@ -1,8 +1,10 @@
-"""The three OFDM profiles: `ofdm` for I/Q, `ssb` for voice radios, `room` for loudspeakers."""
+"""The OFDM profiles: `ofdm` for I/Q, `ssb` and its narrow kin for voice radios, `room` for loudspeakers."""
 
+import copy
 import math
 from collections.abc import Iterator
-from typing import ClassVar
+from dataclasses import replace
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -23,6 +25,9 @@ from semodem.waveforms.ofdm.transmitter import OVERSAMPLING, baseband_samples, m
 _SAMPLES_PER_SYMBOL_RANGE = (1.25, 64)
 _AUDIO_RATE_RANGE = (6_000, 768_000)
 _SURVEY_SECONDS = 90
+# Harder clipping puts more power through a transmitter's peak, and adds noise that only a strong signal
+# shows: (the Es/N0 in the middle of the plan, the PAPR).
+_PAPR_BY_SNR_DB = ((-3.0, 0.0), (4.0, 6.25))
 
 
 class Ofdm(Waveform):
@@ -39,7 +44,7 @@ class Ofdm(Waveform):
         path_jump=18,
         min_delay_spread=8,
     )
-    amplitude: ClassVar[float] = 0.2
+    amplitude = 0.2
     """The RMS of the samples, where 1 is full scale."""
     highest_measured_snr_db = 25
     papr_db = 9.0
@@ -175,9 +180,11 @@ class Ssb(_AudioOfdm):
         carriers=120,
         dense_pilots=False,
         window_blocks=4,
-        max_cfo=6,
+        max_cfo=27,
         path_jump=9,
         min_delay_spread=2,
+        long_windows=(12, 32),
+        on_voice_radio=True,
     )
     baseband_hz, centre_hz, noise_bandwidth_hz = 3200, 1500, 2500
     amplitude = 0.25
@@ -187,6 +194,42 @@ class Ssb(_AudioOfdm):
     estimation_loss_db = 0.15
     fading_margin = 0.0
     defaults = SendDefaults(snr_range_db=(0, 15), seconds=30)
+
+    def planned_for(self, lowest_snr_db: float, highest_snr_db: float) -> Self:
+        """Clip a faint signal harder, and raise it to the same peak."""
+        middle_db = (self.symbol_snr_db(lowest_snr_db) + self.symbol_snr_db(highest_snr_db)) / 2
+        planned = copy.copy(self)
+        planned.papr_db = float(np.interp(middle_db, *_PAPR_BY_SNR_DB))
+        planned.amplitude = self.amplitude * 10 ** ((self.papr_db - planned.papr_db) / 20)
+        return planned
+
+
+# Each narrow profile has a symbol length of its own, so that one's prefix sets off no other's pilot search.
+class Ssb1200(Ssb):
+    """1,200 Hz of audio around 1,500 Hz: 60 subcarriers 19.05 Hz apart, with a cyclic prefix of 5 ms."""
+
+    numerology = replace(Ssb.numerology, fft_size=168, prefix=16, carriers=60, max_cfo=50, path_jump=10)
+    max_payload_symbols = 1 << 17
+    highest_measured_snr_db = 12
+    defaults = SendDefaults(snr_range_db=(-6, 12), seconds=30)
+
+
+class Ssb500(Ssb):
+    """500 Hz of audio around 1,500 Hz: 24 subcarriers 20 Hz apart, with a cyclic prefix of 6.25 ms."""
+
+    numerology = replace(
+        Ssb.numerology,
+        fft_size=160,
+        prefix=20,
+        carriers=24,
+        dense_pilots=True,
+        max_cfo=60,
+        path_jump=12,
+        long_windows=(16, 64),
+    )
+    max_payload_symbols = 3 << 14
+    highest_measured_snr_db = 7
+    defaults = SendDefaults(snr_range_db=(-10, 8), seconds=60)
 
 
 class Room(_AudioOfdm):
@@ -201,6 +244,7 @@ class Room(_AudioOfdm):
         max_cfo=1,
         path_jump=8,
         min_delay_spread=176,
+        acoustic_carrier=3755 / 8000,
     )
     baseband_hz, centre_hz, noise_bandwidth_hz = 8000, 3750, 6000
     amplitude = 0.2

@@ -13,8 +13,8 @@ import numpy as np
 from semodem.dsp.arrays import Complex, Indices, Real
 from semodem.dsp.estimation import block_sums
 from semodem.waveforms.ofdm.numerology import Numerology
+from semodem.waveforms.ofdm.periodogram import delay_profiles, delays
 from semodem.waveforms.ofdm.smoothing import Smoothed, smooth
-from semodem.waveforms.ofdm.synchronisation import delay_profiles, delays
 
 _SWEEPS = 2
 # The noise variances that a term must explain: for each degree of freedom (Akaike's criterion), and in all.

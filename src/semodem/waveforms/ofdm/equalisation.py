@@ -4,27 +4,24 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial import Polynomial
 
 from semodem.dsp.arrays import Complex, Mask, Real
 from semodem.dsp.estimation import block_sums, two_state_viterbi
+from semodem.dsp.resampling import phasors
 from semodem.dsp.stream import SampleStream
-from semodem.waveforms.ofdm.acquisition import Lock
 from semodem.waveforms.ofdm.channel_estimation import estimate_channel
 from semodem.waveforms.ofdm.frame import OfdmHeader
-from semodem.waveforms.ofdm.identification import pilot_grid
 from semodem.waveforms.ofdm.noise_estimation import estimate_noise, robust_weights
-from semodem.waveforms.ofdm.numerology import BLOCK, Numerology
-from semodem.waveforms.ofdm.synchronisation import MAX_CLOCK_OFFSET, Timing, synchronise
-
-Run = list[tuple[int, Lock]]
-"""Locks between which no samples slipped, each with the index in the frame of its first block."""
+from semodem.waveforms.ofdm.numerology import BLOCK, Numerology, pilot_grid
+from semodem.waveforms.ofdm.periodogram import residual_doppler, residual_drift
+from semodem.waveforms.ofdm.tracking import Run, track
 
 # The log-likelihood that a change between present and absent costs.
 _TRANSITION_NATS = 10.0
 _MAX_NATS_PER_SYMBOL = 15.0
-# What a known cell must bring in. A signal under about -14 dB counts as absent.
-_MIN_NATS_PER_CELL = 0.04
+# What a known cell must bring in: so much, or for a faint signal this proportion of its mean SNR.
+_MIN_NATS_PER_CELL, _MIN_SNR_PROPORTION = 0.04, 0.1
+_DENSE_HEADER = 3
 # Errors of the first channel estimate, as a proportion of the signal's power, that are no sign of absence.
 _MODEL_ERROR_RATIO = 0.05
 # A symbol this much weaker than the run's mean lies outside the recording, or in digital silence.
@@ -40,18 +37,22 @@ class EqualisedFrame:
         snr: The Es/N0 of each, as a power ratio; 0 for one that did not arrive.
         power: The signal's mean power in a cell, which is also that in a sample.
         cell_snr: The mean Es/N0 of a cell, as a power ratio.
-        timing: That of the longest run.
+        cfo: The mean carrier offset, in cycles per sample.
+        chirp: Its mean change per sample.
+        drift: The sample clock offset.
     """
 
     symbols: Complex
     snr: Real
     power: float
     cell_snr: float
-    timing: Timing
+    cfo: float
+    chirp: float
+    drift: float
 
 
 def equalise(stream: SampleStream, header: OfdmHeader, runs: Sequence[Run]) -> EqualisedFrame | None:
-    """Demodulate each run, and take every OFDM symbol from the run in which it is best.
+    """Estimate the channel in each stretch of steady timing, and combine the payload.
 
     Args:
         stream: The baseband.
@@ -63,23 +64,25 @@ def equalise(stream: SampleStream, header: OfdmHeader, runs: Sequence[Run]) -> E
     """
     layout, numerology, known = header.layout, header.layout.header.numerology, header.known_cells()
     grid, gains, noise = np.zeros(known.shape, complex), np.zeros(known.shape, complex), np.ones(known.shape)
-    best = np.zeros(len(known))
-    positions = [position for run in runs for position, _ in run]
-    for run in sorted(runs, key=len):
-        # A run may reach as far as the windows that locked to another timing.
-        first = max([0, *(position for position in positions if position < run[0][0])])
-        later = (position + numerology.window_blocks for position in positions if position > run[-1][0])
-        stop = min([layout.blocks, *later])
-        if stop <= first:
-            continue
-        cells, timing = synchronise(
-            numerology, stream, _coarse_timing(numerology, run, first, stop), stop - first
+    best, cfos, clocks = np.zeros(len(known)), np.zeros(len(known)), []
+    for stretch in track(numerology, stream, known, runs):
+        span, timing = stretch.span, stretch.timing
+        own = known[span] * stretch.owned[:, None]
+        doppler = residual_doppler(numerology, stretch.cells, own)
+        grid_part = stretch.cells * phasors(-doppler * np.arange(len(own)))[:, None]
+        run_gains, run_noise, present = _estimate(numerology, grid_part, own)
+        quality = np.mean(np.abs(run_gains) ** 2 / run_noise, axis=1)
+        cfo = (
+            timing.cfo
+            + np.full(len(own), -doppler if timing.mirrored else doppler) / numerology.symbol_samples
         )
-        run_gains, run_noise, present = _estimate(numerology, cells, known[first * BLOCK : stop * BLOCK])
-        quality = present * np.mean(np.abs(run_gains) ** 2 / run_noise, axis=1)
-        better = np.flatnonzero(quality > best[first * BLOCK : stop * BLOCK])
-        for whole, part in ((grid, cells), (gains, run_gains), (noise, run_noise), (best, quality)):
-            whole[first * BLOCK + better] = part[better]
+        parts = ((grid, grid_part), (gains, run_gains), (noise, run_noise), (best, quality), (cfos, cfo))
+        for whole, part in parts:
+            whole[span][present] = part[present]
+        if present.any():
+            drift = timing.drift + residual_drift(numerology, grid_part, own * present[:, None])
+            # The variance of a slope falls with the cube of its span.
+            clocks.append((drift, float(present.sum()) ** 3))
     if not best.any():
         return None
 
@@ -91,24 +94,18 @@ def equalise(stream: SampleStream, header: OfdmHeader, runs: Sequence[Run]) -> E
     power, cell_snr = float(np.mean(np.abs(gains[best > 0]) ** 2)), float(best[best > 0].mean())
     # Repetition does not average out the part of the channel's estimation error that all cells share.
     common_error = 1 / (cell_snr * np.count_nonzero(known[best > 0]))
-    return EqualisedFrame(symbols, snr / (1 + common_error * snr), power, cell_snr, timing)
-
-
-def _coarse_timing(numerology: Numerology, run: Run, first: int, stop: int) -> Timing:
-    """The timing of blocks `first` to `stop`: a line through the instants, a parabola through the CFOs."""
-    positions, instants, cfos = np.transpose([(position, lock.instant, lock.cfo) for position, lock in run])
-    centres = positions + numerology.window_blocks / 2
-    lateness = instants - positions * numerology.block_samples
-    span = np.ptp(centres)
-    # Over a short span, a change of the strongest path would look like a drift.
-    trusted = MAX_CLOCK_OFFSET * span * numerology.block_samples > numerology.path_jump
-    slope = float(np.polyfit(centres, lateness, 1)[0]) if trusted else 0.0
-    drift = float(np.clip(slope / numerology.block_samples, -MAX_CLOCK_OFFSET, MAX_CLOCK_OFFSET))
-    at_first = np.median(lateness - drift * numerology.block_samples * (centres - first))
-    times = np.clip(np.arange(first * BLOCK, stop * BLOCK) / BLOCK, centres.min() - 2, centres.max() + 2)
-    degree = min(2, len(set(positions)) // 5)
-    cfo = Polynomial.fit(centres, cfos, degree)(times) if degree else float(cfos.mean())
-    return Timing(first * numerology.block_samples + float(at_first), drift, cfo)
+    times = np.flatnonzero(best)
+    centred = (times - times.mean()) * numerology.symbol_samples
+    drifts, weights = np.transpose(clocks)
+    return EqualisedFrame(
+        symbols,
+        snr / (1 + common_error * snr),
+        power,
+        cell_snr,
+        cfo=float(cfos[times].mean()),
+        chirp=float(centred @ cfos[times] / max(centred @ centred, 1)),
+        drift=float(np.average(drifts, weights=weights)),
+    )
 
 
 def _estimate(numerology: Numerology, grid: Complex, known: Complex) -> tuple[Complex, Real, Mask]:
@@ -117,6 +114,10 @@ def _estimate(numerology: Numerology, grid: Complex, known: Complex) -> tuple[Co
     recorded = (power > _SILENCE * power.mean()) & known.any(axis=1)
     pilots = pilot_grid(numerology, len(grid) // BLOCK)
     checks = np.where(pilots == 0, known, 0)
+    if np.count_nonzero(checks) > _DENSE_HEADER * np.count_nonzero(pilots):
+        # A dense header means a faint signal, whose pilots alone would not do.
+        checks[:, 1::2] = 0
+        pilots = known - checks
     present, weights = recorded, robust_weights(grid)
     # The position and header cells tell this frame from others, so they stay out of the estimate they test.
     for _ in range(2):
@@ -141,6 +142,7 @@ def _detect_presence(grid: Complex, checks: Complex, gains: Complex, noise: Real
         - np.abs(grid - gains * checks) ** 2 / if_present
         + np.log(if_absent / if_present)
     )
-    evidence = np.sum((nats - _MIN_NATS_PER_CELL) * (checks != 0), axis=1)
+    least = min(_MIN_NATS_PER_CELL, _MIN_SNR_PROPORTION * float(np.mean(signal / noise)))
+    evidence = np.sum((nats - least) * (checks != 0), axis=1)
     evidence = np.where(recorded, np.clip(evidence, -_MAX_NATS_PER_SYMBOL, None), 0.0)
     return two_state_viterbi(evidence, _TRANSITION_NATS, absent_start_nats=0.0)[0]

@@ -2,24 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from semodem.dsp.arrays import Complex, Real
+from semodem.dsp.resampling import phasors
 from semodem.dsp.stream import SampleStream
-from semodem.waveforms.ofdm.acquisition import Lock
+from semodem.support.numerics import fft
 from semodem.waveforms.ofdm.channel_estimation import estimate_channel
 from semodem.waveforms.ofdm.frame import OfdmHeader, combine_header
 from semodem.waveforms.ofdm.layout import HeaderFormat, position_code
+from semodem.waveforms.ofdm.lock import MAX_CARRIER_STEP, Lock
 from semodem.waveforms.ofdm.noise_estimation import estimate_noise, robust_weights
-from semodem.waveforms.ofdm.numerology import BLOCK, MAX_BLOCKS, Numerology
-from semodem.waveforms.ofdm.synchronisation import MAX_CLOCK_OFFSET, Timing, synchronise
+from semodem.waveforms.ofdm.numerology import MAX_BLOCKS, Numerology, pilot_grid
+from semodem.waveforms.ofdm.periodogram import residual_doppler
+from semodem.waveforms.ofdm.synchronisation import synchronise
 
 # A window belongs to a frame if their header cells correlate to this many standard deviations.
 _MATCH_SIGMAS = 6.0
-# The carrier may move by this many subcarrier spacings between two windows of one run.
-_CFO_TOLERANCE = 0.3
-_POSITION_BLOCKS = 12
+_POSITION_SIGMAS = 3.5
 _HYPOTHESES = 3
 
 
@@ -38,31 +40,15 @@ class Observation:
     snr: float
 
 
-def pilot_grid(numerology: Numerology, blocks: int) -> Complex:
-    """The pilots of some blocks [blocks * BLOCK, carriers], with 0 in every other cell."""
-    grid = np.zeros((blocks, BLOCK * numerology.carriers), np.complex64)
-    grid[:, numerology.pilot_cells] = numerology.pilots
-    return grid.reshape(-1, numerology.carriers)
-
-
 def observe(numerology: Numerology, stream: SampleStream, lock: Lock) -> Observation:
     """Demodulate the blocks of a window, without knowing its frame."""
-    blocks = numerology.window_blocks
-    grid, _ = synchronise(numerology, stream, Timing(lock.instant, 0.0, lock.cfo), blocks)
-    pilots = pilot_grid(numerology, blocks)
+    grid, _ = synchronise(numerology, stream, lock.timing, lock.blocks)
+    pilots = pilot_grid(numerology, lock.blocks)
+    grid *= phasors(-residual_doppler(numerology, grid, pilots) * np.arange(len(grid)))[:, None]
     channel = estimate_channel(numerology, grid, pilots, robust_weights(grid), max_terms=2)
     noise = estimate_noise(grid, pilots, channel, rounds=1)
-    soft = (channel.gains.conj() * grid / noise).reshape(blocks, -1).astype(np.complex64)
+    soft = (channel.gains.conj() * grid / noise).reshape(lock.blocks, -1).astype(np.complex64)
     return Observation(lock, soft, float(np.mean(np.abs(channel.gains) ** 2 / noise)))
-
-
-def blocks_between(numerology: Numerology, earlier: Lock, later: Lock) -> int | None:
-    """How many blocks apart two locks are; None if samples slipped or the carrier jumped in between."""
-    distance = later.instant - earlier.instant
-    blocks = round(distance / numerology.block_samples)
-    slack = numerology.path_jump + MAX_CLOCK_OFFSET * abs(distance)
-    same_carrier = abs(later.cfo - earlier.cfo) * numerology.fft_size <= _CFO_TOLERANCE
-    return blocks if same_carrier and abs(distance - blocks * numerology.block_samples) <= slack else None
 
 
 def locate(header: OfdmHeader, observation: Observation) -> int | None:
@@ -78,7 +64,7 @@ def locate(header: OfdmHeader, observation: Observation) -> int | None:
 def decode_header(
     numerology: Numerology, observations: Sequence[Observation]
 ) -> tuple[OfdmHeader, int] | None:
-    """Combine the last observation with the earlier ones that are in step with it.
+    """Combine the last observation with the earlier ones that seem to be of its frame.
 
     Returns:
         The header, and the index in its frame of the last observation's first block; or None.
@@ -86,29 +72,55 @@ def decode_header(
     Raises:
         UnreadableFrameError: The header passed its CRC but cannot be used.
     """
-    # Each block's soft cells, by its distance from the last observation's first block.
-    by_offset: dict[int, Complex] = {}
-    for observation in observations:
-        if (distance := blocks_between(numerology, observation.lock, observations[-1].lock)) is not None:
-            by_offset |= {index - distance: soft for index, soft in enumerate(observation.soft)}
-    offsets = np.array(sorted(by_offset))
-    soft = np.array([by_offset[offset] for offset in offsets])
-
-    recent = np.zeros((_POSITION_BLOCKS, len(numerology.position_cells)), np.complex64)
-    first = numerology.window_blocks - _POSITION_BLOCKS
-    recent[offsets[offsets >= first] - first] = soft[offsets >= first][:, numerology.position_cells]
-    scores = _diagonal_sums(np.swapaxes((position_code(numerology) @ recent.conj().T).real, 1, 2))
-    for hypothesis in np.argsort(scores, axis=None)[::-1][:_HYPOTHESES]:
-        format_index, last_position = divmod(int(hypothesis), scores.shape[1])
-        position = last_position - numerology.window_blocks + 1
-        usable = np.flatnonzero((offsets + position >= 0) & (offsets + position < MAX_BLOCKS))
-        # The older blocks may be another frame's, if a recording was spliced. So leave out more and more.
-        while len(usable):
+    soft = _gather(numerology, observations)
+    first = len(soft) - observations[-1].lock.blocks
+    while True:
+        for format_index, position in _likely_positions(numerology, soft):
+            positions = position + np.arange(len(soft))
+            usable = (positions >= 0) & (positions < MAX_BLOCKS)
             header_format = HeaderFormat(numerology, format_index)
-            if header := combine_header(header_format, offsets[usable] + position, soft[usable]):
-                return header, position
-            usable = usable[len(usable) // 2 :] if len(usable) > numerology.window_blocks else usable[:0]
-    return None
+            if header := combine_header(header_format, positions[usable], soft[usable]):
+                return header, position + first
+        if len(soft) <= numerology.window_blocks:
+            return None
+        # The older blocks may be another frame's, if a recording was spliced. So leave out more and more.
+        first, soft = first - len(soft) // 2, soft[len(soft) // 2 :]
+
+
+def _gather(numerology: Numerology, observations: Sequence[Observation]) -> Complex:
+    """The soft cells of consecutive blocks up to the last observation's end [B, BLOCK * carriers]."""
+    later = observations[-1].lock
+    soft = np.zeros((MAX_BLOCKS, observations[-1].soft.shape[1]), np.complex64)
+    copies, index = np.zeros(MAX_BLOCKS, np.float32), MAX_BLOCKS - later.blocks
+    for observation in reversed(observations):
+        lock = observation.lock
+        distance = lock.blocks_to(later)
+        # Between close windows, a slip or a step of the carrier is unlikely to have lost count of the blocks.
+        close = lock.mirrored == later.mirrored and distance <= 2 * numerology.window_blocks
+        close = close and abs(lock.cfo - later.cfo) * numerology.fft_size <= MAX_CARRIER_STEP
+        if (close or lock.in_step(later)) and 0 <= index - distance < MAX_BLOCKS:
+            later, index = lock, index - distance
+            soft[index : index + lock.blocks] += observation.soft[: MAX_BLOCKS - index]
+            copies[index : index + lock.blocks] += 1
+    first = int(np.argmax(copies > 0))
+    return soft[first:] / np.maximum(copies[first:, None], 1)
+
+
+def _likely_positions(numerology: Numerology, soft: Complex) -> list[tuple[int, int]]:
+    """The header formats and indices of the first block that fit the position cells of consecutive blocks."""
+    cells = soft[:, numerology.position_cells]
+    spectra = np.einsum("fck,ck->fk", _position_spectra(numerology), fft.fft(cells.T, 2 * MAX_BLOCKS).conj())
+    scores = fft.ifft(spectra).real
+    least = _POSITION_SIGMAS * np.sqrt(np.sum(np.abs(cells.astype(np.complex128)) ** 2) / 2)
+    best = np.argpartition(scores, -_HYPOTHESES, axis=None)[-_HYPOTHESES:]
+    likely = (divmod(int(each), 2 * MAX_BLOCKS) for each in best if scores.flat[each] > least)
+    return [(index, lag if lag < MAX_BLOCKS else lag - 2 * MAX_BLOCKS) for index, lag in likely]
+
+
+@lru_cache(maxsize=8)
+def _position_spectra(numerology: Numerology) -> Complex:
+    """The position code, transformed along the blocks for fast correlation [FORMATS, cells, 2 MAX_BLOCKS]."""
+    return fft.fft(position_code(numerology).swapaxes(1, 2), 2 * MAX_BLOCKS)
 
 
 def _diagonal_sums(scores: Real) -> Real:

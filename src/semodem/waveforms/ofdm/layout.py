@@ -22,6 +22,12 @@ FORMATS = len(HEADER_BYTES) * len(HEADER_DENSITIES)
 # The header holds to this far below the planned SNR, within these bounds. Acquisition fails below the first.
 _MARGIN_DB = 4.5
 _THRESHOLD_RANGE_DB = (-10.0, 0.0)
+# With long windows, acquisition reaches further. A dense header then saves airtime by a smaller margin, which
+# for a faint signal includes the loss in channel estimation: (planned SNRs, margins).
+_LONG_THRESHOLD_DB = -12.5
+_DENSE, _DENSE_MARGINS_DB = 6, ((-8.0, -4.0, 0.0), (4.5, 2.0, 1.5))
+# A window needs this many header cells in each block to show which frame it belongs to.
+_LEAST_HEADER_CELLS = 24
 # The Eb/N0 for a header's bit, and the energy over N0 for a frame's position cells, as power ratios.
 _HEADER_EB_N0 = 1.9
 _POSITION_ENERGY = 20.0
@@ -45,10 +51,14 @@ class HeaderFormat:
         return coded_bits(self.size) // 2
 
     @property
+    def density(self) -> int:
+        """One of `HEADER_DENSITIES`."""
+        return HEADER_DENSITIES[self.index % len(HEADER_DENSITIES)]
+
+    @property
     def cells(self) -> Indices:
         """The header cells of a block."""
-        density = HEADER_DENSITIES[self.index % len(HEADER_DENSITIES)]
-        return self.numerology.free_cells[: density * self.numerology.carriers // 6]
+        return self.numerology.free_cells[: self.density * self.numerology.carriers // 6]
 
 
 @dataclass(frozen=True)
@@ -80,7 +90,7 @@ class OfdmLayout:
         return self.header.numerology.free_cells[len(self.header.cells) :]
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=8)
 def position_code(numerology: Numerology) -> Complex:
     """The values of the position cells [FORMATS, MAX_BLOCKS, cells], for each header format and block."""
     shape = (FORMATS, MAX_BLOCKS, len(numerology.position_cells))
@@ -98,24 +108,42 @@ def choose_layout(
         payload_symbols: At most `MAX_PAYLOAD_SYMBOLS`.
         snr_db: The Es/N0 that the payload is planned for.
     """
-    threshold = 10 ** (float(np.clip(snr_db - _MARGIN_DB, *_THRESHOLD_RANGE_DB)) / 10)
     first = bisect_left(HEADER_BYTES, FIELD_BYTES + metadata_bytes) * len(HEADER_DENSITIES)
     formats = [HeaderFormat(numerology, first + step) for step in range(len(HEADER_DENSITIES))]
-    # The code has rate 1/4 and a cell holds two of its bits, so a cell is worth half a bit of the header.
-    header_cells = formats[0].codeword_symbols * max(1.0, _HEADER_EB_N0 / 2 / threshold)
-    # A shorter frame could be hidden by its neighbours in every acquisition window.
-    least_blocks = max(
-        math.ceil(0.75 * numerology.window_blocks),
-        _POSITION_ENERGY / threshold / len(numerology.position_cells),
-    )
+    longest = BLOCK * MAX_BLOCKS
+    formats = [
+        header
+        for header in formats
+        if len(header.cells) >= _LEAST_HEADER_CELLS
+        and OfdmLayout(header, longest).capacity >= payload_symbols
+    ]
 
     def shortest(header: HeaderFormat) -> OfdmLayout:
-        least = math.ceil(BLOCK * max(least_blocks, header_cells / len(header.cells)))
-        lengths = range(least, 4 * BLOCK * MAX_BLOCKS)
+        threshold = 10 ** (_threshold_db(header, snr_db) / 10)
+        # The code has rate 1/4 and a cell holds two of its bits, so a cell is worth half a bit of the header.
+        header_cells = header.codeword_symbols * max(1.0, _HEADER_EB_N0 / 2 / threshold)
+        least_blocks = max(
+            # A shorter frame could be hidden by its neighbours in every acquisition window.
+            math.ceil(0.75 * numerology.window_blocks),
+            _POSITION_ENERGY / threshold / len(numerology.position_cells),
+            header_cells / len(header.cells),
+        )
+        lengths = range(math.ceil(BLOCK * least_blocks), longest)
         index = bisect_left(lengths, payload_symbols, key=lambda length: OfdmLayout(header, length).capacity)
-        return OfdmLayout(header, least + index)
+        return OfdmLayout(header, lengths.start + index)
 
     best = min(map(shortest, formats), key=lambda layout: layout.length)
+    best = replace(best, length=min(best.length, longest))
     # Where a small payload leaves cells spare, the header gets up to half. The payload repeats in the rest.
     denser = (replace(best, header=header) for header in reversed(formats))
     return next(layout for layout in denser if 2 * layout.capacity >= best.capacity + payload_symbols)
+
+
+def _threshold_db(header: HeaderFormat, snr_db: float) -> float:
+    """The Es/N0 down to which a header should hold, before a payload that is planned for `snr_db`."""
+    (lowest, highest), margin_db = _THRESHOLD_RANGE_DB, _MARGIN_DB
+    if header.numerology.long_windows:
+        lowest = _LONG_THRESHOLD_DB
+        if header.density >= _DENSE:
+            margin_db = float(np.interp(snr_db, *_DENSE_MARGINS_DB))
+    return min(max(snr_db - margin_db, lowest), highest)

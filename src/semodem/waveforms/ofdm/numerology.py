@@ -46,6 +46,11 @@ class Numerology:
         max_cfo: The whole subcarrier spacings of carrier offset that acquisition tries on either side.
         path_jump: How far apart the strongest paths of two windows may lie without counting as a slip.
         min_delay_spread: The delay spread for which the FFT window leaves room, even if no echo stands out.
+        long_windows: The blocks of the further windows that look for a faint signal, each a multiple of 4.
+        on_voice_radio: Whether the carrier may drift or step, the clock be far off, and the sideband be the
+            other one.
+        acoustic_carrier: For sound through the air, the audio frequency of the baseband's centre in cycles
+            per sample. There, a carrier offset can only come from a change of the time scale.
     """
 
     fft_size: int
@@ -56,6 +61,14 @@ class Numerology:
     max_cfo: int
     path_jump: float
     min_delay_spread: float
+    long_windows: tuple[int, ...] = ()
+    on_voice_radio: bool = False
+    acoustic_carrier: float = 0.0
+
+    @property
+    def decimation(self) -> int:
+        """By how much the baseband is oversampled, rounded down to a power of 2."""
+        return 1 << (self.fft_size // self.carriers).bit_length() - 1
 
     @property
     def symbol_samples(self) -> int:
@@ -114,3 +127,10 @@ class Numerology:
         draws = np.frombuffer(hashlib.shake_128(b"semodem ofdm cells").digest(4 * carriers.size), "<u4")
         ranked = np.lexsort((draws.reshape(carriers.shape), off_lattice))
         return (ranked + self.carriers * symbols).T.ravel()
+
+
+def pilot_grid(numerology: Numerology, blocks: int) -> Complex:
+    """The pilots of some blocks [blocks * BLOCK, carriers], with 0 in every other cell."""
+    grid = np.zeros((blocks, BLOCK * numerology.carriers), np.complex64)
+    grid[:, numerology.pilot_cells] = numerology.pilots
+    return grid.reshape(-1, numerology.carriers)

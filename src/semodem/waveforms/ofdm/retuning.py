@@ -59,7 +59,10 @@ class _Tuner:
             return replace(event, carrier_offset_hz=hertz)
         if isinstance(event, DecodedFrame):
             offset = self.offset * waveform.samples_per_symbol + sign * event.carrier_offset
-            return replace(event, start=self._origin + event.start, carrier_offset=offset)
+            drift, start = sign * event.drift_hz_per_second, self._origin + event.start
+            return replace(
+                event, start=start, carrier_offset=offset, drift_hz_per_second=drift, mirrored=self.mirrored
+            )
         return replace(event, start=self._origin + event.start) if isinstance(event, FrameError) else event
 
 

@@ -18,6 +18,8 @@ from semodem.waveforms.ofdm.numerology import BLOCK, Numerology
 _CLOCK_OFFSETS = np.arange(-3, 4) * 1e-4
 # Under noise, a score is exponential with mean 1. Some 100,000 independent ones are tried.
 _THRESHOLD = 20.0
+# The proportion of the baseband that its resampler lets through.
+_PASSBAND = 0.93
 
 
 def survey(numerology: Numerology, stream: SampleStream, rate: float, bandwidth: float) -> Sighting | None:
@@ -66,6 +68,6 @@ def survey(numerology: Numerology, stream: SampleStream, rate: float, bandwidth:
     if score < _THRESHOLD:
         return None
     # The coefficient is S / (S + N), with the noise of the band that `clean_samples` keeps.
-    kept_hz = rate * (numerology.carriers + 2 * numerology.max_cfo + 4) / size
+    kept_hz = rate * min(_PASSBAND, (numerology.carriers + 2 * numerology.max_cfo + 4) / size)
     snr_db = 10 * math.log10(coefficient / (1 - coefficient) * kept_hz / bandwidth)
     return Sighting(snr_db, length * numerology.block_samples / rate, score)
