@@ -23,6 +23,8 @@ MAX_COPIES = 32
 _OVERHEAD_BYTES = 2000
 # The relative error of a receiver's noise estimate, and the standard errors of sampling allowed on top.
 _ESTIMATE_ERROR, _STANDARD_ERRORS = 0.1, 2.0
+# The usual error of that estimate, which a much noisier reception magnifies.
+_RATIO_ERROR = 0.02
 # Two receptions are one if they share this proportion of the better one's noise. True repeats share the
 # signal's own distortion and echoes, so the second limit holds where the noise may be just that.
 _DUPLICATE_PROPORTION, _DUPLICATE_PROPORTION_IF_STRONG = 0.7, 0.95
@@ -145,15 +147,19 @@ class _Comparison:
         contradicts: Whether they differ by far more than their noise. One is then not what it claims.
         shared: The proportion of the better one's noise that is in the other too; 0 unless significant.
         snr_db: The better one's median Es/N0.
+        doubt: How far `shared` may be too low because the other is much noisier.
     """
 
     contradicts: bool = False
     shared: float = 0.0
     snr_db: float = ERASED_DB
+    doubt: float = 0.0
 
     def is_duplicate(self, strong_db: float) -> bool:
         strong = self.snr_db > strong_db
-        return self.shared > (_DUPLICATE_PROPORTION_IF_STRONG if strong else _DUPLICATE_PROPORTION)
+        return self.shared + self.doubt > (
+            _DUPLICATE_PROPORTION_IF_STRONG if strong else _DUPLICATE_PROPORTION
+        )
 
 
 def _compare(first: SoftSymbols, second: SoftSymbols) -> _Comparison:
@@ -167,8 +173,9 @@ def _compare(first: SoftSymbols, second: SoftSymbols) -> _Comparison:
     if ratio > max(0.1, 1 - _ESTIMATE_ERROR - _STANDARD_ERRORS / count**0.5):
         return _Comparison(contradicts=ratio > _CONTRADICTION_RATIO)
     least = np.minimum(one, other)
-    shared = (1 - ratio) / float(np.mean(2 * least / (one + other)))
-    return _Comparison(shared=shared, snr_db=-10 * float(np.log10(np.median(least))))
+    scale = float(np.mean(2 * least / (one + other)))
+    snr_db, doubt = -10 * float(np.log10(np.median(least))), _RATIO_ERROR * (1 / scale - 1)
+    return _Comparison(shared=(1 - ratio) / scale, snr_db=snr_db, doubt=doubt)
 
 
 def _bytes(copies: list[SoftSymbols]) -> int:
