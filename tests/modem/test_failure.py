@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 import soundfile
+from scipy import signal
 
+import semodem
 from semodem.channels.impairments import Impairments, impair
 from semodem.waveforms.ofdm import Room, Ssb
 
@@ -41,3 +43,16 @@ def test_each_failure_names_its_cause(cli, tmp_path, samples, rate, cause):
     for text in (" ".join(result.err.split()), (tmp_path / "index.html").read_text()):
         assert cause in text
         assert ("tuned" in text) == ("tuned" in cause)
+
+
+def test_what_the_receiver_put_right_is_told(cli, tmp_path):
+    sent = semodem.Modem("mnist-progressive", "ssb", sample_rate=RATE).modulate(
+        np.zeros((28, 28), np.uint8), 0
+    )
+    turned = signal.hilbert(sent).conj() * np.exp(2j * np.pi * 3200 * np.arange(len(sent)) / RATE)
+    soundfile.write(tmp_path / "a.wav", turned.real, RATE)
+    result = cli("receive", tmp_path / "a.wav", "--out", tmp_path)
+    assert result.status == 0
+    assert "other sideband" in result.err
+    assert "200 Hz above" in result.err
+    assert "Hz, other sideband" in (tmp_path / "index.html").read_text()
