@@ -109,10 +109,13 @@ def _run(batches: Iterator["Batch"], receiver: "PacketReceiver", inbox: "PacketI
         for image in receiver.collect():
             record = inbox.add(image)
             if not as_json:
-                print(describe(record), flush=True)
+                print(describe(record))
             elif image.final:
-                print(separator, json.dumps(record), sep="", flush=True)
+                print(separator, json.dumps(record), sep="")
                 separator = ","
+            if "file" in record:  # The next picture may take seconds, where labels come by the thousand.
+                sys.stdout.flush()
+        sys.stdout.flush()
 
     for batch in batches:
         used = receiver.counts.used

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from semodem.coders import Coder, Effort, Request, Size
 from semodem.coders.analog import AnalogCoder
-from semodem.coders.base import Pixels, batches
+from semodem.coders.base import Pixels
 from semodem.coders.binary import BinaryCoder
 from semodem.coders.photo.resampling import SHRINK_STEPS, shrink_for_enlarging, shrunk, to_levels
 from semodem.coders.progressive import ProgressiveCoder
@@ -32,6 +32,7 @@ from semodem.support.errors import SemodemError, notice
 from semodem.support.limits import MAX_SIDE, MAX_SNR_DB
 
 MAX_LATENT_BYTES = 1 << 16
+_PIXELS_AT_ONCE = 1 << 16
 _SIZE = struct.Struct(">HH")
 # In a narrower row, a model of a fixed size does not spend bytes on the size of the original.
 _NARROWEST_ROW_WITH_SIZE = 22
@@ -130,8 +131,9 @@ class LatentCarrier(Carrier):
                 yield from [None] * len(alike)
                 continue
             layout = self._layout(*shape)
-            for part in batches(len(alike), layout.coded_size):
-                yield from self._decode_batch(alike[part], layout, *shape)
+            step = max(_PIXELS_AT_ONCE // math.prod(layout.coded_size), 1)
+            for start in range(0, len(alike), step):
+                yield from self._decode_batch(alike[start : start + step], layout, *shape)
 
     def _claims(self, assembly: Assembly) -> tuple[Size, int, int] | None:
         """The original's size, the rows, and their bytes of symbols. None if there is nothing to decode."""

@@ -133,7 +133,8 @@ class PacketReceiver:
             self._give_up_oldest()
 
     def _finish(self, assembly: Assembly, carrier: Carrier) -> None:
-        header, rows = assembly.header, assembly.solved(assembly.header.rows)
+        header = assembly.header
+        rows = assembly.rows() if header.rows == 1 else assembly.solved(header.rows)
         if tag_of(rows, header.length) != header.tag:
             # Any of them may be the forged one. Further packets start the picture anew.
             self._release(assembly)

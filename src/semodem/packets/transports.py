@@ -161,7 +161,7 @@ class Inflow:
     What waits is bounded: beyond that, a source waits too.
     """
 
-    _MOST_BYTES, _BYTES_PER_PACKET, _POLL_SECONDS = 4 << 20, 128, 0.1
+    _MOST_BYTES, _BYTES_PER_PACKET, _POLL_SECONDS = 1 << 20, 128, 0.1
 
     def __init__(self, sources: Sequence[Iterator[Batch]]) -> None:
         self._changed = threading.Condition()
