@@ -65,9 +65,9 @@ def rival(pixels: np.ndarray) -> dict[str, float]:
     return figures
 
 
-def measure(path: Path) -> dict[str, float]:
+def measure(path: Path, with_rival: bool) -> dict[str, float]:
     pixels = read_image(path)
-    figures = ours(pixels) | rival(pixels)
+    figures = ours(pixels) | (rival(pixels) if with_rival else {})
     for name in [name for name in figures if name.startswith(("bare", "avif"))]:
         figures[f"lead over {name}"] = figures[f"semodem {name.split()[1]}"] - figures[name]
     figures = {name: round(float(value), 3) for name, value in figures.items()}
@@ -75,19 +75,24 @@ def measure(path: Path) -> dict[str, float]:
     return figures
 
 
+def summarise(pictures: dict[str, dict[str, float]], out: Path) -> None:
+    means = {}
+    for name in next(iter(pictures.values())):
+        values = np.array([row[name] for row in pictures.values() if name in row])
+        mean, interval = mean_interval(values, np.arange(len(values)))
+        means[name] = {"mean": round(mean, 3), "ci": [round(end, 3) for end in interval], "of": len(values)}
+        print(name, means[name])
+    save(out, {"size": SIZE, "means": means, "pictures": pictures})
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("pictures", type=Path)
+    parser.add_argument("--rival", type=int, default=24, help="Measure it on so many of the first pictures.")
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--out", type=Path, required=True)
     arguments = parser.parse_args()
     paths = find_images([arguments.pictures])
     with ProcessPoolExecutor(arguments.jobs) as pool:
-        rows = list(pool.map(measure, paths))
-    means = {}
-    for name in rows[0]:
-        mean, interval = mean_interval(np.array([row[name] for row in rows]), np.arange(len(rows)))
-        means[name] = {"mean": round(mean, 3), "ci": [round(end, 3) for end in interval]}
-        print(name, means[name])
-    pictures = {path.name: row for path, row in zip(paths, rows, strict=True)}
-    save(arguments.out, {"size": SIZE, "means": means, "pictures": pictures})
+        rows = pool.map(measure, paths, [index < arguments.rival for index in range(len(paths))])
+        summarise({path.name: row for path, row in zip(paths, rows, strict=True)}, arguments.out)

@@ -80,7 +80,7 @@ if __name__ == "__main__":
         streams = {
             "spare and damaged": (heard_again(sent[:9]), (100_000, 500_000)),
             "unfinished": (unfinished(), (100_000, 400_000)),
-            "labels": (labels("mnist-paper"), (40_000, 80_000)),
+            "labels": (labels("mnist-paper"), (50_000, 100_000)),
         }
         for name, (stream, lengths) in streams.items():
             results[f"unpack {name}"] = unpacking(stream, lengths, label)
