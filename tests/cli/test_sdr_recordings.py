@@ -147,7 +147,7 @@ def test_wrong_rates_get_their_cause_and_a_failing_status(cli, sent, tmp_path, f
 
 
 def test_frames_without_an_image_are_a_failure(cli, sent, tmp_path):
-    sent[:5000].tofile(tmp_path / "a.cf32")
+    sent[:8000].tofile(tmp_path / "a.cf32")  # Just past the header
     result = cli("receive", MODEL, tmp_path / "a.cf32")
     assert (result.status, "no image arrived" in result.err, "cut short" in result.err) == (2, True, True)
 

@@ -67,8 +67,8 @@ def test_the_threshold_is_that_of_galleries_built_without_each_example(around):
     assert calibration.threshold == pytest.approx(np.quantile(best, FALSE_REJECTION), abs=1e-5)
 
 
-@pytest.mark.parametrize("noise", [0.1, 0.4])
-def test_confidence_and_false_rejections_hold_for_fresh_queries(noise, around):
+def calibration_errors(noise, around):
+    """Of one random gallery: the confidence among classes, the false rejections, and both with strangers."""
     centres, labels = around(np.zeros((10, 32))), np.tile(np.arange(10), 100)
     examples = around(centres[labels], 0.25)
     prototypes, rows = Prototypes(examples, labels), np.tile(np.arange(1000), 4)
@@ -76,15 +76,25 @@ def test_confidence_and_false_rejections_hold_for_fresh_queries(noise, around):
     truth = np.tile(labels, 10)
     similarities = prototypes.similarities(around(around(centres[truth], 0.25), noise))
     accuracy = np.mean(similarities.argmax(axis=1) == truth)
-    assert abs(given_a_class(calibration, similarities).max(axis=1).mean() - accuracy) < 0.03
-    assert abs(np.mean(calibration.labels(similarities) == 10) - FALSE_REJECTION) < 0.01
 
     count = round(len(truth) * STRANGER_PRIOR / (1 - STRANGER_PRIOR))
     mixed = np.concatenate([similarities, prototypes.similarities(around(np.zeros((count, 32))))])
     probabilities = calibration.probabilities(mixed)
     right = probabilities[:, :-1].argmax(axis=1) == np.pad(truth, (0, count), constant_values=-1)
-    assert abs(probabilities[:, :-1].max(axis=1).mean() - right.mean()) < 0.03
-    assert abs(probabilities[:, -1].mean() - STRANGER_PRIOR) < 0.03
+    return (
+        given_a_class(calibration, similarities).max(axis=1).mean() - accuracy,
+        np.mean(calibration.labels(similarities) == 10) - FALSE_REJECTION,
+        probabilities[:, :-1].max(axis=1).mean() - right.mean(),
+        probabilities[:, -1].mean() - STRANGER_PRIOR,
+    )
+
+
+@pytest.mark.parametrize("noise", [0.1, 0.4])
+def test_confidence_and_false_rejections_hold_for_fresh_queries(noise, around):
+    errors = np.array([calibration_errors(noise, around) for _ in range(6)])
+    assert (np.abs(errors[0, :2]) < (0.03, 0.01)).all()
+    # A gallery learns of strangers from its own ten classes alone, so that part holds over galleries.
+    assert (np.abs(errors.mean(axis=0)) < (0.03, 0.01, 0.03, 0.03)).all()
 
 
 def test_the_odds_of_a_stranger_are_those_of_bayes_for_gaussian_scores():

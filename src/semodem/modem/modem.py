@@ -25,6 +25,9 @@ from semodem.support.limits import check_snr
 from semodem.waveforms import WAVEFORMS
 from semodem.waveforms.frames import Burst
 
+# In less, the header that a coder's own low plan needs would leave no room for a picture.
+_LEAST_SECONDS_FOR_A_FAINT_PLAN = 5
+
 
 class Modem:
     """A model and a waveform: turns images into samples, and samples into labels, pictures and features.
@@ -143,7 +146,8 @@ class Modem:
         defaults = self._waveform.defaults
         if snr_db is None:
             usual_range = defaults.snr_range_db if defaults else None
-            usual_range = self._coder.default_snr_range_db.get(self._name, usual_range)
+            if seconds is None or seconds >= _LEAST_SECONDS_FOR_A_FAINT_PLAN:
+                usual_range = self._coder.default_snr_range_db.get(self._name, usual_range)
             if usual_range is None:
                 raise SemodemError(
                     f"The waveform {self._name} has no default SNR. Give the SNR that you expect at the "

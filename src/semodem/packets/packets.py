@@ -98,6 +98,9 @@ class Packets:
         """One `ReceivedImage` for each picture among `packets`, in the order of their first packets.
 
         Damaged and foreign packets are ignored. A picture that has too few packets for any result is `lost`.
+
+        Args:
+            packets: In any order, from any number of receivers.
         """
         receiver = self.receiver()
         for packet in packets:

@@ -52,7 +52,8 @@ def link_of(scheme, **settings):
 
 
 def test_every_built_in_scheme_has_a_case():
-    assert set(CASES) == set(SCHEMES.names()) - set(SCHEMES.added_names())
+    """`hybrid-autoencoder` trains no classifier, and has training/test_photo2.py."""
+    assert {*CASES, "hybrid-autoencoder"} == set(SCHEMES.names()) - set(SCHEMES.added_names())
 
 
 @pytest.mark.parametrize("scheme", CASES)
