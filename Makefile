@@ -40,9 +40,11 @@ $(VENV)/.core: pyproject.toml
 	touch $@
 
 # PyTorch goes first and pinned: the shipped figures were measured with this version.
+# lpips comes without torchvision, which would replace that PyTorch.
 $(VENV)/.dev: $(VENV)/.core
 	$(BIN)/pip install --quiet torch==2.13.0
 	$(BIN)/pip install --quiet --editable ".[dev]"
+	$(BIN)/pip install --quiet --no-deps lpips==0.1.4
 	touch $@
 
 # Chromium for the pages, GNU Radio for its flowgraph, libvips as a second reader of images,

@@ -61,6 +61,10 @@ def evaluate(
         bool, typer.Option("--feedback", help="ARQ: stop once the receiver is confident.")
     ] = False,
     k_factor: Annotated[float, typer.Option(min=0, help="The Rician K-factor, not in dB.")] = 4.0,
+    metrics: Annotated[
+        list[str] | None,
+        typer.Option("--metric", help="Also measure lpips, or a metric of your own; may be repeated."),
+    ] = None,
     limit: Annotated[int | None, typer.Option(min=1, help="Use only this many test images.")] = None,
     seed: Seed = 0,
     assignments: Assignments = None,
@@ -101,6 +105,7 @@ def evaluate(
         "up_to_snr_db": up_to_snr,
         "effort": effort,
         "outage": Outage(lost) if lost else None,
+        "metrics": tuple(metrics or ()),
     }
     conditions = [Condition(make_channel(channel, snr_db, k_factor), **options) for snr_db in snrs]
     check_condition(loaded, conditions[0])

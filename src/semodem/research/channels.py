@@ -104,7 +104,7 @@ class Channel(ABC):
         return self._snr_db(self._power_quantiles((torch.arange(count, dtype=torch.float64) + 0.5) / count))
 
     def capacity(self) -> float:
-        """The ergodic capacity E[log2(1 + |h|^2 / N0)] at constant transmit power, in bits a symbol."""
+        """The ergodic capacity E[log2(1 + |h|^2 / N0)] at constant transmit power, in bits per symbol."""
         snr = 10 ** (self.snr_quantiles_db(_CAPACITY_QUANTILES).double() / 10)
         return float(snr.log1p().mean()) / math.log(2)
 

@@ -18,7 +18,7 @@ from semodem.models.description import Description
 from semodem.models.trained import Network, TrainedModel
 from semodem.phy.validation import to_array
 from semodem.research.latent_graphs import latent_graphs
-from semodem.research.networks import NETWORKS, Autoencoder, Decoded, Layout, OutputSpec, Scaling
+from semodem.research.networks import NETWORKS, Autoencoder, Decoded, NetworkShape, OutputSpec, Scaling
 from semodem.research.networks.backbone import load_backbone
 from semodem.research.networks.base import Size
 from semodem.research.networks.graph import Graph
@@ -122,8 +122,8 @@ class Model(nn.Module):
 
     def _build_network(self, latent: int, reads_reliability: bool) -> Autoencoder:
         features, (height, width, colours) = self.description.features, self.description.shape
-        layout = Layout((features,) if features else (colours, height, width), latent, reads_reliability)
-        network = NETWORKS.get(self.recipe.network.name)(self.recipe.network.settings, layout)
+        shape = NetworkShape((features,) if features else (colours, height, width), latent, reads_reliability)
+        network = NETWORKS.get(self.recipe.network.name)(self.recipe.network.settings, shape)
         self._latent_grows = network.any_size
         return network
 
@@ -144,6 +144,11 @@ class Model(nn.Module):
     def classifies(self) -> bool:
         """Whether `outputs` has "probabilities"."""
         return any(task.output == "probabilities" for task in self.tasks)
+
+    @property
+    def gives_pictures(self) -> bool:
+        """Whether `outputs` has "images"."""
+        return any(task.output == "images" for task in self.tasks)
 
     @property
     def feature_task(self) -> Task | None:

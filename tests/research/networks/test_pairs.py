@@ -2,14 +2,14 @@ import pytest
 import torch
 from tiny import untrained_model
 
-from semodem.research.networks import NETWORKS, Layout
+from semodem.research.networks import NETWORKS, NetworkShape
 from semodem.support import tiling
 
 
 def build(name, inputs, latent, **settings):
     torch.manual_seed(0)
     kind = NETWORKS.get(name)
-    return kind(kind.settings_type(**settings), Layout(inputs, latent)).eval().requires_grad_(False)
+    return kind(kind.settings_type(**settings), NetworkShape(inputs, latent)).eval().requires_grad_(False)
 
 
 def test_the_mnist_networks_have_the_layers_of_the_papers_table():

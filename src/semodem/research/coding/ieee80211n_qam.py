@@ -11,8 +11,8 @@ from torch.nn import functional
 from semodem.phy import Ldpc
 from semodem.research.coding.coded_qam import ITERATIONS, CodedQam
 
-_MOTHERS = [(n, rate) for n in (648, 1296, 1944) for rate in ("1/2", "2/3", "3/4", "5/6")]
-_CERTAIN = 1e3
+_MOTHER_CODES = [(n, rate) for n in (648, 1296, 1944) for rate in ("1/2", "2/3", "3/4", "5/6")]
+_CERTAIN_LLR = 1e3
 _code = cache(Ldpc.ieee80211n)
 
 
@@ -28,7 +28,7 @@ def mother_code(message_bits: int, coded_bits: int) -> Ldpc:
         parity = (mother[0] - k) / (coded_bits - message_bits)
         return max(parity, 1 / parity) ** 2 * (k / message_bits)
 
-    return _code(*min((m for m in _MOTHERS if m[0] * Fraction(m[1]) >= message_bits), key=change))
+    return _code(*min((m for m in _MOTHER_CODES if m[0] * Fraction(m[1]) >= message_bits), key=change))
 
 
 class Ieee80211nQam(CodedQam):
@@ -59,5 +59,5 @@ class Ieee80211nQam(CodedQam):
         code = self.code
         joined = llr.new_zeros(len(llr), self.words * code.n).index_add_(1, self._places(llr.device), llr)
         words = joined.unflatten(1, (self.words, code.n))
-        words[..., self.word_bits : code.k] = _CERTAIN
+        words[..., self.word_bits : code.k] = _CERTAIN_LLR
         return code.decode(words, ITERATIONS)[..., : self.word_bits]

@@ -24,7 +24,7 @@ Integers = NDArray[np.int64]
 # distance, which is counted in tenths of that between neighbouring 4-QAM points.
 _PAIRWISE_ERROR = np.array(list(accumulate(range(120), lambda weight, _: weight * 7 // 8, initial=1 << 20)))
 _SEARCH_EFFORT = 60
-_MOST_PASSES = 4
+_MAX_PASSES = 4
 
 
 @cache
@@ -91,7 +91,7 @@ def _improved(
     _, first, kind = np.unique(point_distances.argmin(axis=1), return_index=True, return_inverse=True)
     costs, held = point_costs[np.ix_(first, first)], kind[assignment]
     loads, everyone = weights @ costs[held], np.arange(len(assignment))
-    for _ in range(_MOST_PASSES):
+    for _ in range(_MAX_PASSES):
         before = held.copy()
         for i in everyone:
             own = held[i]

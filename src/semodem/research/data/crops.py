@@ -11,7 +11,7 @@ from semodem.research.data.drawing import draw_over
 from semodem.support.errors import SemodemError
 
 # A picture with a longer side is shrunk by 2 or more, which also removes the blocks of a JPEG file.
-_LONGEST_UNSHRUNK, _LONGEST_SHRUNK = 512, 1024
+_MAX_NATIVE_SIDE, _MAX_DOWNSCALED_SIDE = 512, 1024
 # Crops with a lower mean step between neighbouring pixels are kept in proportion to it.
 _PLAIN_LEVELS = 4.0
 _GREY_SHARE = 0.02
@@ -53,10 +53,10 @@ def _in_mode(pixels: Pixels, mode: str) -> Pixels:
 
 def _scales(pixels: Pixels) -> Iterator[Pixels]:
     longest = max(pixels.shape[:2])
-    if longest <= _LONGEST_UNSHRUNK:
+    if longest <= _MAX_NATIVE_SIDE:
         yield pixels
         return
-    image, least = Image.fromarray(pixels), max(2, longest / _LONGEST_SHRUNK)
+    image, least = Image.fromarray(pixels), max(2, longest / _MAX_DOWNSCALED_SIDE)
     for factor in (least, 1.6 * least):
         size = math.ceil(image.width / factor), math.ceil(image.height / factor)
         yield np.asarray(image.resize(size, Image.Resampling.LANCZOS))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from semodem.research.channels import Channel
+from semodem.research.evaluation.metrics import check_metric
 from semodem.research.evaluation.simulation import Outage
 from semodem.research.model import Model
 from semodem.research.schemes import Effort
@@ -32,6 +33,8 @@ class Condition:
     effort: Effort | None = None
     """How much computation the sender may spend."""
     outage: Outage | None = None
+    metrics: tuple[str, ...] = ()
+    """The names of further picture metrics to measure, such as "lpips"."""
 
     def at_own_size(self, model: Model) -> bool:
         """Whether pictures keep their size, rather than being resized to the model's training size."""
@@ -40,6 +43,10 @@ class Condition:
 
 def check_condition(model: Model, condition: Condition) -> None:
     """Raise if `model` cannot be evaluated under `condition`, as far as that shows without the data."""
+    for name in condition.metrics:
+        check_metric(name)
+        if not model.gives_pictures:
+            raise SemodemError(f"{model.name} gives no pictures, so it has no {name}. Leave out the metric.")
     if condition.ratio is not None:
         if condition.symbols is not None:
             raise SemodemError("Both symbols and a ratio were given. Give one; the other follows.")

@@ -20,9 +20,9 @@ from semodem.research.networks.base import Size
 from semodem.research.tasks import Batch
 from semodem.support.errors import SemodemError, notice
 
-_PIXELS_AT_ONCE = 800_000
-_OWN_SIZE_PIXELS_AT_ONCE = 1 << 18
-_MOST_IMAGES_AT_ONCE = 1000
+_PIXELS_PER_BATCH = 800_000
+_OWN_SIZE_PIXELS_PER_BATCH = 1 << 18
+_MAX_IMAGES_PER_BATCH = 1000
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def at_training_size(model: Model, images: ImageSet, labels: Tensor, show_progre
     """Batches of `images`, which the data set has already converted to the model's training size."""
     examples, block = Examples(model, images, show_progress), Channel.block_images
     examples.labels = labels
-    fitting = min(_MOST_IMAGES_AT_ONCE, _PIXELS_AT_ONCE // (model.size[0] * model.size[1]))
+    fitting = min(_MAX_IMAGES_PER_BATCH, _PIXELS_PER_BATCH // (model.size[0] * model.size[1]))
     indices = torch.arange(len(images)).split(max(1, fitting // block) * block)
     return Batches([model.size] * len(images), labels, list(indices), examples.batch)
 
@@ -53,7 +53,7 @@ def at_own_size(model: Model, images: ImageSet, labels: Tensor) -> Batches:
     sizes = [images.original_shape(index)[:2] for index in range(len(images))]
     indices: list[Tensor] = []
     for (height, width), run in groupby(range(len(sizes)), key=sizes.__getitem__):
-        indices += torch.tensor(list(run)).split(max(1, _OWN_SIZE_PIXELS_AT_ONCE // (height * width)))
+        indices += torch.tensor(list(run)).split(max(1, _OWN_SIZE_PIXELS_PER_BATCH // (height * width)))
 
     def read(chosen: Tensor) -> Batch:
         colours = model.description.shape[2]

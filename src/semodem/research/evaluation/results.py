@@ -18,9 +18,13 @@ SchemaT = TypeVar("SchemaT", bound=BaseModel)
 
 
 class Point(BaseModel):
-    """The figures under one condition. `<name>_ci` is a 95 % confidence interval. None: does not apply."""
+    """The figures under one condition. `<name>_ci` is a 95 % confidence interval. None: does not apply.
 
-    model_config = ConfigDict(frozen=True)
+    A registered metric that was asked for is a further field, under its own name.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="allow")
+    __pydantic_extra__: dict[str, float | Interval]
 
     snr_db: float | None
     """The channel's mean Es/N0; None for a channel that sets its own."""
@@ -65,11 +69,19 @@ class Point(BaseModel):
     psnr_db_ci: Interval | None = None
     ms_ssim: float | None = None
     ms_ssim_ci: Interval | None = None
+    lpips: float | None = None
+    """The perceptual distance over VGG-16, if it was asked for. Lower is better."""
+    lpips_ci: Interval | None = None
     calibration_error: float | None = None
     """The expected calibration error (ECE), over ten bins of confidence."""
     feedback_rounds: float | None = None
     """The mean number of ARQ rounds of an image."""
     feedback_rounds_ci: Interval | None = None
+
+    @property
+    def added_metrics(self) -> list[str]:
+        """The names of the registered metrics that it holds."""
+        return [name for name in self.model_extra or () if not name.endswith("_ci")]
 
 
 class Results(BaseModel):

@@ -33,7 +33,7 @@ def summarise(
         model: The model that was measured.
         condition: What it was measured under.
         records: Tensors [images, ...] by name: "counts", each task's metrics, "confidence" for a classifier,
-            and "feedback_rounds" under ARQ.
+            "feedback_rounds" under ARQ, and "metrics/<name>" for each of the condition's metrics.
         clean: The records of the same images sent without noise, which are the gallery for retrieval.
         batches: The test set.
     """
@@ -67,6 +67,9 @@ def summarise(
                 estimates[name] = mean_interval(scores, blocks, bounds)
             elif undefined < images:
                 notice(f"{name} is not reported, since {undefined} of the pictures are too small for it.")
+    for name in condition.metrics:
+        bounds = (0 if name == "lpips" else -math.inf, math.inf)
+        estimates[name] = mean_interval(records[f"metrics/{name}"].numpy(), blocks, bounds)
     if condition.feedback:
         rounds = records["feedback_rounds"].double().numpy()
         estimates["feedback_rounds"] = mean_interval(rounds, blocks, (1, len(model.scheme.table.lengths)))

@@ -5,7 +5,7 @@ Each batch of images is encoded once, and modulated once for all the conditions 
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from functools import reduce
+from functools import cached_property, reduce
 
 import torch
 from torch import Tensor
@@ -15,6 +15,7 @@ from semodem.research.data import Dataset
 from semodem.research.evaluation.arq import Arq
 from semodem.research.evaluation.conditions import Condition, check_condition
 from semodem.research.evaluation.images import Batches, at_own_size, at_training_size, choose_images
+from semodem.research.evaluation.metrics import measure
 from semodem.research.evaluation.results import Point, Results
 from semodem.research.evaluation.schedule import Group, in_batch_order, make_schedule
 from semodem.research.evaluation.simulation import simulate_channel
@@ -68,6 +69,18 @@ def evaluate(
     return Results(model=model.name, data=dataset.name, seed=seed, training=training, points=points)
 
 
+class _Source:
+    """The batch that starts at image `first`, with what all conditions share of it."""
+
+    def __init__(self, model: Model, batch: Batch, first: int) -> None:
+        self.model, self.batch, self.first = model, batch, first
+
+    @cached_property
+    def originals(self) -> Tensor:
+        """uint8 [B, H, W, C]."""
+        return self.model.scaling.to_pixels(self.batch.inputs)
+
+
 class _ConditionRun:
     """One condition on its way through the batches."""
 
@@ -77,9 +90,10 @@ class _ConditionRun:
         self.arq = Arq(model, condition, self.schedule, len(self.sizes)) if condition.feedback else None
         self.records: Records = {}
 
-    def measure(self, batch: Batch, first: int, groups: list[Group], sent: Iterable[Transmission]) -> None:
-        """Receive and score the batch that starts at image `first`, given each group's transmission."""
+    def measure(self, source: _Source, groups: list[Group], sent: Iterable[Transmission]) -> None:
+        """Receive and score a batch, given each group's transmission."""
         model, condition, records = self.model, self.condition, Records()
+        batch, first = source.batch, source.first
         outputs = [
             simulate_channel(transmission, condition.channel, group.gains, condition.outage)
             for group, transmission in zip(groups, sent, strict=True)
@@ -97,6 +111,8 @@ class _ConditionRun:
         for task in model.tasks:
             records[task.metric] = task.record(results[task.output], batch)
             records |= task.secondary_scores(results[task.output], batch)
+        for name in condition.metrics:
+            records[f"metrics/{name}"] = measure(name, results["images"], source.originals)
         if model.classifies:
             records["confidence"] = results["probabilities"].amax(dim=1)
         # Copied into tensors made once: many small ones, kept between large temporaries, fragment the heap.
@@ -111,6 +127,7 @@ def _measure_batch(
 ) -> Iterator[None]:
     """Measure the batch that starts at image `first` under each run's condition, yielding after each."""
     scheme, device, latent = model.scheme, model.device, model.scheme.encode(batch.inputs)
+    source = _Source(model, batch, first)
     noise_seed = seed, _NOISE_STREAM, first // runs[0].schedule.block_images
     by_plan: dict[Plan, list[tuple[_ConditionRun, list[Group]]]] = defaultdict(list)
     for run in runs:
@@ -120,7 +137,7 @@ def _measure_batch(
             continue
         with seeded(device, *noise_seed):
             parts = (scheme.modulate(latent[group.rows], group.plans.sender) for group in groups)
-            run.measure(batch, first, groups, parts)
+            run.measure(source, groups, parts)
         yield
     devices = [] if device.type == "cpu" else [device.index or 0]
     for plan, sharing in by_plan.items():
@@ -129,7 +146,7 @@ def _measure_batch(
             for run, groups in sharing:
                 # Each run draws its noise from the generator state that `modulate` left.
                 with torch.random.fork_rng(devices=devices, device_type=device.type):
-                    run.measure(batch, first, groups, [sent])
+                    run.measure(source, groups, [sent])
                 yield
 
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from semodem.research.channels import make_channel
 from semodem.research.evaluation.conditions import Condition
+from semodem.research.evaluation.metrics import check_metric
 from semodem.research.evaluation.simulation import Outage
 from semodem.research.experiments.reading import read_definitions
 from semodem.research.experiments.schema import CurveDefinition, Definition, ModelDefinition
@@ -115,6 +116,8 @@ def _with_added_schemes(definition: Definition) -> Definition:
 def _conditions(curve: CurveDefinition, snrs: Sequence[float | None]) -> tuple[Condition, ...]:
     if curve.lost_from and not curve.lost:
         raise SemodemError(f"The curve {curve.label!r} has 'lost_from' but no 'lost'. Add it, such as 0.2.")
+    for name in curve.metrics:
+        check_metric(name)
     outages: list[Outage | None] = [Outage(*pair) for pair in product(curve.lost, curve.lost_from or [None])]
     return tuple(
         Condition(
@@ -128,6 +131,7 @@ def _conditions(curve: CurveDefinition, snrs: Sequence[float | None]) -> tuple[C
             curve.up_to_snr_db,
             curve.effort,
             outage,
+            curve.metrics,
         )
         for snr_db, symbols, ratio, outage in product(
             snrs, curve.symbols, curve.ratio or [None], outages or [None]

@@ -47,6 +47,8 @@ class CurveDefinition(Settings):
     modulation: Literal[4, 16, 64, 256, 1024] | None = None
     feedback: bool = False
     planned: bool = True
+    metrics: Annotated[tuple[str, ...], OneOrMore] = ()
+    """Further picture metrics to measure, such as "lpips"."""
     limit: int | None = Field(None, ge=1)
 
 

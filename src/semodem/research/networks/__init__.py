@@ -1,6 +1,6 @@
 """Encoder and decoder networks, and the tasks' heads. Nothing here knows of modulation or channels."""
 
-from semodem.research.networks.base import Autoencoder, Decoded, Layout, OutputSpec
+from semodem.research.networks.base import Autoencoder, Decoded, NetworkShape, OutputSpec
 from semodem.research.networks.scaling import Scaling
 from semodem.support.registry import Registry
 
@@ -18,4 +18,4 @@ NETWORKS: Registry[type[Autoencoder]] = Registry(
     },
 )
 
-__all__ = ["NETWORKS", "Autoencoder", "Decoded", "Layout", "OutputSpec", "Scaling"]
+__all__ = ["NETWORKS", "Autoencoder", "Decoded", "NetworkShape", "OutputSpec", "Scaling"]

@@ -12,7 +12,7 @@ from torch import Tensor
 from semodem.models.description import BackbonePin
 from semodem.support.errors import SemodemError, missing_extra
 
-_IMAGES_AT_ONCE = 16
+_IMAGES_PER_BATCH = 16
 _SHIPPED_PINS = {
     "facebook/dinov2-small": BackbonePin(
         revision="ed25f3a31f01632728cabb09d1542f84ab7b0056",
@@ -38,7 +38,7 @@ class Backbone:
         to which `patch_mean` adds the mean of its other tokens.
         """
         network = self.network.to(scaled.device)
-        outputs = (network(pixel_values=part) for part in scaled.split(_IMAGES_AT_ONCE))
+        outputs = (network(pixel_values=part) for part in scaled.split(_IMAGES_PER_BATCH))
         return torch.cat([_pooled(output.last_hidden_state, patch_mean) for output in outputs])
 
     def size(self, shape: tuple[int, int, int]) -> int:

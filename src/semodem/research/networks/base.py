@@ -40,7 +40,7 @@ class OutputSpec:
 
 
 @dataclass(frozen=True)
-class Layout:
+class NetworkShape:
     """The sizes that a network is built for."""
 
     inputs: tuple[int, ...]
@@ -71,7 +71,7 @@ class Autoencoder(nn.Module, ABC):
 
     Args:
         settings: The recipe's `[network]` table, as an instance of `settings_type`.
-        layout: The sizes of the input and the latent.
+        shape: The sizes of the input and the latent.
     """
 
     settings_type: ClassVar[type[Settings]]
@@ -82,9 +82,9 @@ class Autoencoder(nn.Module, ABC):
     draws_pictures: ClassVar[bool] = True
     """Whether the decoder gives `Decoded.picture`."""
 
-    def __init__(self, settings: Any, layout: Layout) -> None:
+    def __init__(self, settings: Any, shape: NetworkShape) -> None:
         super().__init__()
-        self.channels = layout.latent
+        self.channels = shape.latent
 
     def initialise(self, batches: Iterable[tuple[Tensor, Tensor]]) -> None:
         """Measure the training data before the first step: pairs of inputs and class indices [B]."""
@@ -107,7 +107,7 @@ class Autoencoder(nn.Module, ABC):
 
         Args:
             values: Shaped like the latent.
-            reliability: Shaped like `values`, from 0 (not received) to 1 (noiseless), if the layout has it.
+            reliability: Shaped like `values`, from 0 (not received) to 1 (noiseless), if the shape has it.
             size: The picture's height and width, for a network that takes any size.
         """
 

@@ -7,7 +7,7 @@ from pydantic import Field
 from torch import Tensor, nn
 from torch.nn import functional
 
-from semodem.research.networks.base import Autoencoder, Decoded, Layout, Size, with_reliability
+from semodem.research.networks.base import Autoencoder, Decoded, NetworkShape, Size, with_reliability
 from semodem.research.networks.layers import Layers, dense_layers, normed_conv
 from semodem.research.networks.pooling import AveragePool, GlobalMaxPool
 from semodem.support.settings import Settings
@@ -57,9 +57,9 @@ class Compact(Autoencoder):
 
     settings_type = CompactSettings
 
-    def __init__(self, settings: CompactSettings, layout: Layout) -> None:
-        super().__init__(settings, layout)
-        colours, self.height, self.width = layout.image
+    def __init__(self, settings: CompactSettings, shape: NetworkShape) -> None:
+        super().__init__(settings, shape)
+        colours, self.height, self.width = shape.image
         width, hidden = settings.width, settings.hidden
         self.embedding_size, self.mirror = hidden, settings.mirror
         self.features = nn.Sequential(
@@ -78,11 +78,11 @@ class Compact(Autoencoder):
             nn.Linear(colours * _THUMBNAIL**2, 64),
         )
         self.mix = nn.Sequential(
-            *dense_layers([4 * width + 64, hidden], nn.SiLU), nn.Linear(hidden, layout.latent)
+            *dense_layers([4 * width + 64, hidden], nn.SiLU), nn.Linear(hidden, shape.latent)
         )
-        self.direct = nn.Linear(4 * width + 64, layout.latent)
+        self.direct = nn.Linear(4 * width + 64, shape.latent)
         self.shortcut = nn.Linear(4 * width, hidden)
-        self.trunk = nn.Sequential(*dense_layers([layout.received, hidden, hidden], nn.SiLU))
+        self.trunk = nn.Sequential(*dense_layers([shape.received, hidden, hidden], nn.SiLU))
         drawn = (colours, ceil(self.height / settings.picture_step), ceil(self.width / settings.picture_step))
         self.painter = nn.Sequential(
             *dense_layers([hidden, hidden], nn.SiLU),

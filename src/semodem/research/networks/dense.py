@@ -10,7 +10,7 @@ from semodem.research.networks.base import (
     OUTPUTS,
     Autoencoder,
     Decoded,
-    Layout,
+    NetworkShape,
     Output,
     Size,
     with_reliability,
@@ -33,17 +33,17 @@ class Dense(Autoencoder):
 
     settings_type = DenseSettings
 
-    def __init__(self, settings: DenseSettings, layout: Layout) -> None:
-        super().__init__(settings, layout)
-        pixels, hidden = prod(layout.image), settings.hidden
+    def __init__(self, settings: DenseSettings, shape: NetworkShape) -> None:
+        super().__init__(settings, shape)
+        pixels, hidden = prod(shape.image), settings.hidden
         self.encoder = nn.Sequential(
-            nn.Flatten(), *dense_layers([pixels, *hidden]), nn.Linear(hidden[-1], layout.latent)
+            nn.Flatten(), *dense_layers([pixels, *hidden]), nn.Linear(hidden[-1], shape.latent)
         )
         self.decoder = nn.Sequential(
-            *dense_layers([layout.received, *reversed(hidden)]),
+            *dense_layers([shape.received, *reversed(hidden)]),
             nn.Linear(hidden[0], pixels),
             OUTPUTS[settings.output](),
-            nn.Unflatten(1, layout.image),
+            nn.Unflatten(1, shape.image),
         )
 
     def encode(self, inputs: Tensor) -> Tensor:

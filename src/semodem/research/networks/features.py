@@ -3,7 +3,7 @@
 from pydantic import Field
 from torch import Tensor, nn
 
-from semodem.research.networks.base import Autoencoder, Decoded, Layout, Size, with_reliability
+from semodem.research.networks.base import Autoencoder, Decoded, NetworkShape, Size, with_reliability
 from semodem.research.networks.layers import dense_layers
 from semodem.support.errors import SemodemError
 from semodem.support.settings import Settings
@@ -22,18 +22,18 @@ class Features(Autoencoder):
     settings_type = FeaturesSettings
     draws_pictures = False
 
-    def __init__(self, settings: FeaturesSettings, layout: Layout) -> None:
-        super().__init__(settings, layout)
-        if len(layout.inputs) != 1:
+    def __init__(self, settings: FeaturesSettings, shape: NetworkShape) -> None:
+        super().__init__(settings, shape)
+        if len(shape.inputs) != 1:
             raise SemodemError("The network 'features' reads a backbone's features. Set data.backbone.")
-        (features,) = layout.inputs
+        (features,) = shape.inputs
         self.embedding_size = settings.hidden
         self.encoder = nn.Sequential(
             nn.LayerNorm(features, elementwise_affine=False),
             nn.Dropout(settings.dropout),
-            nn.Linear(features, layout.latent),
+            nn.Linear(features, shape.latent),
         )
-        self.decoder = nn.Sequential(*dense_layers([layout.received, *[settings.hidden] * 2], nn.GELU))
+        self.decoder = nn.Sequential(*dense_layers([shape.received, *[settings.hidden] * 2], nn.GELU))
 
     def encode(self, inputs: Tensor) -> Tensor:
         return self.encoder(inputs)

@@ -7,7 +7,7 @@ from pydantic import Field
 from torch import Tensor, nn
 from torch.nn import functional
 
-from semodem.research.networks.base import Autoencoder, Decoded, Layout, Size
+from semodem.research.networks.base import Autoencoder, Decoded, NetworkShape, Size
 from semodem.support.errors import SemodemError
 from semodem.support.settings import Settings
 from semodem.support.tiling import tiled
@@ -56,17 +56,17 @@ class Grid(Autoencoder):
     settings_type = GridSettings
     any_size = True
 
-    def __init__(self, settings: GridSettings, layout: Layout) -> None:
-        super().__init__(settings, layout)
-        colours, height, width = layout.image
+    def __init__(self, settings: GridSettings, shape: NetworkShape) -> None:
+        super().__init__(settings, shape)
+        colours, height, width = shape.image
         self.cell, self.training_size = settings.cell, (height, width)
         cells = prod(self.cells(self.training_size))
-        if layout.latent % (2 * cells):
+        if shape.latent % (2 * cells):
             raise SemodemError(
                 f"The network 'grid' cuts a {width}x{height} image into {cells} cells, so scheme.symbols "
                 f"must be a multiple of {cells}."
             )
-        self.channels = layout.latent // cells
+        self.channels = shape.latent // cells
         patch, hidden = colours * self.cell**2, settings.width
         self.encoder = nn.Sequential(
             nn.Conv2d(colours, hidden, 2 * self.cell, self.cell, padding=self.cell // 2),

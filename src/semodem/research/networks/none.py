@@ -1,6 +1,6 @@
 """The `[network]` of a recipe that names none, as suits a scheme without a learned encoder and decoder."""
 
-from semodem.research.networks.base import Autoencoder, Layout
+from semodem.research.networks.base import Autoencoder, NetworkShape
 from semodem.support.errors import SemodemError
 from semodem.support.settings import Settings
 
@@ -10,7 +10,7 @@ class NoNetwork(Autoencoder):
 
     settings_type = Settings
 
-    def __new__(cls, settings: Settings, layout: Layout) -> "NoNetwork":
+    def __new__(cls, settings: Settings, shape: NetworkShape) -> "NoNetwork":
         raise SemodemError(
             "This scheme needs an encoder and a decoder, but the recipe names none. Add a [network] table, "
             'such as name = "dense".'

@@ -6,11 +6,11 @@ import torch
 from pydantic import Field
 from torch import Tensor, nn
 
-from semodem.research.networks.base import Autoencoder, Decoded, Layout, Size
+from semodem.research.networks.base import Autoencoder, Decoded, NetworkShape, Size
 from semodem.support.errors import SemodemError
 from semodem.support.settings import Proportion, Settings
 
-_SMALLEST_VARIANCE = 1e-12
+_MIN_VARIANCE = 1e-12
 
 
 class ProjectionSettings(Settings):
@@ -45,10 +45,10 @@ def discriminant_basis(centred: Tensor, labels: Tensor, settings: ProjectionSett
         residuals = centred - (means / counts[:, None])[classes]
         within = residuals.T @ residuals / (len(centred) - len(counts))
         variances, axes = torch.linalg.eigh(within)
-        floor = settings.shrinkage * variances.mean().clamp_min(_SMALLEST_VARIANCE)
+        floor = settings.shrinkage * variances.mean().clamp_min(_MIN_VARIANCE)
         whitening, ranking = axes * (variances + floor).rsqrt(), total - settings.discount * within
     basis = whitening @ torch.linalg.eigh(whitening.T @ ranking @ whitening).eigenvectors.flip(1)
-    return (basis * (centred @ basis).square().mean().clamp_min(_SMALLEST_VARIANCE).rsqrt()).float()
+    return (basis * (centred @ basis).square().mean().clamp_min(_MIN_VARIANCE).rsqrt()).float()
 
 
 class Projection(Autoencoder):
@@ -63,19 +63,19 @@ class Projection(Autoencoder):
     mean: Tensor
     basis: Tensor
 
-    def __init__(self, settings: ProjectionSettings, layout: Layout) -> None:
-        super().__init__(settings, layout)
-        if len(layout.inputs) != 1:
+    def __init__(self, settings: ProjectionSettings, shape: NetworkShape) -> None:
+        super().__init__(settings, shape)
+        if len(shape.inputs) != 1:
             raise SemodemError("The network 'projection' reads a backbone's features. Set data.backbone.")
-        (features,) = layout.inputs
+        (features,) = shape.inputs
         self.settings, self.embedding_size = settings, features
         self.register_buffer("mean", torch.zeros(features))
         self.register_buffer("basis", torch.eye(features))
-        self.encoder = nn.Linear(features, layout.latent, bias=False)
-        self.decoder = nn.Linear(layout.latent, features)
-        self.log_variance = nn.Parameter(torch.zeros(layout.latent))
+        self.encoder = nn.Linear(features, shape.latent, bias=False)
+        self.decoder = nn.Linear(shape.latent, features)
+        self.log_variance = nn.Parameter(torch.zeros(shape.latent))
         with torch.no_grad():
-            self.encoder.weight.copy_(torch.eye(features)[torch.arange(layout.latent) % features])
+            self.encoder.weight.copy_(torch.eye(features)[torch.arange(shape.latent) % features])
             self.decoder.weight.copy_(self.encoder.weight.T)
             self.decoder.bias.zero_()
 

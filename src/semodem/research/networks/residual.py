@@ -11,7 +11,7 @@ from semodem.research.networks.base import (
     OUTPUTS,
     Autoencoder,
     Decoded,
-    Layout,
+    NetworkShape,
     Output,
     Size,
     with_reliability,
@@ -59,13 +59,13 @@ class _Bottlenecked(Autoencoder):
 
     settings_type = ResidualSettings
 
-    def __init__(self, settings: ResidualSettings, layout: Layout) -> None:
-        super().__init__(settings, layout)
-        colours, self.height, self.width = layout.image
+    def __init__(self, settings: ResidualSettings, shape: NetworkShape) -> None:
+        super().__init__(settings, shape)
+        colours, self.height, self.width = shape.image
         bottleneck = (BOTTLENECK_CHANNELS, ceil(self.height / 4), ceil(self.width / 4))
         down, up = self.convolutions(colours, settings.width)
-        self.encoder = nn.Sequential(*down, nn.Flatten(), nn.Linear(prod(bottleneck), layout.latent))
-        self.expand = nn.Sequential(nn.Linear(layout.received, prod(bottleneck)), nn.Unflatten(1, bottleneck))
+        self.encoder = nn.Sequential(*down, nn.Flatten(), nn.Linear(prod(bottleneck), shape.latent))
+        self.expand = nn.Sequential(nn.Linear(shape.received, prod(bottleneck)), nn.Unflatten(1, bottleneck))
         self.decoder = nn.Sequential(*up, OUTPUTS[settings.output]())
 
     @staticmethod

@@ -24,10 +24,10 @@ def even_lengths(images: Tensor, mean_symbols: float) -> list[int]:
 
     Args:
         images: The number of images in each fading block [blocks].
-        mean_symbols: The budget, in symbols an image.
+        mean_symbols: The budget, in symbols per image.
 
     Returns:
-        The symbols an image for each block.
+        The symbols per image for each block.
     """
     left, spare, lengths = int(images.sum()), mean_symbols * int(images.sum()), []
     for count in images.tolist():
@@ -46,10 +46,10 @@ def planned_lengths(
         snr_db: The instantaneous SNR of each fading block [blocks].
         images: The number of images in each [blocks].
         typical_snr_db: Equally likely quantiles of the channel's SNR [n].
-        mean_symbols: The budget, in symbols an image.
+        mean_symbols: The budget, in symbols per image.
 
     Returns:
-        The symbols an image for each block.
+        The symbols per image for each block.
     """
     lengths = table.lengths.cpu()
     # Where the measured quality is flat, this small bonus favours longer streams, so the budget is used.

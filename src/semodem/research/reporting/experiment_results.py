@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from semodem.research.evaluation.metrics import METRICS
 from semodem.research.evaluation.results import Point, read_versioned, rows_to_csv
 from semodem.research.reporting.quantities import QUANTITIES
 from semodem.support.errors import unknown_name
@@ -16,8 +17,8 @@ FORMAT_VERSION = 1
 
 
 def _known_quantity(name: str) -> str:
-    if name not in QUANTITIES:
-        raise unknown_name("quantity", name, QUANTITIES)
+    if name not in QUANTITIES and name not in METRICS.names():
+        raise unknown_name("quantity", name, {*QUANTITIES, *METRICS.names()})
     return name
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from semodem.research.evaluation.results import Point
 from semodem.research.reporting.experiment_results import Part
-from semodem.research.reporting.quantities import QUANTITIES
+from semodem.research.reporting.quantities import quantity_of
 from semodem.research.reporting.tables import estimate
 from semodem.support.ratios import format_ratio
 from semodem.support.text import printable
@@ -22,7 +22,7 @@ def _as_columns(rows: Iterable[dict[str, str | None]]) -> Columns:
 
 
 def _cell(point: Point, name: str) -> str | None:
-    quantity, value = QUANTITIES[name], getattr(point, name)
+    quantity, value = quantity_of(name), getattr(point, name, None)
     if name == "ratio" and value is not None:
         return format_ratio(value)
     if name in _EXACT and value is not None:
@@ -35,7 +35,7 @@ def measured_table(part: Part) -> Columns:
     plotted = [panel.x for panel in part.panels if panel.x] + [panel.y for panel in part.panels]
     return _as_columns(
         {part.title: printable(curve.label)}
-        | {QUANTITIES[name].title: _cell(point, name) for name in part.columns or plotted}
+        | {quantity_of(name).title: _cell(point, name) for name in part.columns or plotted}
         for curve in part.curves
         for point in curve.points
     )
@@ -58,7 +58,7 @@ def comparison_table(part: Part) -> Columns:
             snr_db, ratio = theirs.get("snr_db"), theirs.get("ratio")
             point = _matching(curve.points if curve else (), snr_db, ratio)
             for name in (name for name in theirs if name not in ("snr_db", "ratio")):
-                quantity = QUANTITIES[name]
+                quantity = quantity_of(name)
                 value = getattr(point, name, None)
                 gap = None if value is None else quantity.scale * (value - theirs[name])
                 rows.append(

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from PIL import Image
 
-from semodem.research.reporting.quantities import QUANTITIES, Row
+from semodem.research.reporting.quantities import Row, quantity_of
 from semodem.support.files import write_atomically
 from semodem.support.ratios import format_ratio
 from semodem.support.text import plot_text
@@ -63,7 +63,7 @@ class Line:
 
 @dataclass(frozen=True)
 class Plot:
-    """One panel. `x` and `y` are keys of QUANTITIES."""
+    """One panel. `x` and `y` are fields of a point."""
 
     title: str
     x: str | None
@@ -93,7 +93,7 @@ def _coordinates(line: Line, x: str, y: str, log_y: bool) -> np.ndarray:
         for row in line.rows
         if row.get(x) is not None and row.get(y) is not None and (row[y] > 0 or not log_y)
     ]
-    scales = [QUANTITIES[name].scale for name in (x, y, y, y)]
+    scales = [quantity_of(name).scale for name in (x, y, y, y)]
     return (np.array(sorted(usable)).reshape(-1, 4) * scales).T
 
 
@@ -111,7 +111,7 @@ def _draw_rows(axes: Axes, plot: Plot) -> list[Line]:
             axes.errorbar(value, place, xerr=error_bars, elinewidth=0.8, capsize=1.8, **pen)
             drawn.append(replace(line, look=0))
     axes.set_yticks(range(len(labels)), list(labels.values()), color=_INK)
-    axes.set(title=plot_text(plot.title), xlabel=QUANTITIES[plot.y].title, ylim=(len(labels) - 0.5, -0.5))
+    axes.set(title=plot_text(plot.title), xlabel=quantity_of(plot.y).title, ylim=(len(labels) - 0.5, -0.5))
     named_before = [
         [label.get_text() for label in other.get_yticklabels()] for other in axes.figure.axes[:-1]
     ]
@@ -125,7 +125,7 @@ def _draw_plot(axes: Axes, plot: Plot) -> list[Line]:
         return _draw_rows(axes, plot)
     everything = [(line, _coordinates(line, plot.x, plot.y, plot.log_y)) for line in plot.lines]
     drawn = [(line, values) for line, values in everything if values.size]
-    axes.set(title=plot_text(plot.title), xlabel=QUANTITIES[plot.x].title, ylabel=QUANTITIES[plot.y].title)
+    axes.set(title=plot_text(plot.title), xlabel=quantity_of(plot.x).title, ylabel=quantity_of(plot.y).title)
     for line, (x, y, low, high) in drawn:
         pen = _line_style(line)
         axes.plot(x, y, **pen)
@@ -142,7 +142,7 @@ def _draw_plot(axes: Axes, plot: Plot) -> list[Line]:
         ticks = {format_ratio(x): x for line, values in drawn if line.kind == "measured" for x in values[0]}
         axes.set_xticks(list(ticks.values()), list(ticks))
     if drawn and plot.y_span:
-        _limit_y_range(axes, drawn, plot.y_span * QUANTITIES[plot.y].scale)
+        _limit_y_range(axes, drawn, plot.y_span * quantity_of(plot.y).scale)
     return [line for line, _ in drawn]
 
 

@@ -25,6 +25,7 @@ QUANTITIES = {
     "accuracy": Quantity("Accuracy (%)", 100),
     "psnr_db": Quantity("PSNR (dB)"),
     "ms_ssim": Quantity("MS-SSIM", digits=4),
+    "lpips": Quantity("LPIPS (VGG)", digits=4),
     "ratio": Quantity("Channel bandwidth ratio", digits=4),
     "lost": Quantity("Symbols lost (%)", 100, 0),
     "lost_from": Quantity("Start of the lost stretch (%)", 100, 0),
@@ -39,3 +40,8 @@ QUANTITIES = {
     "feedback_rounds": Quantity("Feedback rounds", digits=1),
     "calibration_error": Quantity("Calibration error (%)", 100),
 }
+
+
+def quantity_of(name: str) -> Quantity:
+    """One of `QUANTITIES`, or else a registered metric, which its name titles."""
+    return QUANTITIES.get(name) or Quantity(name, digits=4)

@@ -7,7 +7,7 @@ from semodem.research.reporting.plots import Line, Plot, write_figure
 from semodem.research.reporting.tables import channel_and_modulation
 from semodem.support.files import check_output_folder, write_atomically
 
-_PLOTTED = ("accuracy", "psnr_db", "ms_ssim", "map", "similarity", "symbols_per_image")
+_PLOTTED = ("accuracy", "psnr_db", "ms_ssim", "lpips", "map", "similarity", "symbols_per_image")
 
 
 def write_sweep(results: Results, folder: Path) -> None:
@@ -19,7 +19,9 @@ def write_sweep(results: Results, folder: Path) -> None:
     # The uniform channel has no SNR to sweep, so its results are plotted against the symbols.
     x = "symbols_per_image" if first.snr_db is None else "snr_db"
     line = Line(channel_and_modulation(first), rows)
-    plots = [Plot("", x, y, [line]) for y in _PLOTTED if y != x and rows[0][y] is not None]
+    plots = [
+        Plot("", x, y, [line]) for y in (*_PLOTTED, *first.added_metrics) if y != x and rows[0][y] is not None
+    ]
     note = f"{first.images:,} test images, seed {results.seed}. Bars are 95 % intervals."
     columns = 2 if len(plots) >= 4 else len(plots)
     write_figure(folder / "results", f"{results.model} on {results.data}", plots, columns, [note])

@@ -1,6 +1,7 @@
 """Results as a table for the terminal."""
 
 from collections.abc import Callable
+from functools import partial
 
 from semodem.research.evaluation.results import Point, Results
 from semodem.support.ratios import format_ratio
@@ -9,7 +10,7 @@ from semodem.support.text import aligned, printable, with_interval
 
 def estimate(point: Point, name: str, scale: float = 1, digits: int = 2) -> str | None:
     """A field of `point` times `scale`, with its 95 % interval if it has one; None if it was not measured."""
-    value, interval = getattr(point, name), getattr(point, f"{name}_ci", None)
+    value, interval = getattr(point, name, None), getattr(point, f"{name}_ci", None)
     return None if value is None else with_interval(value, interval, scale, digits)
 
 
@@ -39,6 +40,7 @@ _COLUMNS: dict[str, Callable[[Point], str | None]] = {
     "Accuracy %": lambda point: estimate(point, "accuracy", 100),
     "PSNR dB": lambda point: estimate(point, "psnr_db"),
     "MS-SSIM": lambda point: estimate(point, "ms_ssim", digits=4),
+    "LPIPS": lambda point: estimate(point, "lpips", digits=4),
     "mAP %": lambda point: estimate(point, "map", 100, 1),
     "Similarity": lambda point: estimate(point, "similarity", digits=3),
     "Symbols": lambda point: _plain(point.symbols_per_image, 2),
@@ -62,7 +64,9 @@ def print_results(results: Results) -> None:
         printable(f"{results.model} on {first.images:,} images of {results.data}: ")
         + f"{channel_and_modulation(first)}, seed {results.seed}, [95 % intervals]"
     )
-    print(aligned({title: [cell(point) for point in results.points] for title, cell in _COLUMNS.items()}))
+    added = {printable(name): partial(estimate, name=name, digits=4) for name in first.added_metrics}
+    columns = _COLUMNS | added
+    print(aligned({title: [cell(point) for point in results.points] for title, cell in columns.items()}))
     if any(point.out_of_range and point.snr_db is not None for point in results.points):
         print("* Some or all images were sent below the SNR range that the model was trained for.")
     elif first.out_of_range:

@@ -27,7 +27,7 @@ from semodem.research.schemes.separate import SeparateScheme, byte_rows, to_bits
 from semodem.support.settings import Settings
 
 _HEADER_BITS = 2
-_MOST_SYMBOLS_PER_SAMPLE = 8
+_MAX_SYMBOLS_PER_SAMPLE = 8
 
 
 class CodecLdpcSettings(Settings):
@@ -79,7 +79,7 @@ class CodecLdpc(SeparateScheme):
         return self.mean_picture
 
     def symbol_range(self, size: Size) -> tuple[float, float]:
-        return 1, _MOST_SYMBOLS_PER_SAMPLE * math.prod(self.setup.shape)
+        return 1, _MAX_SYMBOLS_PER_SAMPLE * math.prod(self.setup.shape)
 
     def decoded(self, picture: Tensor) -> Decoded:
         return Decoded(picture, self.network.encode(picture) if self.settings.classify else None)

@@ -9,7 +9,7 @@ from semodem.research.tasks.base import Batch, LabelledTask
 
 HITS = 3
 GALLERY_SIZE = 10_000
-_QUERIES_AT_ONCE = 128
+_QUERIES_PER_BATCH = 128
 
 
 def average_precision(queries: Tensor, gallery: Tensor, labels: Tensor) -> Tensor:
@@ -29,8 +29,8 @@ def average_precision(queries: Tensor, gallery: Tensor, labels: Tensor) -> Tenso
     gallery, gallery_labels = gallery[:GALLERY_SIZE].float(), labels[:GALLERY_SIZE]
     hit_number = torch.arange(1, min(HITS, len(gallery)) + 1, device=queries.device)
     precisions = []
-    for start in range(0, len(queries), _QUERIES_AT_ONCE):
-        rows = slice(start, start + _QUERIES_AT_ONCE)
+    for start in range(0, len(queries), _QUERIES_PER_BATCH):
+        rows = slice(start, start + _QUERIES_PER_BATCH)
         similarity = queries[rows].float() @ gallery.T
         similarity.diagonal(start).fill_(-torch.inf)
         relevant = labels[rows, None] == gallery_labels

@@ -17,8 +17,8 @@ from semodem.research.training.validation import BATCH_SIZE, decoded_batches
 from semodem.research.workers import seeded
 
 _CALIBRATION_IMAGES = 10_000
-_FEWEST_UNSEEN = 32
-_MOST_REPEATS = 100
+_MIN_UNSEEN_IMAGES = 32
+_MAX_REPEATS = 100
 _CALIBRATION_STREAM, _NOISE_STREAM = 4, 5
 
 
@@ -28,7 +28,9 @@ def calibrate(model: Model, training: Examples, validation: Examples) -> None:
     model.eval()
     scheme = model.scheme
     with seeded(model.device, model.recipe.training.seed, _CALIBRATION_STREAM):
-        images = validation if scheme.calibrates_on_unseen and len(validation) >= _FEWEST_UNSEEN else training
+        images = (
+            validation if scheme.calibrates_on_unseen and len(validation) >= _MIN_UNSEEN_IMAGES else training
+        )
         scheme.calibrate(images.batches(BATCH_SIZE, torch.randperm(len(images))[:_CALIBRATION_IMAGES]))
     for task in model.tasks:
         task.calibrate(decoded_batches(model, validation))
@@ -45,7 +47,7 @@ class _Trials:
         self.latent = torch.cat([model.scheme.encode(batch.inputs) for batch in batches])
         self.images = Batch(*map(torch.cat, zip(*batches, strict=True)))
         # The repeats are batched together, or a handful of images would make thousands of tiny batches.
-        repeats = min(math.ceil(samples / len(validation)), _MOST_REPEATS)
+        repeats = min(math.ceil(samples / len(validation)), _MAX_REPEATS)
         self.rows = torch.arange(len(self.latent)).repeat(repeats)
         self.labels = self.images.labels[self.rows]
 

@@ -20,7 +20,7 @@ from semodem.support.errors import SemodemError
 from semodem.support.settings import validated
 
 _STATISTICS_IMAGES = 10_000
-_STATISTICS_PIXELS_AT_ONCE = 1 << 20
+_STATISTICS_PIXELS_PER_BATCH = 1 << 20
 
 
 def _whole_images(recipe: Recipe, dataset: Dataset) -> tuple[ImageSet, ImageSet]:
@@ -52,7 +52,7 @@ def _pixel_statistics(images: ImageSet) -> tuple[list[float], list[float]]:
     sample = np.unique(np.linspace(0, len(images) - 1, _STATISTICS_IMAGES).astype(np.int64))
     counts = np.zeros((colours, 256))
     for part in np.array_split(
-        sample, min(len(sample), 1 + len(sample) * height * width // _STATISTICS_PIXELS_AT_ONCE)
+        sample, min(len(sample), 1 + len(sample) * height * width // _STATISTICS_PIXELS_PER_BATCH)
     ):
         pixels = images.read(part)
         counts += [np.bincount(pixels[..., colour].ravel(), minlength=256) for colour in range(colours)]

@@ -16,7 +16,7 @@ from semodem.coders.photo2.conditions import SIDE_CHANNELS, VARIANCE_STEPS
 from semodem.research.networks.hybrid.blocks import to_pixels
 from semodem.research.networks.photo2.transform import COARSE, FINE, joined
 
-_WEIGHT_STEPS, _LARGEST_ACTIVATION = 256, 16
+_WEIGHT_STEPS, _MAX_ACTIVATION = 256, 16
 _LOG2_RANGE = (-14, 12)
 
 
@@ -32,13 +32,13 @@ class FixedPointConvolution(nn.Conv2d):
             weight, bias = self.weight + (weight - self.weight).detach(), self.bias
         else:
             features = torch.floor(features * VARIANCE_STEPS + 0.5) / VARIANCE_STEPS
-        features = features.clamp(-_LARGEST_ACTIVATION, _LARGEST_ACTIVATION)
+        features = features.clamp(-_MAX_ACTIVATION, _MAX_ACTIVATION)
         return functional.conv2d(features, weight, bias, self.stride, self.padding)
 
     def is_exact(self) -> bool:
         """Whether no input can take a sum past 24 bits, with room for the residual connections."""
         assert self.bias is not None
-        largest = (self.weight.abs().flatten(1).sum(1) * _LARGEST_ACTIVATION + self.bias.abs()).max()
+        largest = (self.weight.abs().flatten(1).sum(1) * _MAX_ACTIVATION + self.bias.abs()).max()
         return bool(1.05 * largest * VARIANCE_STEPS * _WEIGHT_STEPS < 2**24)
 
 

@@ -14,7 +14,7 @@ from semodem.coders.photo2.conditions import Conditions, measure_residual
 from semodem.coders.photo2.enlarging import enlarge
 from semodem.coders.photo2.rate_control import predicted_base_layer
 from semodem.research.data.drawing import draw_over
-from semodem.research.schemes.photo2.objective import Batch
+from semodem.research.schemes.photo2.objective import ExampleBatch
 from semodem.support.errors import SemodemError
 
 # The code's gap to capacity, and the share of the power that the headers and the fallbacks leave.
@@ -33,7 +33,7 @@ class OperatingPoint(NamedTuple):
     speed: int
 
 
-def example(pixels: Pixels, point: OperatingPoint, stretch: bool = False) -> Batch:
+def example(pixels: Pixels, point: OperatingPoint, stretch: bool = False) -> ExampleBatch:
     """One picture with its base layer, as a batch of one.
 
     With `stretch`, the symbols follow the length that the base layer turns out to have.
@@ -53,10 +53,10 @@ def example(pixels: Pixels, point: OperatingPoint, stretch: bool = False) -> Bat
     left = min(max(symbols * capacity - spent, 0.03 * symbols * capacity), values * capacity)
     parts = pixels, planes, rgb_matrix(mix), conditions.vector(), hints
     plan = np.array([values, left, coded_cost, conditions.exponent], np.float32)
-    return Batch(*(torch.tensor(part)[None] for part in (*parts, plan)))
+    return ExampleBatch(*(torch.tensor(part)[None] for part in (*parts, plan)))
 
 
-class Mosaics(torch.utils.data.Dataset[Batch]):
+class Mosaics(torch.utils.data.Dataset[ExampleBatch]):
     """Endless examples of `side` x 2 `side` pixels. Each follows from the seed and its index alone.
 
     Two crops make one picture, since a sender shares its symbols between plain and detailed regions.
@@ -73,7 +73,7 @@ class Mosaics(torch.utils.data.Dataset[Batch]):
         weights = np.sqrt([each.width * each.height for each in self._photographs])
         self._chances = weights / weights.sum()
 
-    def __getitem__(self, index: int) -> Batch:
+    def __getitem__(self, index: int) -> ExampleBatch:
         random = np.random.default_rng([self._seed, index])
         drawn = random.random() < self._drawn_share
         crops = [self._crop(random) for _ in range(2)]

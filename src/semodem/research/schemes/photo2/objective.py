@@ -19,7 +19,7 @@ _ERROR_FLOOR = 1.0
 _QUANTILE_STRIDE, _NEWTON_STEPS = 7, 4
 
 
-class Batch(NamedTuple):
+class ExampleBatch(NamedTuple):
     pictures: Tensor
     """uint8 RGB [B, H, W, 3]."""
     planes: Tensor
@@ -77,7 +77,7 @@ def _power_gain(energy: Tensor, power: Tensor, snr: Tensor, nats: Tensor) -> Ten
 
 
 def transmit(
-    networks: Photo2Networks, batch: Batch, noise_vars: list[Tensor], side_price: Tensor | float = 1
+    networks: Photo2Networks, batch: ExampleBatch, noise_vars: list[Tensor], side_price: Tensor | float = 1
 ) -> Outcome:
     """Send a batch, and receive it once for each listener.
 
@@ -144,7 +144,7 @@ def transmit(
     )
 
 
-def _draw_noise_var(batch: Batch) -> Tensor:
+def _draw_noise_var(batch: ExampleBatch) -> Tensor:
     """Most listeners are within the plan, and some above it. Some have Rayleigh fading, or lose symbols."""
     count, height, width, _ = batch.pictures.shape
     place, beyond, kind, share = torch.rand(4, count, 1, 1, 1, device=batch.plans.device)
@@ -155,7 +155,7 @@ def _draw_noise_var(batch: Batch) -> Tensor:
     return torch.where((kind > 0.92) & (draws < 0.7 * share), 1e6, noise_var)
 
 
-def loss(networks: Photo2Networks, batch: Batch, side_price: Tensor) -> tuple[Tensor, Tensor]:
+def loss(networks: Photo2Networks, batch: ExampleBatch, side_price: Tensor) -> tuple[Tensor, Tensor]:
     """The loss, which is mostly the mean of log MSE, and the mean PSNR in dB."""
     outcome = transmit(networks, batch, [_draw_noise_var(batch)], side_price)
     log_error = (outcome.error[0] + _ERROR_FLOOR).log()

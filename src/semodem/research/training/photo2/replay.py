@@ -9,7 +9,7 @@ from itertools import count
 import torch
 
 from semodem.research.schemes.photo2.examples import Mosaics
-from semodem.research.schemes.photo2.objective import Batch
+from semodem.research.schemes.photo2.objective import ExampleBatch
 
 _BUFFER_BYTES = {"cpu": 1 << 29, "cuda": 1 << 33}
 
@@ -29,19 +29,21 @@ class ReplayBuffer:
         loader = torch.utils.data.DataLoader(examples, None, sampler=count(first_index), num_workers=workers)
         first = examples[first_index]
         self._room = _BUFFER_BYTES[device.type] // sum(part.nbytes for part in first)
-        self._parts = Batch(*(part.new_empty(self._room, *part.shape[1:], device=device) for part in first))
-        self._made: queue.Queue[Batch | Exception] = queue.Queue(self._room)
+        self._parts = ExampleBatch(
+            *(part.new_empty(self._room, *part.shape[1:], device=device) for part in first)
+        )
+        self._made: queue.Queue[ExampleBatch | Exception] = queue.Queue(self._room)
         self._open, self._taken = True, 0
         self._collector = threading.Thread(target=self._collect, args=[iter(loader)], daemon=True)
         self._collector.start()
         while self._taken < least:
             self._take()
 
-    def _collect(self, made: Iterator[Batch]) -> None:
+    def _collect(self, made: Iterator[ExampleBatch]) -> None:
         try:
             while self._open:
                 # A copy frees the worker's shared memory, of which a container has little.
-                self._made.put(Batch(*(part.clone() for part in next(made))))
+                self._made.put(ExampleBatch(*(part.clone() for part in next(made))))
         except Exception as error:
             self._made.put(error)
 
@@ -52,12 +54,12 @@ class ReplayBuffer:
             stored[self._taken % self._room].copy_(part[0], non_blocking=True)
         self._taken += 1
 
-    def draw(self, size: int) -> Batch:
+    def draw(self, size: int) -> ExampleBatch:
         """A random batch."""
         for _ in range(self._made.qsize()):
             self._take()
         chosen = torch.randint(min(self._taken, self._room), (size,), device=self._parts.plans.device)
-        return Batch(*(part[chosen] for part in self._parts))
+        return ExampleBatch(*(part[chosen] for part in self._parts))
 
     def close(self) -> None:
         self._open = False

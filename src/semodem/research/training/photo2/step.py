@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from semodem.research.networks.photo2.networks import Photo2Networks
-from semodem.research.schemes.photo2.objective import Batch, loss
+from semodem.research.schemes.photo2.objective import ExampleBatch, loss
 from semodem.research.training.optimiser import NEWTON_SCHULZ
 
 _MOMENTUM = 0.95
@@ -52,9 +52,9 @@ class Step:
         self._loss: Callable[..., tuple[Tensor, Tensor]] = (
             torch.compile(loss, dynamic=False) if device.type == "cuda" else loss
         )
-        self._replay: tuple[torch.cuda.CUDAGraph, Batch, Tensor] | None = None
+        self._replay: tuple[torch.cuda.CUDAGraph, ExampleBatch, Tensor] | None = None
 
-    def __call__(self, batch: Batch, done: float) -> Tensor:
+    def __call__(self, batch: ExampleBatch, done: float) -> Tensor:
         """Train on a batch, once the fraction `done` of the run is over. Returns its mean PSNR."""
         factor = max(min(done / _WARMUP, 1, (1 - done) / _DECAY), 0)
         for group, share in zip(self._adam.param_groups, (1, _TRANSFORM_RATE), strict=True):
@@ -78,7 +78,7 @@ class Step:
         graph.replay()
         return psnr_db.clone()
 
-    def _update(self, batch: Batch) -> Tensor:
+    def _update(self, batch: ExampleBatch) -> Tensor:
         self.networks.zero_grad()
         with torch.autocast(
             self.device.type, torch.bfloat16, self.device.type == "cuda", cache_enabled=False

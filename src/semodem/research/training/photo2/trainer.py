@@ -12,7 +12,7 @@ from semodem.research.examples import Examples
 from semodem.research.networks.photo2.networks import Photo2Networks
 from semodem.research.networks.photo2.prior import FixedPointConvolution
 from semodem.research.schemes.photo2.examples import Mosaics, OperatingPoint, example
-from semodem.research.schemes.photo2.objective import Batch, transmit
+from semodem.research.schemes.photo2.objective import ExampleBatch, transmit
 from semodem.research.schemes.photo2.scheme import HybridAutoencoder
 from semodem.research.training.loop import Trainer
 from semodem.research.training.photo2.replay import ReplayBuffer
@@ -37,12 +37,14 @@ def validation_crop(pixels: Pixels) -> Pixels:
 
 
 @torch.no_grad()
-def simulated_psnr_db(networks: Photo2Networks, batch: Batch, above_db: tuple[float, ...]) -> list[float]:
+def simulated_psnr_db(
+    networks: Photo2Networks, batch: ExampleBatch, above_db: tuple[float, ...]
+) -> list[float]:
     """The PSNR of one example for listeners so far above its plan. The base layer is taken to arrive."""
     device = next(networks.eval().parameters()).device
     with seeded(device, 0):
         noise_vars = [torch.tensor(10 ** (-each / 10), device=device) for each in above_db]
-        errors = transmit(networks, Batch(*(part.to(device) for part in batch)), noise_vars).error
+        errors = transmit(networks, ExampleBatch(*(part.to(device) for part in batch)), noise_vars).error
     return (10 * torch.log10(255**2 / errors)).mean(1).tolist()
 
 
