@@ -146,10 +146,15 @@ def test_wrong_rates_get_their_cause_and_a_failing_status(cli, sent, tmp_path, f
     assert (result.status, message in result.err) == (2, True)
 
 
-def test_frames_without_an_image_are_a_failure(cli, sent, tmp_path):
-    sent[:8000].tofile(tmp_path / "a.cf32")  # Just past the header
+@pytest.mark.parametrize(
+    ("samples", "outcome", "cause"),
+    [(5000, "No frame of", "cut short"), (8000, "no image arrived", "The last 0.66 ms of the transmission")],
+    ids=["cut in the header", "cut after it"],
+)
+def test_frames_without_an_image_are_a_failure(cli, sent, tmp_path, samples, outcome, cause):
+    sent[:samples].tofile(tmp_path / "a.cf32")
     result = cli("receive", MODEL, tmp_path / "a.cf32")
-    assert (result.status, "no image arrived" in result.err, "cut short" in result.err) == (2, True, True)
+    assert (result.status, outcome in result.err, cause in result.err) == (2, True, True)
 
 
 def test_a_checksum_is_checked_and_a_syntax_error_located(cli, check, sent, tmp_path):
