@@ -55,6 +55,16 @@ def test_each_bit_gets_its_own_margin(plan, seed):
         assert values[bit] == plan.demodulate(y, margin[bit])[bit]
 
 
+def test_llrs_are_those_of_brute_force_over_all_messages():
+    plan, generator = BitPlan((16, 4, 16, 64, 4, 16, 64, 64, 16, 64, 64, 64)), np.random.default_rng(0)
+    messages = (np.arange(2**plan.bits)[:, None] >> np.arange(plan.bits)) % 2
+    y = generator.standard_normal(2 * plan.symbols, np.float32).view(np.complex64)
+    noise_var = np.array([0.5, 1, 2])
+    likelihoods = np.exp(-(abs(y - plan.modulate(messages)) ** 2 / noise_var).sum(axis=1))
+    expected = np.log(likelihoods @ (1 - messages) / (likelihoods @ messages))
+    assert plan.llr(y, noise_var) == pytest.approx(expected, abs=1e-4)
+
+
 @pytest.mark.parametrize("order", [16, 64])
 def test_scrambling_brings_biased_bits_to_unit_power(order):
     bits = np.zeros(12_000)

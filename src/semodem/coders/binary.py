@@ -8,6 +8,7 @@ from semodem.coders.request import Plan, Request
 from semodem.models.trained import TrainedModel
 from semodem.modulation.bit_loading import choose_orders
 from semodem.modulation.packing import BitPlan
+from semodem.support.limits import MAX_SNR_DB
 
 ERASURE = 0.5
 
@@ -20,6 +21,7 @@ class BinaryCoder(LatentCoder):
 
     Attributes:
         margin: The width of the erasure zone over the constellation's minimum distance: one number, or [N].
+        soft: Whether the decoder reads each bit's posterior probability of being 1 instead.
     """
 
     def __init__(self, model: TrainedModel) -> None:
@@ -27,6 +29,7 @@ class BinaryCoder(LatentCoder):
         settings = model.description.settings
         self.bits: int = settings["bits"]
         self.margin = np.asarray(settings.get("margin", 0), np.float32)
+        self.soft: bool = settings.get("demodulation") == "soft"
         self._order: int = settings.get("order", 4)
         self._samples_bits: bool = settings["sample_bits"]
 
@@ -44,7 +47,12 @@ class BinaryCoder(LatentCoder):
 
     def demodulate(self, equalised: Symbols, snr_db: Floats, plan: Plan) -> Floats:
         mapping = BitPlan(plan.orders)
-        ternary = np.abs(mapping.demodulate(equalised, self.margin) - self.model.weights["scheme.whitening"])
+        if self.soft:
+            llr = mapping.llr(equalised, 10 ** (-snr_db.clip(-MAX_SNR_DB, MAX_SNR_DB) / 10))
+            scrambled = 0.5 - 0.5 * np.tanh(llr / 2)
+        else:
+            scrambled = mapping.demodulate(equalised, self.margin)
+        values = np.abs(scrambled - self.model.weights["scheme.whitening"])
         if not (present := arrived(snr_db)).all():
-            ternary[~np.broadcast_to(present, equalised.shape)[:, mapping.symbol_of_bit]] = ERASURE
-        return ternary
+            values[~np.broadcast_to(present, equalised.shape)[:, mapping.symbol_of_bit]] = ERASURE
+        return values

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from semodem.modulation.qam import Qam, as_margin, as_symbols
+from semodem.modulation.qam import Qam, as_margin, as_symbols, check_llr_arguments
 from semodem.modulation.scrambling import sequence
 from semodem.support.arrays import as_bits, check_broadcast, check_last_axis
 from semodem.support.errors import SemodemError
@@ -122,6 +122,24 @@ class BitPlan:
             for group in self._grouping.groups
         ]
         return abs(self._joined(parts) - self._grouping.scrambler)
+
+    def llr(self, y: ArrayLike, noise_var: ArrayLike) -> NDArray[Any]:
+        """Soft demodulation, as by `Qam.llr`, then descrambling.
+
+        Args:
+            y: Equalised symbols [..., S].
+            noise_var: N0 after equalisation, which broadcasts to `y`.
+
+        Returns:
+            The exact ln P(0)/P(1) [..., N], in the bits' original sequence.
+        """
+        y, variance = check_llr_arguments(self._received(y), noise_var, "exact")
+        variance = np.broadcast_to(variance, y.shape)
+        parts = [
+            group.qam.llr(y[..., group.symbols], variance[..., group.symbols])
+            for group in self._grouping.groups
+        ]
+        return self._joined(parts) * (1 - 2 * self._grouping.scrambler)
 
     @cached_property
     def _grouping(self) -> _Grouping:

@@ -77,6 +77,7 @@ def _bit_tables(coder: BinaryCoder) -> dict[str, Any]:
         "thresholds_centi_db": weights.get("scheme.thresholds_centi_db", fixed).tolist(),
         "whitening": weights["scheme.whitening"].astype(int).tolist(),
         "margin": np.broadcast_to(coder.margin, coder.bits).tolist(),
+        "demodulation": "soft" if coder.soft else "ternary",
     }
 
 

@@ -43,7 +43,7 @@ class BinaryScheme(LatentScheme):
     """The encoder gives each bit's probability of being 1, and the decoder reads 0, 1, or 0.5 for an erasure.
 
     Training replaces modulation, fading and demodulation by N parallel binary symmetric erasure channels
-    (BSECs), whose error rates a subclass draws.
+    (BSECs), whose error rates a subclass draws, or by another model of the bits in `sample_received`.
 
     Args:
         settings: A `BinarySettings`.
@@ -66,11 +66,14 @@ class BinaryScheme(LatentScheme):
     def draw_error_rates(self, like: Tensor) -> tuple[Tensor, Tensor]:
         """The bit-flip and erasure probabilities for one training batch, broadcastable to `like` [B, N]."""
 
+    def sample_received(self, ones: Tensor) -> Tensor:
+        """What the decoder reads in training [B, N], of bits drawn with the probabilities `ones`."""
+        return sample_bsec(ones, *self.draw_error_rates(ones))
+
     def forward(self, inputs: Tensor, epoch: float) -> Decoded:
         ones = self.encode(inputs)
         warming_up = epoch < self.settings.warmup_epochs
-        flip, erasure = (0.0, 0.0) if warming_up else self.draw_error_rates(ones)
-        received = sample_bsec(ones, flip, erasure)
+        received = sample_bsec(ones, 0.0, 0.0) if warming_up else self.sample_received(ones)
         # Straight-through estimator: the gradient bypasses the sampling and the channel.
         return self.network.decode(received + (ones - ones.detach()))
 
@@ -104,5 +107,6 @@ class BinaryScheme(LatentScheme):
         return Transmission(super().modulate(bits, plan).symbols, bits)
 
     def demodulate(self, equalised: Tensor, snr_db: Tensor, plan: Plan) -> Reception:
-        ternary = super().demodulate(equalised, snr_db, plan).values
-        return Reception(ternary, ternary)
+        values = super().demodulate(equalised, snr_db, plan).values
+        # A soft value gives a hard decision; ternary ones stay as they are.
+        return Reception(values, 0.5 + 0.5 * (values - 0.5).sign())

@@ -1,6 +1,6 @@
 """The paper's digital JSCC scheme: robust demodulation, training over BSECs, and adaptive modulation."""
 
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import torch
 from pydantic import Field, model_validator
@@ -9,6 +9,7 @@ from torch import Tensor
 from semodem.modulation.bit_loading import thresholds_db
 from semodem.phy.validation import to_array
 from semodem.research.erasure_channel import erasure_for_flip
+from semodem.research.llr_channel import sample_posteriors, snr_for_flip
 from semodem.research.schemes.base import Setup
 from semodem.research.schemes.binary import BinaryScheme, BinarySettings
 from semodem.support.settings import Proportion, Settings
@@ -28,6 +29,9 @@ class BsecSettings(BinarySettings):
         (1.0, 0.6, 0.5), min_length=1, max_length=5
     )
     """The paper's beta for 4-, 16-, 64-QAM and so on: the fraction of alpha that a bit's BER may reach."""
+    demodulation: Literal["ternary", "soft"] = "ternary"
+    """With "soft", the decoder reads each bit's posterior probability. `margin` then erases nothing, but
+    still turns `robustness` into SNRs, so that the QAM orders are those of the ternary scheme."""
 
     @model_validator(mode="after")
     def _one_margin_a_bit(self) -> Self:
@@ -47,6 +51,8 @@ class Bsec(BinaryScheme):
       is mu ~ Uniform[0, alpha_i], and its erasure probability is what 4-QAM has at that mu. For a = 0.5, that
       is Q(Q^-1(mu) / 3) - mu.
     - Adaptive modulation (Section V) sends bit i on the highest 2^M-QAM whose BER is at most beta_M alpha_i.
+
+    Soft demodulation is our addition; the paper names it as future work. It trains over Gaussian LLRs.
     """
 
     settings_type: ClassVar[type[Settings]] = BsecSettings
@@ -69,3 +75,10 @@ class Bsec(BinaryScheme):
     def draw_error_rates(self, like: Tensor) -> tuple[Tensor, Tensor]:
         flip = torch.rand_like(like).mul_(self.robustness)
         return flip, erasure_for_flip(flip, self.margin)
+
+    def sample_received(self, ones: Tensor) -> Tensor:
+        if self.settings.demodulation == "ternary":
+            return super().sample_received(ones)
+        # One draw for each image: with one for each bit, a few reliable bits would always carry the image.
+        flip = torch.rand_like(ones[:, :1]) * self.robustness
+        return sample_posteriors(ones, snr_for_flip(flip, self.margin))
