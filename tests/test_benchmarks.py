@@ -8,10 +8,11 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-LISTED = set(re.findall(r"\bbenchmarks\.\w+\.\w+", (ROOT / "benchmarks" / "README.md").read_text("utf-8")))
+PAGES = [ROOT / "benchmarks" / "README.md", *ROOT.glob("results/*.md")]
+LISTED = {name for page in PAGES for name in re.findall(r"\bbenchmarks\.\w+\.\w+", page.read_text("utf-8"))}
 
 
-def test_the_readme_lists_every_benchmark():
+def test_every_benchmark_is_listed():
     commands = {
         ".".join(path.relative_to(ROOT).with_suffix("").parts)
         for path in ROOT.glob("benchmarks/*/*.py")

@@ -14,9 +14,17 @@ from semodem.cli.main import app
 from semodem.research.data import fashion_sample
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
+MANUAL = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/**/*.md"))]
+# The reports' commands take hours, so only their flags and links are checked.
+PAGES = [*MANUAL, ROOT / "benchmarks" / "README.md", *sorted(ROOT.glob("results/*.md"))]
 BLOCK = re.compile(r"(<!-- not run -->\n)?```(sh|python|toml)\n(.*?)```", re.DOTALL)
-every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+every_page = pytest.mark.parametrize("page", PAGES, ids=name_of)
 
 
 def commands(code):
@@ -39,8 +47,8 @@ def user_folder(tmp_path_factory):
 
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if any(not skip for skip, _, _ in BLOCK.findall(page.read_text("utf-8")))],
-    ids=lambda page: page.name,
+    [page for page in MANUAL if any(not skip for skip, _, _ in BLOCK.findall(page.read_text("utf-8")))],
+    ids=name_of,
 )
 def test_the_examples_run(page, user_folder, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(user_folder, tmp_path / "user"))
@@ -73,3 +81,13 @@ def test_links_lead_somewhere(page):
         if anchor:
             titles = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
+
+
+def test_pages_that_the_code_names_exist():
+    files = [
+        path for folder in ("src", "tests", "examples", "benchmarks") for path in ROOT.glob(f"{folder}/**/*")
+    ]
+    texts = [path.read_text("utf-8") for path in files if path.suffix in (".py", ".toml", ".html", ".js")]
+    named = set(re.findall(r"\b(?:docs|results)/[\w/-]+\.md", "\n".join(texts)))
+    assert named
+    assert [name for name in named if not (ROOT / name).exists()] == []

@@ -1,4 +1,4 @@
-"""Digital semantic communication: images over a few dozen QAM symbols, at any SNR.
+"""Photographs, labels and searches through a poor radio link, as audio, I/Q samples or packets.
 
 `Modem` turns images into samples and back, and `load` gives a `Link`, which does so for symbols.
 `Packets` does so for radios that take bytes. `Gallery` searches your own pictures with what arrives.

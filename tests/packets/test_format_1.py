@@ -1,4 +1,4 @@
-"""Stored packets always decode: by semodem, and by a decoder that follows docs/packet-format.md alone."""
+"""Stored packets always decode: by semodem, and by a decoder that follows docs/formats/packets.md alone."""
 
 import hashlib
 import math

@@ -58,7 +58,10 @@ def _options(
         bool, typer.Option("--version", callback=_show_version, help="Print the version.")
     ] = False,
 ) -> None:
-    """Send images over a few dozen QAM symbols, at any SNR. Start with `semodem demo`."""
+    """Get photographs, labels and searches through a poor radio link, as audio, I/Q samples or packets.
+
+    Start with `semodem demo`, or with `semodem send photo.jpg --out sent.wav`.
+    """
 
 
 def _tell(kind: str, message: object) -> None:

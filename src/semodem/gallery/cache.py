@@ -1,6 +1,18 @@
 """Keeps a gallery's features between runs, as files that are only ever added or removed whole.
 
-docs/formats.md describes them. No failure of the cache is an error, since everything can be computed again.
+No failure of the cache is an error, since everything can be computed again. A file that fails its CRC is
+removed, and one of a newer format is skipped with a notice. Files are merged once many or largely stale.
+
+They lie in `galleries/FINGERPRINT-HASH`, where the hash covers the gallery's absolute path, the backbone's
+name and pooling, and the model's image shape. Each is an `.npz` archive about n pictures, without pickles:
+
+    format, fingerprint   2, and the model's fingerprint
+    stamps                uint8 [n, 16]: the start of the SHA-256 hash of a picture's path in the gallery, its
+                          size, and its mtime and ctime in nanoseconds, as text joined by zero bytes
+    digests               uint8 [n, 16]: the same of its content, which is consulted if no stamp matches
+    features              float32 [n, F]
+    input_rows, inputs    the rows that serve for calibration, and what the encoder reads of them: uint8
+                          pixels, or a backbone's features. Format 1 has scaled pixels, float32 [n, C, H, W].
 """
 
 import hashlib

@@ -1,7 +1,7 @@
 """A frame's header metadata: which images its payload holds, and how to decode them.
 
-docs/formats.md lists the bytes. Version 2 is written. Version 1, which is only read, lacks the callsign, the
-size at which a picture was encoded, the tag of a picture that spans frames, and interleaving.
+docs/formats/frames.md lists the bytes. Version 2 is written. Version 1, which is only read, lacks the
+callsign, the size at which a picture was encoded, the tag of a picture that spans frames, and interleaving.
 """
 
 import struct

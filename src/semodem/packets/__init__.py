@@ -1,4 +1,4 @@
-"""Images to packets of bytes and back, for radios that take bytes. docs/packet-format.md gives the format.
+"""Images to packets of bytes and back, for radios that take bytes. docs/formats/packets.md gives the format.
 
     image -> carrier -> k rows -> Reed-Solomon code -> any number of packets, of which any k give the rows
 

@@ -52,7 +52,7 @@ def _cell(model: "Model") -> int | None:
 
 
 def latent_graphs(model: "Model", scheme: LatentScheme) -> dict[str, Graph]:
-    """The encoder and the decoder, as docs/small-devices.md describes them, and the embedder if any."""
+    """The encoder and the decoder, as docs/formats/export.md describes them, and the embedder if any."""
     size, values_shape = model.size, scheme.values_shape
     free_in, free_out = {0: "batch"}, {0: "batch"}
     if cell := _cell(model):

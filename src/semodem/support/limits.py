@@ -1,4 +1,4 @@
-"""Limits on input, which are checked before memory is allocated. docs/formats.md lists them."""
+"""Limits on input, which are checked before memory is allocated. docs/reference.md lists them."""
 
 import math
 from numbers import Real

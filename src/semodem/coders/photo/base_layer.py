@@ -26,7 +26,7 @@ _KEPT_FRAME_BYTES = 64 << 20
 
 @dataclass(frozen=True)
 class Message:
-    """All that the digital layer carries. docs/formats.md gives its bytes."""
+    """All that the digital layer carries. docs/formats/photographs.md gives its bytes."""
 
     frame: Av1Frame
     quantiser: int

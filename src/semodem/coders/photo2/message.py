@@ -16,7 +16,7 @@ SHORTEST_BYTES = PREFIX_BYTES + SHORTEST_MESSAGE_BYTES
 
 @dataclass(frozen=True)
 class PlannedMessage:
-    """docs/formats.md gives its bytes."""
+    """docs/formats/photographs.md gives its bytes."""
 
     base: Message
     """Its `shrink_steps` count from the analog layer's size, and its `water_level_code` is the level."""

@@ -25,7 +25,7 @@ def as_batch(images: object, shape: Shape, any_size: bool = False) -> Pixels:
 
     Args:
         images: A NumPy array, a tensor, a Pillow image, the path of a file or folder, or a list of those.
-            docs/your-images.md lists the accepted axes and value ranges.
+            docs/reference.md lists the accepted axes and value ranges.
         shape: The model's height, width and channels. Images are converted to it, and it decides
             between the readings of an ambiguous array.
         any_size: Keep the images' size, and convert only their colour mode.

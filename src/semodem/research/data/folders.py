@@ -33,7 +33,7 @@ class _FileList:
 
 
 def open_folder(folder: Path, shape: Shape | None) -> Dataset:
-    """Open a folder of images in one of the layouts of docs/your-images.md.
+    """Open a folder of images in one of the layouts of docs/formats.md.
 
     Args:
         folder: The set's folder, or one that holds only that folder.

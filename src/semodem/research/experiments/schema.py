@@ -1,4 +1,4 @@
-"""The tables and keys of an experiment, for one data set and one budget. See docs/experiments.md."""
+"""The tables and keys of an experiment, for one data set and one budget. See docs/reference.md."""
 
 from typing import Annotated, Any, Literal
 

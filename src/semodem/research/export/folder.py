@@ -24,7 +24,7 @@ _SCRAMBLER_LAGS = (18, 23)
 
 
 def export_folder(model: Model, folder: Path, source: Path) -> list[Path]:
-    """Write encoder.onnx, decoder.onnx and link.json, which docs/small-devices.md describes.
+    """Write encoder.onnx, decoder.onnx and link.json, which docs/formats/export.md describes.
 
     Args:
         model: One with a binary or a progressive scheme.

@@ -31,7 +31,7 @@ QuantityName = Annotated[str, AfterValidator(_known_quantity)]
 
 
 class Panel(Settings):
-    """One plot of an experiment: which quantities and curves it shows. docs/experiments.md has the keys."""
+    """One plot of an experiment: which quantities and curves it shows. docs/reference.md has the keys."""
 
     y: QuantityName
     x: QuantityName | None = None

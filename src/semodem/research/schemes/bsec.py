@@ -18,7 +18,7 @@ Level = Annotated[float, Field(gt=0, le=0.5)]
 
 
 class BsecSettings(BinarySettings):
-    """The keys of `[scheme]` for `bsec`. docs/glossary.md maps them to the paper's symbols."""
+    """The keys of `[scheme]` for `bsec`. results/paper.md maps them to the paper's symbols."""
 
     margin: Proportion | tuple[Proportion, ...] = 0.5
     """The paper's a: the width of the erasure zone over the minimum distance, for all bits or for each."""

@@ -1,4 +1,4 @@
-"""The header of an OFDM frame, and the values of the frame's cells. docs/formats.md lists the bits."""
+"""The header of an OFDM frame, and the values of the frame's cells. docs/formats/frames.md lists the bits."""
 
 import hashlib
 import zlib
