@@ -2,6 +2,15 @@
 
 Pillow alone misreads several ordinary kinds in silence. So does libvips, which also lacks 12 bits a
 sample. Pillow reads whole pages only of JPEG and fax compression, and of subsampled YCbCr.
+
+A page may have strips or tiles, be interleaved or planar, and be BigTIFF. It may be grey, RGB, palette, CMYK,
+YCbCr or CIELAB, and uncompressed or under LZW, Deflate, PackBits, LZMA, Zstandard, WebP, 8-bit JPEG or a fax
+code. Extra channels other than alpha are ignored.
+
+Unsigned samples of 1 to 16 or 32 bits span their full range. Floating-point ones span 0 to 1, where up to a
+tenth may lie outside and are clipped. Whole numbers from 0 to 255 in a signed, 32-bit or floating-point type
+are 8-bit values. Other values and NaN are refused, as are complex samples, volumes, other inks than CMYK,
+LogLuv and uncompressed subsampled YCbCr.
 """
 
 import logging
