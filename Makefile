@@ -56,6 +56,7 @@ system-packages:
 	command -v vips >/dev/null || missing="$$missing libvips-tools"; \
 	command -v rigctld >/dev/null || missing="$$missing libhamlib-utils"; \
 	command -v direwolf >/dev/null || missing="$$missing direwolf"; \
+	command -v multimon-ng >/dev/null || missing="$$missing multimon-ng"; \
 	for package in pulseaudio pulseaudio-utils libasound2-plugins libportaudio2; do \
 		dpkg -s $$package >/dev/null 2>&1 || missing="$$missing $$package"; \
 	done; \

@@ -27,7 +27,8 @@ from benchmarks.radio.pictures import through
 from semodem.io.devices.piped_samples import PipedSamples
 from semodem.io.recordings import Annotation, Metadata, open_recording
 from semodem.io.recordings.audio import WRITABLE
-from semodem.modem.manifest import Entry, Manifest, TransmissionHeader
+from semodem.modem.manifest import Entry, Manifest
+from semodem.modem.transmission import TransmissionHeader
 from semodem.support.errors import SemodemError, SemodemNotice
 from semodem.support.signals import StopRequest
 from semodem.waveforms import candidate_waveforms

@@ -18,7 +18,8 @@ from semodem.coders.photo.layout import SymbolLayout
 from semodem.coders.photo.superposition import PayloadFormat, group_of_each, message_bytes, rate_word
 from semodem.fec.nr_modes import NrMode
 from semodem.io.devices.rigctld import Rigctld
-from semodem.modem.manifest import MODULATIONS, Entry, Manifest, TransmissionHeader
+from semodem.modem.manifest import Entry, Manifest
+from semodem.modem.transmission import MODULATIONS, TransmissionHeader
 from semodem.station.album import Album
 from semodem.station.journal import Journal
 from semodem.station.listener import Listener

@@ -6,7 +6,8 @@ import numpy as np
 from detecting import frames_in
 
 from semodem.io.recordings import open_recording
-from semodem.modem.manifest import Entry, Manifest, TransmissionHeader
+from semodem.modem.manifest import Entry, Manifest
+from semodem.modem.transmission import TransmissionHeader
 
 RECORDING = Path(__file__).parents[1] / "fixtures" / "recording-1.sigmf-meta"
 SIZES = (Entry(28, 28, 16), Entry(333, 517, 16), Entry(28, 28, 16))

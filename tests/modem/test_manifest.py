@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from semodem.modem.manifest import MAX_IMAGES, MODULATIONS, Entry, Manifest, TransmissionHeader
+from semodem.modem.manifest import MAX_IMAGES, Entry, Manifest
 from semodem.modem.packing import pack
+from semodem.modem.transmission import MODULATIONS, TransmissionHeader
 from semodem.support.errors import SemodemError
 from semodem.support.limits import MAX_PIXELS
 from semodem.waveforms.frames import MAX_METADATA_BYTES
@@ -49,8 +50,8 @@ def test_the_bytes_of_format_2():
         metadata.hex(" ")
         == "de ad be ef fe 00 e5 21 03 4e 30 58 90 03 07 ac 02 90 03 1e 28 f4 03 02 01 02 03 04 01"
     )
-    with pytest.raises(SemodemError, match=r"version 3.*upgrade"):
-        Manifest.from_bytes(metadata[:7] + b"\x31" + metadata[8:], 250)
+    with pytest.raises(SemodemError, match=r"version 4.*upgrade"):
+        Manifest.from_bytes(metadata[:7] + b"\x41" + metadata[8:], 250)
 
 
 @SEEDED

@@ -7,8 +7,9 @@ import pytest
 from PIL import Image
 
 import semodem
-from semodem.modem.manifest import Entry, Manifest, TransmissionHeader
+from semodem.modem.manifest import Entry, Manifest
 from semodem.modem.receiver import Receiver
+from semodem.modem.transmission import TransmissionHeader
 from semodem.station.album import Album
 from semodem.station.journal import Journal
 from semodem.station.listener import Listener

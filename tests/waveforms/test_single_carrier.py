@@ -5,7 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from semodem.channels.impairments import Impairments, impair
-from semodem.modem.manifest import Entry, Manifest, TransmissionHeader
+from semodem.modem.manifest import Entry, Manifest
+from semodem.modem.transmission import TransmissionHeader
 from semodem.support.errors import SemodemError
 from semodem.waveforms.frames import ERASED_DB, DecodedFrame, FrameError
 from semodem.waveforms.single_carrier import SingleCarrier, frame, layout, pulse

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from semodem.support.errors import SemodemError
+from semodem.support.errors import SemodemError, notice
 from semodem.support.limits import MAX_SNR_DB
 
 
@@ -17,6 +17,19 @@ def _checked_snr(snr_db: float | None) -> float | None:
 def snr_option(description: str) -> Any:
     """An option that takes one SNR in dB."""
     return typer.Option(metavar="DB", callback=_checked_snr, help=description)
+
+
+def wants_cw_id(cw_id: bool | None, ptt: str | None, callsign: str | None) -> bool:
+    """Whether to identify in Morse: as the flag says, or else wherever a radio is keyed."""
+    from semodem.modem.morse import can_spell
+
+    if cw_id is not None or ptt is None:
+        return bool(cw_id)
+    if not (spelt := can_spell(callsign or "")):
+        notice(
+            "The radio is keyed without an identification in Morse. Give --callsign, in letters and digits."
+        )
+    return spelt
 
 
 Format = Annotated[
@@ -50,6 +63,12 @@ Ptt = Annotated[
 LeadTime = Annotated[float, typer.Option(help="The seconds of silence between keying and the signal.")]
 TimeLimit = Annotated[float, typer.Option(help="The most seconds for which --ptt keeps the radio keyed.")]
 Callsign = Annotated[str | None, typer.Option(help="Text that travels with the images.")]
+CwId = Annotated[
+    bool | None,
+    typer.Option(
+        "--cw-id/--no-cw-id", help="End with the callsign in Morse code.", show_default="with --ptt"
+    ),
+]
 SampleRate = Annotated[
     float | None,
     typer.Option(help="The recording's, in hertz.", show_default="its metadata or its name, else 2e6"),

@@ -10,11 +10,21 @@ import typer
 
 from semodem.cli.model_argument import optional_model, split_model
 from semodem.cli.options import Device, Json, Modulation, one_of
-from semodem.cli.radio_options import Callsign, Format, LeadTime, Output, Ptt, TimeLimit, snr_option
+from semodem.cli.radio_options import (
+    Callsign,
+    CwId,
+    Format,
+    LeadTime,
+    Output,
+    Ptt,
+    TimeLimit,
+    snr_option,
+    wants_cw_id,
+)
 from semodem.modem import DEFAULT_MODEL
 from semodem.support.catalogue import model_path
 from semodem.support.errors import SemodemError
-from semodem.support.limits import PTT_LEAD_SECONDS, PTT_TIME_LIMIT_SECONDS
+from semodem.support.limits import MAX_TEXT_BYTES, PTT_LEAD_SECONDS, PTT_TIME_LIMIT_SECONDS
 from semodem.support.signals import stop_on_signals
 from semodem.support.text import printable
 
@@ -65,6 +75,11 @@ def send(
     ] = None,
     modulation: Modulation = "adaptive",
     callsign: Callsign = None,
+    text: Annotated[
+        str | None,
+        typer.Option(help=f"A message of up to {MAX_TEXT_BYTES} bytes that arrives as characters."),
+    ] = None,
+    cw_id: CwId = None,
     effort: Annotated[
         str,
         typer.Option(
@@ -126,6 +141,8 @@ def send(
         modulation=modulation,
         callsign=callsign,
         effort=cast("Effort", effort),
+        text=text,
+        cw_id=wants_cw_id(cw_id, ptt, callsign),
     )
     if play:
         bursts = list(bursts)  # Everything is encoded before the radio is keyed.

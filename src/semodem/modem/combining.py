@@ -6,13 +6,13 @@ decide whether their noise is independent: then the variance of the difference i
 
 from collections import OrderedDict
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
 
 from semodem.dsp.arrays import Complex, Mask, Real
-from semodem.modem.manifest import Entry
+from semodem.modem.manifest import Entry, Manifest
 from semodem.waveforms.frames import ERASED_DB, DecodedFrame
 
 KEPT_BYTES = 32_000_000
@@ -51,10 +51,13 @@ class SoftSymbols:
         return 10 ** (self.snr_db.astype(float) / -10)
 
 
-def identity(version: int, entries: Sequence[Entry], frame: DecodedFrame) -> Hashable | None:
-    """What tells the images of `frame` from all others in their place; None if they have no checksum."""
-    if entries[0].parts > 1:
-        return entries[0] if version > 1 else None
+def identity(manifest: Manifest, frame: DecodedFrame) -> Hashable | None:
+    """What tells the images of `frame` from all others; None if they have no checksum."""
+    shared, entry = manifest.transmission, manifest.entries[0]
+    if shared.call:
+        return replace(shared, call=replace(shared.call, turn=0)), entry
+    if entry.parts > 1:
+        return (shared, manifest.first, entry) if shared.version > 1 else None
     return (frame.metadata, frame.checksum) if frame.checksum else None
 
 

@@ -9,11 +9,13 @@ from semodem.coders import Coder, Request
 from semodem.dsp.arrays import Complex, Real
 from semodem.dsp.interleaving import golden_order
 from semodem.modem.diagnosis import Gap, diagnose
-from semodem.modem.manifest import Entry, TransmissionHeader
+from semodem.modem.manifest import Entry
 from semodem.modem.received import ReceivedImage
+from semodem.modem.report import Report
+from semodem.modem.transmission import TransmissionHeader
 from semodem.support.errors import SemodemError
 from semodem.waveforms import Waveform
-from semodem.waveforms.frames import ERASED_DB
+from semodem.waveforms.frames import ERASED_DB, DecodedFrame
 
 NOT_SENT = "claims a length or a modulation that its model would not send"
 # A small image is lost unless most of it arrived. A large one is worth seeing even in part.
@@ -61,7 +63,7 @@ class ImageDecoder:
         return repeat(image, count)
 
     def decode(
-        self, entries: tuple[Entry, ...], symbols: Complex, snr_db: Real, processing_gain_db: float, gap: Gap
+        self, entries: tuple[Entry, ...], symbols: Complex, snr_db: Real, frame: DecodedFrame, gap: Gap
     ) -> Iterator[ReceivedImage]:
         """Deinterleave and decode consecutive images, in batches of like ones.
 
@@ -69,10 +71,11 @@ class ImageDecoder:
             entries: The images.
             symbols: The equalised symbols of all of them, end to end [S].
             snr_db: The Es/N0 of each symbol [S], or `ERASED_DB`.
-            processing_gain_db: How far those lie above the channel's SNR.
+            frame: The latest that held any of them.
             gap: Where the erased symbols lie.
         """
         start, any_size = 0, self._coder.any_size
+        report = Report.measured(self._transmission.callsign, frame)
         for _, run in groupby(entries, key=lambda entry: entry if any_size else entry.symbols):
             alike = list(run)
             length = alike[0].symbols
@@ -83,11 +86,17 @@ class ImageDecoder:
             if self._transmission.version > 1:
                 restoring = np.argsort(golden_order(length))
                 rows = [np.take(values, restoring, axis=1) for values in rows]
-            yield from self._decode_batch(alike, rows[0], rows[1], processing_gain_db, gap)
+            yield from self._decode_batch(alike, rows[0], rows[1], frame.processing_gain_db, gap, report)
             start = stop
 
     def _decode_batch(
-        self, entries: list[Entry], symbols: np.ndarray, snr_db: np.ndarray, gain_db: float, gap: Gap
+        self,
+        entries: list[Entry],
+        symbols: np.ndarray,
+        snr_db: np.ndarray,
+        gain_db: float,
+        gap: Gap,
+        report: Report,
     ) -> Iterator[ReceivedImage]:
         coder, transmission = self._coder, self._transmission
         counts = (snr_db > ERASED_DB).sum(axis=1)
@@ -139,4 +148,8 @@ class ImageDecoder:
                 snr_at_least=mean_snr_db[row] > self._highest_snr_db,
                 cause=cause,
                 advice=advice,
+                text=transmission.text or None,
+                report=report,
+                reports=transmission.reports,
+                to=transmission.call.to if transmission.call else None,
             )

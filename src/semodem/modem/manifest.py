@@ -1,57 +1,23 @@
 """A frame's header metadata: which images its payload holds, and how to decode them.
 
-docs/formats/frames.md lists the bytes. Version 2 is written. Version 1, which is only read, lacks the
-callsign, the size at which a picture was encoded, the tag of a picture that spans frames, and interleaving.
+docs/formats/frames.md lists the bytes. Version 1, which is only read, lacks the callsign, the size at which a
+picture was encoded, the tag of a picture that spans frames, and interleaving.
 """
 
-import struct
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from semodem.modem.fields import FieldReader, require
+from semodem.modem.transmission import TransmissionHeader
 from semodem.support.errors import SemodemError
-from semodem.support.limits import MAX_PIXELS, MAX_SIDE, MAX_SNR_DB
-from semodem.support.varint import decode_varint, encode_varints
+from semodem.support.limits import MAX_PIXELS, MAX_SIDE
+from semodem.support.varint import encode_varints
 
 MAX_IMAGES = 1_000_000
 MAX_FRAME_IMAGES = 10_240
 MAX_IMAGE_SYMBOLS = 32_000_000
-MAX_CALLSIGN_BYTES = 32
-TAGS = 16
-VERSION = 2
-
-Modulation = int | Literal["adaptive"]
-MODULATIONS: tuple[Modulation, ...] = ("adaptive", 4, 16, 64, 256, 1024)
-_FIXED = struct.Struct(">IhB")
-_MIXED = 0x10
-# In place of the modulation, this value says that a byte with the version follows.
-_VERSIONED = 7
-_RESIZED = 0x01
 _VERSION_1_PART_SYMBOLS = 10_240
-
-
-@dataclass(frozen=True)
-class TransmissionHeader:
-    """What all frames of one transmission share.
-
-    Attributes:
-        fingerprint: Of the sender's model.
-        centi_db: The Es/N0 that the link planned for, in hundredths of a dB.
-        modulation: As given to the link.
-        tag: Four bits of a hash of the first image, which tell most similar transmissions apart.
-        images: How many the transmission holds.
-        version: Of the metadata format.
-        callsign: The sender's, or empty.
-    """
-
-    fingerprint: int
-    centi_db: int
-    modulation: Modulation
-    tag: int
-    images: int
-    version: int = VERSION
-    callsign: str = ""
 
 
 @dataclass(frozen=True)
@@ -86,16 +52,23 @@ class Entry:
 
 @dataclass(frozen=True)
 class Manifest:
-    """The contents of one frame: whole images from index `first` on, or one `part` of a large image."""
+    """The contents of one frame: whole images from index `first` on, or one `part` of a large image.
+
+    A frame of a call holds a `stretch` of one image's symbols, which wraps round at their end. A probe has no
+    image, and its stretch only gives the payload's length.
+    """
 
     transmission: TransmissionHeader
     first: int
     entries: tuple[Entry, ...]
     part: int = 0
+    stretch: range | None = None
 
     @property
     def payload_symbols(self) -> int:
         """The length of the payload that it describes."""
+        if self.stretch:
+            return len(self.stretch)
         if self.entries[0].parts > 1:
             span = self.entries[0].span(self.part)
             return span.stop - span.start
@@ -103,6 +76,8 @@ class Manifest:
 
     def describe(self) -> str:
         """The contents in words, such as "images 0 to 9"."""
+        if call := self.transmission.call:
+            return f"{'image' if self.entries else 'probe'} of a call, turn {call.turn + 1}"
         if (parts := self.entries[0].parts) > 1:
             return f"image {self.first}, part {self.part + 1} of {parts}"
         last = self.first + len(self.entries) - 1
@@ -111,10 +86,12 @@ class Manifest:
     def to_bytes(self) -> bytes:
         """The header metadata."""
         shared, kinds = self.transmission, list(dict.fromkeys(self.entries))
-        modulation, resized = MODULATIONS.index(shared.modulation), any(kind.resized for kind in kinds)
-        flags, callsign = _VERSIONED << 5 | _MIXED * (len(kinds) > 1) | shared.tag, shared.callsign.encode()
-        content = _FIXED.pack(shared.fingerprint, shared.centi_db, flags)
-        content += bytes([VERSION << 4 | modulation << 1 | resized, len(callsign)]) + callsign
+        resized = any(kind.resized for kind in kinds)
+        content = shared.to_bytes(len(kinds) > 1, resized)
+        if self.stretch:
+            for entry in self.entries:
+                content += _write_sizes(entry, resized) + encode_varints(entry.symbols, self.stretch.start)
+            return content
         content += encode_varints(shared.images, self.first)
         if len(kinds) > 1:
             return content + _write_mixed(self.entries, kinds, resized)
@@ -129,65 +106,45 @@ class Manifest:
         Raises:
             SemodemError: With a message that completes "The frame ...".
         """
-        reader = _Reader(metadata)
-        fingerprint, centi_db, flags = _FIXED.unpack(reader.take(_FIXED.size))
-        version, modulation, resized, callsign = 1, flags >> 5, False, ""
-        if modulation == _VERSIONED:
-            more, callsign_bytes = reader.take(2)
-            version, modulation, resized = more >> 4, more >> 1 & 7, bool(more & _RESIZED)
-            if version > VERSION:
-                raise SemodemError(f"has metadata of version {version}, not {VERSION}: upgrade semodem")
-            _require(version == VERSION and callsign_bytes <= MAX_CALLSIGN_BYTES)
-            callsign = reader.take(callsign_bytes).decode(errors="ignore")
+        reader = FieldReader(metadata)
+        shared, mixed, resized = TransmissionHeader.read(reader)
+        if shared.call:
+            return _read_call(reader, shared, payload_symbols, resized)
         images, first = reader.number(), reader.number()
         if images > MAX_IMAGES:
             raise SemodemError(f"claims {images:,} images, over the limit of {MAX_IMAGES:,}")
-        _require(modulation < len(MODULATIONS) and abs(centi_db) <= 100 * MAX_SNR_DB)
-        if flags & _MIXED:
+        if mixed:
             entries, part = _read_mixed(reader, payload_symbols, resized), 0
         else:
-            entries, part = _read_uniform(reader, payload_symbols, resized, version)
-        _require(0 < len(entries) <= min(images - first, MAX_FRAME_IMAGES))
-        _require(part < entries[0].parts and reader.finished)
-        shared = TransmissionHeader(
-            fingerprint, centi_db, MODULATIONS[modulation], flags % TAGS, images, version, callsign
-        )
-        manifest = Manifest(shared, first, entries, part)
-        _require(manifest.payload_symbols == payload_symbols)
+            entries, part = _read_uniform(reader, payload_symbols, resized, shared.version)
+        require(0 < len(entries) <= min(images - first, MAX_FRAME_IMAGES))
+        require(part < entries[0].parts and reader.finished)
+        manifest = Manifest(replace(shared, images=images), first, entries, part)
+        require(manifest.payload_symbols == payload_symbols)
         return manifest
 
 
-class _Reader:
-    def __init__(self, content: bytes) -> None:
-        self._content = content
-        self._position = 0
-
-    @property
-    def finished(self) -> bool:
-        return self._position == len(self._content)
-
-    def take(self, count: int) -> bytes:
-        self._position += count
-        _require(self._position <= len(self._content))
-        return self._content[self._position - count : self._position]
-
-    def number(self) -> int:
-        start = self._position
-        value, self._position = decode_varint(self._content, start, max_bytes=5)
-        _require(self._position > start and self._content[self._position - 1] < 0x80)
-        return value
+def _read_call(
+    reader: FieldReader, shared: TransmissionHeader, payload_symbols: int, resized: bool
+) -> Manifest:
+    require(payload_symbols > 0)
+    if reader.finished:
+        return Manifest(shared, 0, (), stretch=range(payload_symbols))
+    entry, start = _read_entry(reader, resized), reader.number()
+    require(reader.finished and start < entry.symbols and payload_symbols <= entry.symbols)
+    return Manifest(replace(shared, images=1), 0, (entry,), stretch=range(start, start + payload_symbols))
 
 
 def _write_sizes(entry: Entry, resized: bool) -> bytes:
     return encode_varints(entry.height, entry.width, *(entry.encoded_size if resized else ()))
 
 
-def _read_entry(reader: _Reader, resized: bool, symbols: int = 0) -> Entry:
+def _read_entry(reader: FieldReader, resized: bool, symbols: int = 0) -> Entry:
     """The sizes of an image, and its symbols unless `symbols` gives them."""
     height, width = reader.number(), reader.number()
     encoded = (reader.number(), reader.number()) if resized else (height, width)
     symbols = symbols or reader.number()
-    _require(min(*encoded, symbols) > 0 and encoded[0] <= height and encoded[1] <= width)
+    require(min(*encoded, symbols) > 0 and encoded[0] <= height and encoded[1] <= width)
     if max(height, width) > MAX_SIDE or height * width > MAX_PIXELS or symbols > MAX_IMAGE_SYMBOLS:
         raise SemodemError(
             f"claims an image of {width:,} x {height:,} pixels in {symbols:,} symbols, over the limit of "
@@ -197,12 +154,12 @@ def _read_entry(reader: _Reader, resized: bool, symbols: int = 0) -> Entry:
 
 
 def _read_uniform(
-    reader: _Reader, payload_symbols: int, resized: bool, version: int
+    reader: FieldReader, payload_symbols: int, resized: bool, version: int
 ) -> tuple[tuple[Entry, ...], int]:
     """The entries of a frame whose images are all alike, and the number of its part."""
     entry = _read_entry(reader, resized)
     parts = -(-entry.symbols // _VERSION_1_PART_SYMBOLS) if version == 1 else reader.number()
-    _require(0 < parts <= entry.symbols)
+    require(0 < parts <= entry.symbols)
     if parts == 1:
         return (entry,) * (payload_symbols // entry.symbols), 0
     tag = 0 if version == 1 else int.from_bytes(reader.take(4))
@@ -223,23 +180,18 @@ def _write_mixed(entries: tuple[Entry, ...], kinds: list[Entry], resized: bool) 
     return content + np.packbits(indices[:, None] >> _bit_shifts(len(kinds)) & 1).tobytes()
 
 
-def _read_mixed(reader: _Reader, payload_symbols: int, resized: bool) -> tuple[Entry, ...]:
+def _read_mixed(reader: FieldReader, payload_symbols: int, resized: bool) -> tuple[Entry, ...]:
     count, kind_count, common = reader.number(), reader.number(), reader.number()
-    _require(2 <= kind_count <= count <= payload_symbols)
+    require(2 <= kind_count <= count <= payload_symbols)
     kinds = [_read_entry(reader, resized, common) for _ in range(kind_count)]
     if kind_count == count:
         return tuple(kinds)
     shifts = _bit_shifts(kind_count)
     bits = np.unpackbits(np.frombuffer(reader.take(-(-count * len(shifts) // 8)), np.uint8))
     indices = bits[: count * len(shifts)].reshape(count, -1) @ (1 << shifts)
-    _require(indices.max() < kind_count)
+    require(indices.max() < kind_count)
     return tuple(kinds[index] for index in indices)
 
 
 def _bit_shifts(kind_count: int) -> np.ndarray:
     return np.arange((kind_count - 1).bit_length())[::-1]
-
-
-def _require(condition: bool) -> None:
-    if not condition:
-        raise SemodemError("has a header that does not describe its payload")

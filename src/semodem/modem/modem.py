@@ -1,11 +1,8 @@
 """The Python interface from images to samples and back."""
 
-import math
-import os
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 from itertools import chain
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +11,18 @@ import numpy as np
 import semodem
 from semodem.coders import Coder, Effort, HasCoder, open_coder
 from semodem.dsp.arrays import Samples
-from semodem.io.pictures import as_batch, find_images, read_image
-from semodem.io.pictures.image_set import Pixels
-from semodem.modem.manifest import MAX_CALLSIGN_BYTES
+from semodem.modem.arguments import (
+    check_seconds,
+    checked_callsign,
+    checked_reports,
+    checked_text,
+    listed_images,
+)
+from semodem.modem.morse import morse_burst
+from semodem.modem.planning import range_for_reports
 from semodem.modem.received import ReceivedImage
 from semodem.modem.receiver import Receiver
+from semodem.modem.report import Report
 from semodem.modem.sender import FrameSender, SendOptions
 from semodem.support.errors import SemodemError
 from semodem.support.limits import check_snr
@@ -85,6 +89,9 @@ class Modem:
         modulation: str | int = "adaptive",
         callsign: str | None = None,
         effort: Effort | None = None,
+        text: str | None = None,
+        reports: Iterable[Report] = (),
+        cw_id: bool = False,
     ) -> Samples:
         """Turn images into one transmission.
 
@@ -102,6 +109,10 @@ class Modem:
             modulation: "adaptive", or a QAM order.
             callsign: Text of up to 32 bytes that travels with the images.
             effort: "fast", "normal" or "best": how long a model that can choose may take to encode.
+            text: A message of up to 160 bytes of UTF-8. It travels in the header, within `seconds`.
+            reports: How other stations were heard, as in `ReceivedImage.report`, the most important first.
+                Those beyond the eighth or beyond the header's room are left out.
+            cw_id: End with the callsign in Morse code, which comes on top of `seconds`.
 
         Returns:
             The samples [N] at `sample_rate`: complex64 for I/Q, float32 for audio. Full scale is 1.
@@ -116,6 +127,9 @@ class Modem:
             modulation=modulation,
             callsign=callsign,
             effort=effort,
+            text=text,
+            reports=reports,
+            cw_id=cw_id,
         )
         return np.concatenate([burst.samples for burst in bursts])
 
@@ -131,6 +145,9 @@ class Modem:
         modulation: str | int = "adaptive",
         callsign: str | None = None,
         effort: Effort | None = None,
+        text: str | None = None,
+        reports: Iterable[Report] = (),
+        cw_id: bool = False,
     ) -> Iterator[Burst]:
         """Like `modulate`, but frame by frame, so that any number of image files fits in memory.
 
@@ -141,8 +158,7 @@ class Modem:
             raise SemodemError(
                 "Seconds, symbols and a quality each set the airtime. Give one; the others follow."
             )
-        if seconds is not None and not (isinstance(seconds, Real) and 0 < seconds < math.inf):
-            raise SemodemError(f"The airtime cannot be {seconds!r}. Give a number of seconds above 0.")
+        check_seconds(seconds)
         defaults = self._waveform.defaults
         if snr_db is None:
             usual_range = defaults.snr_range_db if defaults else None
@@ -163,11 +179,17 @@ class Modem:
             )
         if defaults and self._coder.any_size and seconds is None and symbols is None and quality is None:
             seconds = defaults.seconds
+        callsign, text, reports = checked_callsign(callsign), checked_text(text), checked_reports(reports)
         options = SendOptions(
-            snr_db, up_to_snr_db, seconds, symbols, modulation, quality, _checked_callsign(callsign), effort
+            snr_db, up_to_snr_db, seconds, symbols, modulation, quality, callsign, effort, text, reports
         )
-        count, pixels = _listed(images, self._coder.image_shape)
-        return FrameSender(self._coder, self._waveform, options, count).bursts(pixels)
+        ending = [morse_burst(callsign, self._waveform)] if cw_id else []
+        count, pixels = listed_images(images, self._coder.image_shape)
+        return chain(FrameSender(self._coder, self._waveform, options, count).bursts(pixels), ending)
+
+    def plan_for(self, reports: Iterable[Report]) -> tuple[float, float]:
+        """The `snr_db` and `up_to_snr_db` that suit all stations which gave these reports of us."""
+        return range_for_reports(checked_reports(reports), self._waveform)
 
     def demodulate(self, samples: Any) -> list[ReceivedImage]:
         """Find every transmission in a whole recording.
@@ -184,31 +206,3 @@ class Modem:
     def receiver(self) -> Receiver:
         """A new receiver for samples that come in chunks. It gives what `demodulate` gives for the whole."""
         return Receiver(self._coder, [self._waveform])
-
-
-def _checked_callsign(callsign: object) -> str:
-    text = "" if callsign is None else callsign
-    if not isinstance(text, str) or not text.isprintable() or len(text.encode()) > MAX_CALLSIGN_BYTES:
-        raise SemodemError(
-            f"The callsign cannot be {callsign!r}. Give printable text of at most {MAX_CALLSIGN_BYTES} bytes."
-        )
-    return text
-
-
-def _listed(images: Any, shape: tuple[int, int, int]) -> tuple[int, Iterable[Pixels]]:
-    """How many images there are, and each as uint8 [H, W, C] at its own size. Files are read lazily."""
-    is_list = (
-        isinstance(images, list | tuple) and images and not isinstance(images[0], list | tuple | int | float)
-    )
-    count = 0
-    groups: list[Iterable[Pixels]] = []
-    for item in images if is_list else [images]:
-        if isinstance(item, str | os.PathLike):
-            paths = find_images([Path(item)])
-            count += len(paths)
-            groups.append(map(read_image, paths))
-        else:
-            batch = as_batch([item] if is_list else item, shape, any_size=True)
-            count += len(batch)
-            groups.append(batch)
-    return count, chain.from_iterable(groups)

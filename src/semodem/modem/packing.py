@@ -7,7 +7,8 @@ from itertools import accumulate
 import numpy as np
 
 from semodem.dsp.arrays import Complex
-from semodem.modem.manifest import Entry, Manifest, TransmissionHeader
+from semodem.modem.manifest import Entry, Manifest
+from semodem.modem.transmission import TransmissionHeader
 from semodem.waveforms.frames import MAX_METADATA_BYTES
 
 Encoded = tuple[Entry, Complex]

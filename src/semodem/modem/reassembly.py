@@ -10,8 +10,9 @@ from semodem.modem.choosing import CoderChoice
 from semodem.modem.combining import RepeatMemory, SoftSymbols, combine, count_copies, identity
 from semodem.modem.decoding import NOT_SENT, ImageDecoder, receivers_request
 from semodem.modem.diagnosis import Cause, Gap
-from semodem.modem.manifest import Entry, Manifest, TransmissionHeader
+from semodem.modem.manifest import Manifest
 from semodem.modem.received import ReceivedImage
+from semodem.modem.transmission import TransmissionHeader
 from semodem.modem.work_limit import limited
 from semodem.support.errors import SemodemError
 from semodem.waveforms import Waveform
@@ -75,7 +76,7 @@ class Reassembler:
         # The index of the first image of which anything was heard.
         self._joined: int | None = None
         # The image that spans frames, and those of its parts that have arrived.
-        self._large: Entry | None = None
+        self._large: Manifest | None = None
         self._parts: dict[int, DecodedFrame] = {}
 
     def continues_with(self, manifest: Manifest, frame: DecodedFrame) -> bool:
@@ -84,10 +85,10 @@ class Reassembler:
             return False
         if self._large and manifest.first == self._next:
             steps = manifest.part - max(self._parts)
-            if manifest.entries != (self._large,) or steps <= 0:
+            if manifest.entries != self._large.entries or steps <= 0:
                 return False
             last = self._parts[max(self._parts)]
-            return self._transmission.version > 1 or _follows(last, frame, steps, self._large.parts)
+            return self._transmission.version > 1 or _follows(last, frame, steps, manifest.entries[0].parts)
         return True
 
     def add(self, manifest: Manifest, frame: DecodedFrame) -> Iterator[ReceivedImage]:
@@ -96,18 +97,18 @@ class Reassembler:
         self._joined = manifest.first if self._joined is None else self._joined
         entry = manifest.entries[0]
         if entry.parts == 1:
-            images = self._decode(manifest.first, manifest.entries, {0: frame})
+            images = self._decode(manifest, {0: frame})
             self._next += len(manifest.entries)
             yield from images
             return
-        self._large, self._parts[manifest.part] = entry, frame
+        self._large, self._parts[manifest.part] = manifest, frame
         if manifest.part == entry.parts - 1:
             yield from self._advance_to(manifest.first + 1, "damaged")
 
     def preview(self, manifest: Manifest, frame: DecodedFrame) -> Iterator[ReceivedImage]:
         """The images of an unfinished frame, with the earlier parts of a large one. Changes nothing."""
         earlier = self._parts if manifest.first == self._next else {}
-        return self._decode(manifest.first, manifest.entries, earlier | {manifest.part: frame}, final=False)
+        return self._decode(manifest, earlier | {manifest.part: frame}, final=False)
 
     def finish(self) -> Iterator[ReceivedImage]:
         """Yield what is left of the transmission, now that no more of it will come."""
@@ -115,7 +116,7 @@ class Reassembler:
 
     def _advance_to(self, index: int, cause: Cause) -> Iterator[ReceivedImage]:
         if self._large and index > self._next:
-            images = self._decode(self._next, (self._large,), self._parts, ended=cause == "cut short")
+            images = self._decode(self._large, self._parts, ended=cause == "cut short")
             self._large, self._parts, self._next = None, {}, self._next + 1
             yield from images
         if index > self._next:
@@ -124,14 +125,12 @@ class Reassembler:
 
     def _decode(
         self,
-        first: int,
-        entries: tuple[Entry, ...],
+        manifest: Manifest,
         parts: dict[int, DecodedFrame],
         final: bool = True,
         ended: bool = False,
     ) -> Iterator[ReceivedImage]:
-        last = parts[max(parts)]
-        content = identity(self._transmission.version, entries, last)
+        entries, last = manifest.entries, parts[max(parts)]
         if self._live:
             arrived = sum(int((frame.symbol_snr_db > ERASED_DB).sum()) for frame in parts.values())
             try:
@@ -144,22 +143,21 @@ class Reassembler:
         if len(entries) > 1 and snr_db[-1] <= ERASED_DB and not last.cut:
             end = len(snr_db) - int(np.argmax(snr_db[::-1] > ERASED_DB))
             snr_db = np.where(np.arange(len(snr_db)) < end - _SPLICE_GUARD_SYMBOLS, snr_db, ERASED_DB)
-        if entries[0].parts > 1:
+        if entries[0].parts > 1 or manifest.stretch:
             symbols = np.zeros(entries[0].symbols, np.complex64)
             snr_db = np.full(entries[0].symbols, ERASED_DB, np.float32)
             for part, frame in parts.items():
-                span = entries[0].span(part)
+                span = np.mod(manifest.stretch, len(symbols)) if manifest.stretch else entries[0].span(part)
                 symbols[span], snr_db[span] = frame.symbols, frame.symbol_snr_db
         copies = [SoftSymbols(symbols, snr_db)]
-        if content is not None:
-            key = self._transmission, first, content
+        if (key := identity(manifest, last)) is not None:
             strong_db = self._waveform.highest_measured_snr_db + last.processing_gain_db
             copies = self._repeats.copies(key, copies[0], strong_db, keep=final)
         heard = combine(copies)
         ended = ended or last.cut or self._next + len(entries) == self._transmission.images
         symbol_seconds = last.payload_duration / self._waveform.sample_rate / len(last.symbols)
         gap = Gap.locate(~heard.arrived, symbol_seconds, self._next == self._joined, ended)
-        images = self._decoder.decode(entries, heard.symbols, heard.snr_db, last.processing_gain_db, gap)
+        images = self._decoder.decode(entries, heard.symbols, heard.snr_db, last, gap)
         if len(copies) == 1:
             return images
         counted = zip(images, count_copies(copies, entries), strict=True)

@@ -9,6 +9,7 @@ from PIL import Image
 from semodem.dsp.arrays import Real
 from semodem.io.pictures.image_set import Pixels
 from semodem.modem.diagnosis import Cause
+from semodem.modem.report import Report
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,10 @@ class ReceivedImage:
             "damaged". None if all is well.
         advice: That cause and its cure, in a few sentences.
         copies: How many receptions were combined in it. `snr_db` and `arrived` are those of their sum.
+        text: The sender's message, if there was one. It is unchecked text from the air.
+        report: How its sender was heard, in the latest copy. Pass it to `Modem.modulate` to tell them.
+        reports: How its sender heard other stations.
+        to: The station that was called with it, if it was part of an exchange.
     """
 
     lost: bool = False
@@ -54,6 +59,10 @@ class ReceivedImage:
     cause: Cause | None = None
     advice: str | None = None
     copies: int = 1
+    text: str | None = None
+    report: Report | None = None
+    reports: tuple[Report, ...] = ()
+    to: str | None = None
 
     @cached_property
     def image(self) -> Pixels | None:

@@ -1,5 +1,6 @@
 """The streaming receiver: chunks of samples in, images out."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -10,6 +11,7 @@ from semodem.dsp.arrays import Samples
 from semodem.modem.catching_up import Frame, RecentSamples
 from semodem.modem.choosing import CoderChoice
 from semodem.modem.combining import RepeatMemory
+from semodem.modem.heard_call import HeardCall
 from semodem.modem.log import FrameLog
 from semodem.modem.manifest import Manifest
 from semodem.modem.reassembly import Reassembler, read_manifest
@@ -20,6 +22,8 @@ from semodem.waveforms import Waveform
 from semodem.waveforms.base import Event
 from semodem.waveforms.diversity import SelectionDiversity
 from semodem.waveforms.frames import DecodedFrame, FrameError, FrameProgress, LockLost
+
+_KEPT_CALLS = 16
 
 
 class Receiver:
@@ -57,6 +61,7 @@ class Receiver:
         self._reassembler: Reassembler | None = None
         self._locks: dict[Waveform, FrameProgress] = {}
         self._recent = RecentSamples(waveforms) if may_pause else None
+        self._calls: deque[HeardCall] = deque(maxlen=_KEPT_CALLS)
 
     def feed(self, chunk: Any) -> list[ReceivedImage]:
         """Take the next samples.
@@ -96,6 +101,12 @@ class Receiver:
             yield from self._feed(chunk)
         yield from self.flush()
 
+    def take_calls(self) -> list[HeardCall]:
+        """The frames of exchanges that have arrived since this was last asked, for `Answerer.answer`."""
+        calls = list(self._calls)
+        self._calls.clear()
+        return calls
+
     @property
     def lock(self) -> FrameProgress | None:
         """The SNR, carrier offset and progress of the frame that is arriving; None without a lock.
@@ -112,6 +123,8 @@ class Receiver:
         try:
             coder, manifest = read_manifest(self._choice, frame)
         except SemodemError:
+            return []
+        if not manifest.entries:
             return []
         reassembler, waveform = self._reassembler, next(iter(self._locks))
         if reassembler is None or not reassembler.continues_with(manifest, frame):
@@ -148,10 +161,17 @@ class Receiver:
             self.log.add_unusable(self.waveform, frame, str(error))
             return
         self.log.add(self.waveform, frame, manifest.describe())
+        if not manifest.entries:
+            self._calls.append(HeardCall.of(manifest, frame, self.waveform, []))
+            return
         if self._reassembler is None or not self._reassembler.continues_with(manifest, frame):
             yield from self._reassembler.finish() if self._reassembler else ()
             self._reassembler = self._reassembler_for(coder, manifest, self.waveform)
-        yield from self._reassembler.add(manifest, frame)
+        images = self._reassembler.add(manifest, frame)
+        if manifest.transmission.call:
+            images = iter(decoded := list(images))
+            self._calls.append(HeardCall.of(manifest, frame, self.waveform, decoded))
+        yield from images
 
     def _reassembler_for(self, coder: Coder, manifest: Manifest, waveform: Waveform) -> Reassembler:
         refused = self.log.add_reason

@@ -10,18 +10,24 @@ from itertools import chain, groupby, islice
 import numpy as np
 
 from semodem.coders import Coder, Effort, Request, Size, make_request
+from semodem.dsp.arrays import Complex
 from semodem.dsp.interleaving import golden_order
 from semodem.io.pictures import conform, conform_colours
 from semodem.io.pictures.image_set import Pixels
 from semodem.modem.diagnosis import duration
-from semodem.modem.manifest import MAX_IMAGE_SYMBOLS, MAX_IMAGES, TAGS, Entry, Manifest, TransmissionHeader
+from semodem.modem.manifest import MAX_IMAGE_SYMBOLS, MAX_IMAGES, Entry, Manifest
 from semodem.modem.packing import Encoded, pack
+from semodem.modem.report import Report
+from semodem.modem.transmission import TAGS, Call, TransmissionHeader
 from semodem.support.errors import SemodemError, notice
+from semodem.support.limits import MAX_REPORTS
 from semodem.support.text import printable
 from semodem.waveforms import Waveform
-from semodem.waveforms.frames import Burst
+from semodem.waveforms.frames import MAX_METADATA_BYTES, Burst
 
 _BATCH_PIXELS = 1 << 18
+# The most that the counts and one image's entry add to the header.
+_MOST_ENTRY_BYTES = 32
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,9 @@ class SendOptions:
     quality: float | None = None
     callsign: str = ""
     effort: Effort | None = None
+    text: str = ""
+    reports: tuple[Report, ...] = ()
+    call: Call | None = None
 
 
 class FrameSender:
@@ -59,24 +68,36 @@ class FrameSender:
             effort=options.effort,
             quality=options.quality,
         )
-        self._transmission = TransmissionHeader(
+        shared = TransmissionHeader(
             fingerprint=coder.fingerprint,
             centi_db=request.snr_centi_db,
             modulation=request.modulation or "adaptive",
             tag=0,
             images=count,
             callsign=options.callsign,
+            text=options.text,
+            reports=options.reports[:MAX_REPORTS],
+            call=options.call,
         )
+        while shared.reports and len(shared.to_bytes()) + _MOST_ENTRY_BYTES > MAX_METADATA_BYTES:
+            shared = replace(shared, reports=shared.reports[:-1])
+        self._transmission = shared
 
     def bursts(self, images: Iterable[Pixels]) -> Iterator[Burst]:
         """Yield one burst a frame, for images of uint8 [H, W, C]. They are read as they are needed."""
+        return (self.burst(manifest, payload) for manifest, payload in self.frames(images))
+
+    def frames(self, images: Iterable[Pixels]) -> Iterator[tuple[Manifest, Complex]]:
+        """Like `bursts`, but each frame's manifest and payload."""
         encoded = self._encode(images)
         leading = next(encoded)
         transmission = replace(self._transmission, tag=zlib.crc32(leading[1].tobytes()) % TAGS)
-        frames = pack(transmission, chain([leading], encoded), self._waveform.max_payload_symbols)
-        for manifest, payload in frames:
-            burst = self._waveform.modulate(manifest.to_bytes(), payload, self._options.snr_db)
-            yield replace(burst, content=manifest.describe())
+        yield from pack(transmission, chain([leading], encoded), self._waveform.max_payload_symbols)
+
+    def burst(self, manifest: Manifest, payload: Complex) -> Burst:
+        """Modulate one frame."""
+        burst = self._waveform.modulate(manifest.to_bytes(), payload, self._options.snr_db)
+        return replace(burst, content=manifest.describe())
 
     def _encode(self, images: Iterable[Pixels]) -> Iterator[Encoded]:
         coder, request_for = self._coder, lru_cache(maxsize=64)(self._request_for)
@@ -135,9 +156,10 @@ class FrameSender:
             return entry.parts * samples / self._waveform.sample_rate
 
         if (needed := seconds(lengths[0])) > limit:
+            shorten = "shorten the text, " if self._options.text else ""
             raise SemodemError(
                 f"{limit:g} s is too short: the shortest transmission of an image takes {duration(needed)}. "
-                "Allow more seconds, or plan for a higher SNR."
+                f"Allow more seconds, {shorten}or plan for a higher SNR."
             )
         longer = lengths[1 : int(min(len(lengths), limit * self._waveform.bandwidth))]
         return lengths[bisect_left(longer, True, key=lambda symbols: seconds(symbols) > limit)]

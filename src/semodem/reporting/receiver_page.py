@@ -13,7 +13,7 @@ from semodem.modem.log import FrameLog
 from semodem.reporting.cards import Cards
 from semodem.reporting.inbox import Inbox
 from semodem.reporting.reception import Reception
-from semodem.reporting.record import snr_text, state_text
+from semodem.reporting.record import reports_text, snr_text, state_text
 from semodem.support.text import printable
 from semodem.waveforms import Waveform
 
@@ -34,6 +34,7 @@ def render_page(receptions: Sequence[Reception], inbox: Inbox) -> str:
     environment.filters |= {
         "printable": lambda name: printable(str(name)),
         "file_name": lambda path: Path(path).name,
+        "reports_text": reports_text,
         "snr_text": snr_text,
         "state_text": state_text,
         "spectrum": _spectrum,

@@ -1,7 +1,7 @@
 """The one record of a received image, and its words. The terminal, JSON, the pages and the log show it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
 from semodem.support.text import printable
@@ -31,6 +31,14 @@ def record_of(image: "ReceivedImage", matches: Sequence["Match"] = ()) -> Record
         record["snr_at_least"] = True
     if image.callsign:
         record["callsign"] = image.callsign
+    if image.to:
+        record["to"] = image.to
+    if image.text:
+        record["text"] = image.text
+    if image.report:
+        record["fading_db"] = image.report.fading_db
+    if image.reports:
+        record["reports"] = [asdict(report) for report in image.reports]
     if image.arrived < 1:
         record["arrived"] = min(round(image.arrived, 4), 0.9999)
     if image.cause:
@@ -86,9 +94,21 @@ def state_text(record: Record) -> str:
     return ", ".join(filter(None, parts))
 
 
+def reports_text(record: Record) -> str:
+    """How the sender heard others; empty if it did not say.
+
+    >>> reports_text({"reports": [{"callsign": "N1CALL", "snr_db": 7.25, "fading_db": 2.4}]})
+    'heard N1CALL at 7 dB'
+    """
+    reports = ["{callsign} at {snr_db:z.0f} dB".format_map(one) for one in record.get("reports", ())]
+    return f"heard {', '.join(reports)}" if reports else ""
+
+
 def describe(record: Record) -> str:
     """One line about an image that arrived. Its `advice` is left out."""
-    cells = [snr_text(record), state_text(record), *meaning_cells(record)]
+    cells = [snr_text(record), state_text(record), *meaning_cells(record), reports_text(record)]
+    if "text" in record:
+        cells.append(f'"{record["text"]}"')
     return printable("  ".join(filter(None, cells)).rstrip())
 
 
@@ -99,7 +119,8 @@ def meaning_cells(record: Record) -> list[str]:
         cells.append("(nothing near)".ljust(_CONFIDENCE_AND_LABEL_WIDTH))
     elif "label" in record:
         cells += [f"{record['confidence']:6.1%}" if "confidence" in record else "", f"{record['label']:12}"]
-    cells += [f"from {record['callsign']}" if "callsign" in record else "", record.get("file", "")]
+    cells += [f"from {record['callsign']}" if "callsign" in record else ""]
+    cells += [f"to {record['to']}" if "to" in record else "", record.get("file", "")]
     if matches := record.get("matches", [])[:_MATCHES_PER_LINE]:
         cells.append("nearest: " + ", ".join("{file} {similarity:.2f}".format_map(one) for one in matches))
     return cells

@@ -12,7 +12,7 @@ ERASED_DB = -300.0
 
 @dataclass(frozen=True)
 class Burst:
-    """One transmitted frame.
+    """One transmitted frame, or the Morse identification, which has no payload.
 
     Attributes:
         samples: [N] at the waveform's sample rate.
@@ -38,7 +38,7 @@ class Airtime:
 
     def add(self, burst: Burst) -> None:
         """Count one more."""
-        self.frames += 1
+        self.frames += burst.payload_symbols > 0
         self.samples += len(burst.samples)
         self.payload_symbols += burst.payload_symbols
         self.overhead_symbols += burst.overhead_symbols
