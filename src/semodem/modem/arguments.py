@@ -16,7 +16,7 @@ from semodem.support.limits import MAX_CALLSIGN_BYTES, MAX_TEXT_BYTES, check_snr
 
 
 def check_seconds(seconds: Any) -> None:
-    if seconds is not None and not (isinstance(seconds, Real) and 0 < seconds < math.inf):
+    if seconds is not None and not (isinstance(seconds, Real) and 0 < float(seconds) < math.inf):
         raise SemodemError(f"The airtime cannot be {seconds!r}. Give a number of seconds above 0.")
 
 
