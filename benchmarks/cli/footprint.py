@@ -19,6 +19,7 @@ from benchmarks.timing import run_semodem, save
 
 ROOT = Path(__file__).parents[2]
 RELEASE, TORCH = "d30c01c", "torch==2.13.0"
+MODELS, RELEASED_MODELS = ["photo-2", "photo"], ["photo"]
 
 
 def install(environment: Path, *requirements: str) -> dict[str, float]:
@@ -87,10 +88,10 @@ if __name__ == "__main__":
         subprocess.run(
             ["git", "-C", ROOT, "archive", "--prefix=semodem/", "-o", archive, RELEASE], check=True
         )
-        results = {"core": measure(folder / "core", [str(ROOT)], ["photo-2", "photo"], *job)}
+        results = {"core": measure(folder / "core", [str(ROOT)], MODELS, *job)}
         added = {}
         for extra in ("audio", "heif"):
             before = sum(install(folder / "core").values())
             added[extra] = round(sum(install(folder / "core", f"{ROOT}[{extra}]").values()) - before)
-        results["0.2.0"] = measure(folder / "release", [TORCH, str(archive)], ["photo"], *job)
+        results["0.2.0"] = measure(folder / "release", [TORCH, str(archive)], RELEASED_MODELS, *job)
     save(arguments.out, results | {"extras_mb": added})

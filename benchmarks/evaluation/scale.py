@@ -16,6 +16,8 @@ from benchmarks.timing import run_semodem, save
 from semodem.research.data import Dataset, open_dataset
 from semodem.support.files import check_output_file
 
+COPIES = (1, 10)
+
 
 def write_repeated(dataset: Dataset, copies: int, folder: Path) -> None:
     for prefix, split in (("train", dataset.train), ("t10k", dataset.test)):
@@ -44,7 +46,7 @@ if __name__ == "__main__":
     parser.add_argument("--out", type=Path, required=True)
     arguments = parser.parse_args()
     check_output_file(arguments.out)
-    runs = [measure(open_dataset(arguments.data, "mnist"), copies) for copies in (1, 10)]
+    runs = [measure(open_dataset(arguments.data, "mnist"), copies) for copies in COPIES]
     _, start_up = run_semodem("info", "mnist-paper")
     _, help_page = run_semodem("--help")
     print(*runs, start_up, help_page, sep="\n")

@@ -23,6 +23,8 @@ from semodem.research.data import hold_out, open_dataset
 from semodem.research.storage import load_model
 from semodem.support.metrics import wilson_interval
 
+POOL, QUERIES = 400, 1000
+PACKET_BYTES = (24, 51, 96, 200)
 # The model, the packets of 24 bytes that are sent, and how many of them arrive.
 CLASSIFIERS = [("cifar10-progressive", 1, 1), *(("cifar10-paper", *one) for one in ((1, 1), (4, 1), (4, 4)))]
 
@@ -30,12 +32,12 @@ CLASSIFIERS = [("cifar10-progressive", 1, 1), *(("cifar10-paper", *one) for one 
 def searches(data: Path) -> dict[str, dict]:
     model, coder = load_model("features"), open_coder("features")
     dataset = open_dataset(data, shape=model.description.shape)
-    sets = hold_out(dataset.train, 400)[1], hold_out(dataset.test, 1000)[1]
+    sets = hold_out(dataset.train, POOL)[1], hold_out(dataset.test, QUERIES)[1]
     trial = Trial(*(torch.from_numpy(one.labels) for one in sets), examples=10, draws=10, seed=0)
     pool, queries = (backbone_features(model, one) for one in sets)
     gallery, blank = embedding(model, pool), np.zeros(coder.image_shape, np.uint8)
     results = {"features, no channel": trial.measure(gallery, embedding(model, queries).clone)}
-    for size in (24, 51, 96, 200):
+    for size in PACKET_BYTES:
         packets = semodem.Packets(coder, size=size)
         # The backbone's cached output stands in for each picture.
         with patch.object(coder, "prepare", side_effect=queries[:, None].numpy()):
@@ -47,11 +49,12 @@ def searches(data: Path) -> dict[str, dict]:
 
 
 def classifications(data: Path) -> dict[str, dict]:
-    images, results = hold_out(open_dataset(data).test, 1000)[1], {}
+    images, results = hold_out(open_dataset(data).test, QUERIES)[1], {}
+    pixels = images.read(range(len(images)))
     for name, count, arriving in CLASSIFIERS:
         coder = open_coder(name)
         packets = semodem.Packets(coder, size=24)
-        got = [packets.decode(packets.encode(one, count)[-arriving:])[0] for one in images.read(range(1000))]
+        got = [packets.decode(packets.encode(one, count)[-arriving:])[0] for one in pixels]
         accuracy = np.mean(np.array(coder.classes)[images.labels] == [one.label for one in got])
         interval = [round(end, 4) for end in wilson_interval(accuracy, len(got))]
         results[f"{name}, {arriving} of {count} packets"] = {"accuracy": accuracy, "accuracy_ci": interval}

@@ -16,6 +16,7 @@ from pathlib import Path
 import numpy as np
 
 import semodem
+from benchmarks.scores import psnr
 from benchmarks.timing import save
 from semodem.codecs.av1 import QUANTISERS
 from semodem.codecs.bare import Avif
@@ -31,10 +32,6 @@ PLANS = {(1, 0): [1], (10, 0): [10], (40, 0): [40], (40, 0.2): [32, 12]}
 LINES = {(1,): 1, (10,): 2, (40, 32): 3}
 
 
-def psnr(picture: np.ndarray, reference: np.ndarray) -> float:
-    return 10 * math.log10(255**2 / np.mean((picture.astype(float) - reference) ** 2))
-
-
 def ours(pixels: np.ndarray) -> dict[str, float]:
     packets, figures = semodem.Packets(size=SIZE), {}
     for (budget, loss), arriving in PLANS.items():
@@ -43,7 +40,7 @@ def ours(pixels: np.ndarray) -> dict[str, float]:
         figures[f"seconds {budget} {loss}"] = time.process_time() - start
         for count in arriving:
             (got,) = packets.decode(random.Random(0).sample(sent, count))
-            figures[f"semodem {count}"] = psnr(got.image, pixels)
+            figures[f"semodem {count}"] = psnr(pixels, got.image)
     return figures
 
 
@@ -55,7 +52,7 @@ def rival(pixels: np.ndarray) -> dict[str, float]:
         coarse = min(quantiser + levels, QUANTISERS[-1])
         pair = [source.encode(level, final_speed(source, "normal")) for level in (coarse - levels, coarse)]
         lengths = [math.log(len(base.message.frame.body)) for base in pair]
-        values = [psnr(to_levels(resize(base.rgb(), source.full_size)), pixels) for base in pair]
+        values = [psnr(pixels, to_levels(resize(base.rgb(), source.full_size))) for base in pair]
         # Two tiny frames may differ by chance alone, so the slope is kept to what codecs have.
         slope = np.clip((values[0] - values[1]) / max(lengths[0] - lengths[1], 0.01), 1, 6)
         for count in counts:

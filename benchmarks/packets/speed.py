@@ -22,6 +22,13 @@ from semodem.coders import open_coder
 from semodem.packets import kiss
 from semodem.packets.header import PHOTOGRAPH, Header, model_key, tag_of, write_packet
 
+CAMERA_SIZE, PACKETS, LOSSES = (2592, 1944), 40, (0, 0.2)
+STREAM_PACKETS = {
+    "spare and damaged": (100_000, 500_000),
+    "unfinished": (100_000, 400_000),
+    "labels": (50_000, 100_000),
+}
+
 
 def heard_again(sent: list[bytes]) -> Iterator[bytes]:
     """A picture's packets over and over, with every other one damaged."""
@@ -67,9 +74,9 @@ if __name__ == "__main__":
         camera, packed, label = (Path(folder) / name for name in ("camera.jpg", "camera.kiss", "label.kiss"))
         for path in arguments.photographs:
             with Image.open(path) as image:
-                ImageOps.fit(image.convert("RGB"), (2592, 1944)).save(camera, quality=92)
-            for loss in (0, 0.2):
-                run = run_semodem("pack", camera, "--packets", 40, "--loss", loss, "--out", packed)[1]
+                ImageOps.fit(image.convert("RGB"), CAMERA_SIZE).save(camera, quality=92)
+            for loss in LOSSES:
+                run = run_semodem("pack", camera, "--packets", PACKETS, "--loss", loss, "--out", packed)[1]
                 results[f"pack {path.name}, loss {loss}"] = rounded(run)
         results["unpack one photograph"] = rounded(run_semodem("unpack", packed, "--out", folder)[1])
         (sent,) = kiss.read_frames([packed.read_bytes()])
@@ -78,11 +85,11 @@ if __name__ == "__main__":
             kiss.frame(semodem.Packets("mnist-paper").encode(np.zeros((28, 28), np.uint8), 1)[0])
         )
         streams = {
-            "spare and damaged": (heard_again(sent[:9]), (100_000, 500_000)),
-            "unfinished": (unfinished(), (100_000, 400_000)),
-            "labels": (labels("mnist-paper"), (50_000, 100_000)),
+            "spare and damaged": heard_again(sent[:9]),
+            "unfinished": unfinished(),
+            "labels": labels("mnist-paper"),
         }
-        for name, (stream, lengths) in streams.items():
-            results[f"unpack {name}"] = unpacking(stream, lengths, label)
+        for name, stream in streams.items():
+            results[f"unpack {name}"] = unpacking(stream, STREAM_PACKETS[name], label)
     print(*results.items(), sep="\n")
     save(arguments.out, results)

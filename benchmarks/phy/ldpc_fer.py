@@ -7,7 +7,6 @@ Both decode the same noisy frames for at most 20 iterations. Ours then goes on w
 """
 
 import argparse
-import json
 from collections.abc import Callable
 from pathlib import Path
 
@@ -22,9 +21,9 @@ from benchmarks.phy.ldpc_trial import (
     sionna_decoder,
     sionna_nr_decoder,
 )
-from benchmarks.timing import machine
+from benchmarks.timing import save
 from semodem.phy import Ldpc
-from semodem.support.files import atomic_path, check_output_folder, write_atomically
+from semodem.support.files import atomic_path, check_output_folder
 
 # Eb/N0 in dB: the batches that both decode, and all that we decode. Sionna's speed sets the first.
 BATCHES = {0.75: (4, 20), 1.0: (6, 40), 1.25: (10, 80), 1.5: (20, 300), 1.75: (25, 800), 2.0: (15, 2000)}
@@ -93,8 +92,7 @@ def main() -> None:
     )
     points = measure(code, sionna, torch.Generator().manual_seed(options.seed))
     settings = {"n": code.n, "k": code.k, "iterations": ITERATIONS, "seed": options.seed}
-    result = {"format": 1, "machine": machine(), **settings, "points": points}
-    write_atomically(options.out / "fer.json", json.dumps(result, indent=1) + "\n")
+    save(options.out / "fer.json", {"format": 1, **settings, "points": points})
     with atomic_path(options.out / "fer.png") as path:
         draw(points, "5G NR" if options.nr else "IEEE 802.11n").savefig(path, dpi=150)
 

@@ -30,11 +30,11 @@ from benchmarks.phy.ldpc_trial import (
     sionna_decoder,
     sionna_nr_decoder,
 )
-from benchmarks.timing import Rate, machine, rates, seconds_per_call
+from benchmarks.timing import Rate, rates, save, seconds_per_call
 from semodem.modulation.qam import ORDERS
 from semodem.phy import Ldpc, Qam
 from semodem.research.channels import add_noise, noise_variance
-from semodem.support.files import check_output_file, write_atomically
+from semodem.support.files import check_output_file
 
 SNR_DB = 10.0
 LLR_BITS = {4: 2_400_000, 16: 1_200_000, 64: 600_000, 256: 120_000}
@@ -43,6 +43,7 @@ MAPPING_BITS = 2_400_000
 ONE_IMAGE_BITS = 96
 SYMBOL_BATCHES = (2**8, 2**10, 2**12, 2**14, 2**16)
 LDPC_EBN0_DB = 2.0
+WIFI_FRAMES, ENCODED_FRAMES = 64, 128
 NR_FRAMES = {(8448, 16896): 8, (3840, 19200): 8, (1000, 2000): 64, (100, 200): 256}
 
 
@@ -171,14 +172,14 @@ def encoding_row(bench: Bench, name: str, code: Ldpc, theirs: Callable, frames: 
 
 def ldpc_rows(bench: Bench) -> Iterator[Row]:
     code = Ldpc.ieee80211n(1944, "1/2")
-    yield from decoding_rows(bench, "802.11n decoding (972, 1944)", code, sionna_decoder(code), 64)
+    yield from decoding_rows(bench, "802.11n decoding (972, 1944)", code, sionna_decoder(code), WIFI_FRAMES)
     encoder = LinearEncoder(code.encode(torch.eye(code.k)).numpy(), device="cpu")
-    yield encoding_row(bench, "802.11n encoding (972, 1944)", code, encoder, 128)
+    yield encoding_row(bench, "802.11n encoding (972, 1944)", code, encoder, ENCODED_FRAMES)
     for (k, n), frames in NR_FRAMES.items():
         code = Ldpc.nr(k, n)
         yield from decoding_rows(bench, f"5G NR decoding ({k}, {n})", code, sionna_nr_decoder(code), frames)
     code, encoder = Ldpc.nr(8448, 16896), LDPC5GEncoder(8448, 16896, device="cpu")
-    yield encoding_row(bench, "5G NR encoding (8448, 16896)", code, encoder, 128)
+    yield encoding_row(bench, "5G NR encoding (8448, 16896)", code, encoder, ENCODED_FRAMES)
     code, encoder = Ldpc.nr(100, 200), LDPC5GEncoder(100, 200, device="cpu")
     yield encoding_row(bench, "5G NR encoding (100, 200), one frame", code, encoder, 1)
 
@@ -240,8 +241,7 @@ def main() -> None:
         "snr_db": SNR_DB,
         "unit": "Mbit/s of CPU time",
     }
-    result = {"format": 1, "machine": machine(), **settings, "rows": rows, "first_call_seconds": first}
-    write_atomically(options.out, json.dumps(result, indent=1) + "\n")
+    save(options.out, {"format": 1, **settings, "rows": rows, "first_call_seconds": first})
 
 
 if __name__ == "__main__":

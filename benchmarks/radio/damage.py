@@ -11,11 +11,13 @@ import numpy as np
 
 import semodem
 from benchmarks.radio import troubles
-from benchmarks.radio.pictures import add_arguments, describe, psnr, read_pictures, through
+from benchmarks.radio.pictures import add_arguments, describe, read_pictures, through
+from benchmarks.scores import psnr
 from benchmarks.timing import save
 from semodem.coders import open_coder
 from semodem.waveforms import WAVEFORMS
 
+SECONDS, SNRS_DB = 30, (15, 0)
 RADIO = {
     "slips": (1, 2, 4),
     "clicks": (10, 30, 100),
@@ -56,8 +58,8 @@ if __name__ == "__main__":
     waveform, points = WAVEFORMS.get(arguments.waveform)(rate), []
     cases = [(None, 0), *((kind, severity) for kind in kinds for severity in kinds[kind])]
     for name, picture in pictures.items():
-        sent = modem.modulate(picture, 0, up_to_snr_db=15, seconds=30)
-        for snr_db in (15, 0):
+        sent = modem.modulate(picture, 0, up_to_snr_db=15, seconds=SECONDS)
+        for snr_db in SNRS_DB:
             heard = through(
                 waveform, np.pad(sent, rate), snr_db, generator, power=sent.var(), multipath=channel
             )

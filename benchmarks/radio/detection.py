@@ -19,7 +19,7 @@ from semodem.waveforms.single_carrier.layout import HEADER_SYMBOLS, choose_layou
 
 METADATA = bytes(range(16))  # As long as that of 400 small images.
 TRIALS = 100
-CHUNK = 100_000
+CHUNK, NOISE_SAMPLES = 100_000, 100_000_000
 # The planned SNR, the payload's length, and the SNRs at which the frame is heard.
 CASES = [(2, 4800, (-2, -3)), (2, 8800, (-5, -6)), (2, 22, (-6, -7)), (-5, 48, (-8, -9, -10))]
 
@@ -63,6 +63,6 @@ if __name__ == "__main__":
         for snr_db in snrs_db:
             headers.append(headers_read(planned_db, length, snr_db, generator))
             print(headers[-1], flush=True)
-    noise = frames_in_noise(100_000_000, generator)
+    noise = frames_in_noise(NOISE_SAMPLES, generator)
     print(noise)
     save(arguments.out / "detection.json", {"seed": arguments.seed, "headers": headers, "noise": noise})

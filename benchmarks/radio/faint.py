@@ -12,8 +12,9 @@ from itertools import cycle, islice
 import numpy as np
 
 import semodem
-from benchmarks.radio.pictures import add_arguments, describe, psnr, read_pictures, summary, through
+from benchmarks.radio.pictures import add_arguments, describe, read_pictures, through
 from benchmarks.radio.voice import RATE, papr_db
+from benchmarks.scores import psnr, summary
 from benchmarks.timing import save
 from semodem.coders import open_coder
 from semodem.modem.sender import FrameSender, SendOptions

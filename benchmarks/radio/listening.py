@@ -29,6 +29,14 @@ from semodem.waveforms.ofdm import Room, Ssb, Ssb500, Ssb1200
 
 RATE = 48_000
 MINUTE = 60 * RATE
+# The waveform, its channel and the symbols of a frame. Memory is measured on the last.
+FRAMES = {
+    "room": (Room(RATE), "room", 60_000),
+    "ssb-500": (Ssb500(RATE), "watterson-poor", 10_000),
+    "ssb-1200": (Ssb1200(RATE), "watterson-poor", 28_000),
+    "ssb": (Ssb(RATE), "watterson-poor", 60_000),
+}
+COPIES = (2, 6)
 WORDS = ["alpha", "bravo", "echo", "calling", "this is", "station", "your signal", "five nine", "over"]
 
 
@@ -102,18 +110,13 @@ if __name__ == "__main__":
     check_output_folder(arguments.out)
     generator, results = np.random.default_rng(arguments.seed), {}
     payload = generator.standard_normal(120_000).view(complex) / np.sqrt(2)
-    for name, waveform, channel, symbols in (
-        ("room", Room(RATE), "room", 60_000),
-        ("ssb-500", Ssb500(RATE), "watterson-poor", 10_000),
-        ("ssb-1200", Ssb1200(RATE), "watterson-poor", 28_000),
-        ("ssb", Ssb(RATE), "watterson-poor", 60_000),
-    ):
+    for name, (waveform, channel, symbols) in FRAMES.items():
         sent = waveform.modulate(bytes(20), payload[:symbols], 0).samples
         heard = through(waveform, sent, 10, generator, 0, 200, multipath=channel)
         listen([heard[: 6 * RATE]])  # Loads the compiled kernels.
         results[name] = listen([heard] * 2)
         print(name, results[name], flush=True)
-    results["peak_mb_by_ssb_frames"] = {copies: peak_megabytes(heard, copies) for copies in (2, 6)}
+    results["peak_mb_by_ssb_frames"] = {copies: peak_megabytes(heard, copies) for copies in COPIES}
     for source in (noise, speech, tones):
         minutes = (source(generator) for _ in range(arguments.minutes))
         floor = (

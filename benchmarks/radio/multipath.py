@@ -16,27 +16,22 @@ import soundfile
 from scipy import signal
 
 import semodem
-from benchmarks.radio.pictures import (
-    add_arguments,
-    describe,
-    psnr,
-    read_pictures,
-    receive_picture,
-    summary,
-    through,
-)
+from benchmarks.radio.pictures import add_arguments, describe, read_pictures, receive_picture, through
+from benchmarks.scores import psnr, summary
 from benchmarks.timing import save
 from semodem.channels.multipath import TDL
 from semodem.waveforms.ofdm import Ofdm, Room
 
 ROOM_RATE, ROOM_SNR_DB = 32_000, 15
 OFDM_SNR_DB, OFDM_SYMBOLS = 10, 49_152
+ROOM_SECONDS = None
+"""The modem's default."""
 DELAY_SPREADS = (100e-9, 1e-6)
 
 
 def in_a_room(modem, picture, generator) -> Iterator[tuple[str, np.ndarray]]:
     """The defaults, through a small saturating loudspeaker, the room, noise and MP3 of at most 64 kbit/s."""
-    samples = np.tanh(2 * modem.modulate([picture]))
+    samples = np.tanh(2 * modem.modulate([picture], seconds=ROOM_SECONDS))
     samples = signal.sosfilt(signal.butter(2, (800, 6000), "bandpass", fs=ROOM_RATE, output="sos"), samples)
     heard = through(
         Room(ROOM_RATE), samples, ROOM_SNR_DB, generator, max_ppm=200, delay=9999, multipath="room"

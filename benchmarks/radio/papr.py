@@ -11,20 +11,14 @@ from collections import defaultdict
 import numpy as np
 
 import semodem
-from benchmarks.radio.pictures import (
-    add_arguments,
-    describe,
-    psnr,
-    read_pictures,
-    receive_picture,
-    summary,
-    through,
-)
+from benchmarks.radio.pictures import add_arguments, describe, read_pictures, receive_picture, through
 from benchmarks.radio.voice import RATE, papr_db
+from benchmarks.scores import psnr, summary
 from benchmarks.timing import save
 from semodem.modem.sender import FrameSender, SendOptions
 from semodem.waveforms.ofdm import Ssb
 
+SECONDS = 30
 LIMITS_DB = (4.0, 5.0, Ssb.papr_db, 30.0)
 SNRS_DB = (("mean", 15), ("peak", 7.3), ("peak", 16.3))
 
@@ -48,11 +42,8 @@ if __name__ == "__main__":
     modem, waveform = semodem.Modem(arguments.model, "ssb", sample_rate=RATE), Remembering(RATE)
     rows = {limit: defaultdict(list) for limit in LIMITS_DB}
     for picture in pictures.values():
-        list(
-            FrameSender(modem.link.coder, waveform, SendOptions(0, up_to_snr_db=15, seconds=30), 1).bursts(
-                [picture]
-            )
-        )
+        options = SendOptions(0, up_to_snr_db=15, seconds=SECONDS)
+        list(FrameSender(modem.link.coder, waveform, options, 1).bursts([picture]))
         for waveform.papr_db, row in rows.items():
             samples = waveform.modulate(*waveform.frame).samples
             row["papr_db"].append(papr := papr_db(samples))

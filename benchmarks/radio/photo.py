@@ -15,8 +15,8 @@ import numpy as np
 from PIL import Image, ImageOps
 
 import semodem
-from benchmarks.radio.pictures import psnr
 from benchmarks.radio.trial import heard
+from benchmarks.scores import psnr
 from benchmarks.timing import run_semodem, save
 from semodem.io.pictures import conform_colours, read_image
 from semodem.support.files import check_output_folder

@@ -1,4 +1,4 @@
-"""What the benchmarks of photographs over OFDM share: test pictures, a channel with offsets, and scoring."""
+"""What the benchmarks of photographs over OFDM share: test pictures, and a channel with offsets."""
 
 import argparse
 from pathlib import Path
@@ -7,7 +7,6 @@ import numpy as np
 
 from semodem.channels.impairments import Impairments, impair
 from semodem.io.pictures import conform_colours, find_images, read_image
-from semodem.research.evaluation.intervals import mean_interval
 from semodem.support.files import check_output_folder
 
 
@@ -37,22 +36,10 @@ def through(
     return np.concatenate(list(impair([samples], impairments, power, waveform, generator)))
 
 
-def psnr(original: np.ndarray, received: np.ndarray | None) -> float:
-    """A missed picture counts as mid-grey."""
-    error = original.astype(float) - (128 if received is None else received)
-    return float(10 * np.log10(255**2 / np.mean(error**2)))
-
-
 def receive_picture(modem, samples) -> np.ndarray | None:
     """The first picture, or None if there is none or the model gave up and drew a flat one."""
     pictures = [got.image for got in modem.demodulate(samples) if not got.lost]
     return pictures[0] if pictures and np.ptp(pictures[0], axis=(0, 1)).any() else None
-
-
-def summary(values: list[float]) -> dict:
-    """The mean over pictures, its 95 % interval, and each value."""
-    mean, interval = mean_interval(np.array(values), np.arange(len(values)))
-    return {"mean": mean, "ci": interval, "each": np.round(values, 2).tolist()}
 
 
 def describe(link, arguments: argparse.Namespace, pictures: dict) -> dict:

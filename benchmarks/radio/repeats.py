@@ -11,11 +11,12 @@ from collections import defaultdict
 import numpy as np
 
 import semodem
-from benchmarks.radio.pictures import add_arguments, describe, psnr, read_pictures, summary, through
+from benchmarks.radio.pictures import add_arguments, describe, read_pictures, through
+from benchmarks.scores import psnr, summary
 from benchmarks.timing import save
 from semodem.waveforms.ofdm import Ssb
 
-RATE = 8000
+RATE, SECONDS = 8000, 10
 CHANNELS = ((None, -2), (None, 6), ("watterson-poor", 0))
 DOUBLED_DB = 10 * np.log10(2)
 
@@ -33,7 +34,7 @@ if __name__ == "__main__":
     modem = semodem.Modem(arguments.model, "ssb", sample_rate=RATE)
     rows = {channel: defaultdict(list) for channel in CHANNELS}
     for picture in pictures.values():
-        samples = modem.modulate([picture], 0, up_to_snr_db=15, seconds=10)
+        samples = modem.modulate([picture], 0, up_to_snr_db=15, seconds=SECONDS)
         for (multipath, snr_db), row in rows.items():
             twice = modem.receiver()
             for name, receiver, gain_db in (

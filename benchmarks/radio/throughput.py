@@ -32,6 +32,7 @@ SMALL_MODEL, PHOTO_MODELS = "fashion-mnist-paper", ("photo-progressive", "photo"
 SECOND = 2_400_000
 NOISE = 5 * SECOND
 SMALL_IMAGES = 20_000
+PHOTO_SIZE, PHOTO_SYMBOLS = (768, 512), 49_152
 
 
 def record(path: Path, samples: np.ndarray, snr_db: float) -> int:
@@ -56,13 +57,13 @@ def receive(model: str, path: Path, images: int, *flags: object) -> None:
 
 def cases(folder: Path) -> dict[str, tuple[int, Callable[[], None]]]:
     """The samples of each case, and the work."""
-    small = np.tile(fashion_sample().test.read(np.arange(1000)), (SMALL_IMAGES // 1000, 1, 1, 1))
+    small = fashion_sample().test.read(np.arange(SMALL_IMAGES) % 1000)
     photo = np.random.default_rng(0).integers(256, size=(32, 48, 3), dtype=np.uint8)
-    photo = np.array(Image.fromarray(photo).resize((768, 512), Image.Resampling.BICUBIC))
+    photo = np.array(Image.fromarray(photo).resize(PHOTO_SIZE, Image.Resampling.BICUBIC))
     noise, labels = folder / "noise.cu8", folder / "labels.cu8"
     record(noise, np.zeros(NOISE), 10)
     for model in PHOTO_MODELS:
-        burst = semodem.Modem(model).modulate([photo], 10, symbols=49_152)
+        burst = semodem.Modem(model).modulate([photo], 10, symbols=PHOTO_SYMBOLS)
         record(folder / f"{model}.cu8", np.pad(burst, (0, SECOND - len(burst))), 10)
     length = record(labels, semodem.Modem(SMALL_MODEL).modulate(small, 2), 2)
     unused = (folder / str(number) for number in count())

@@ -21,15 +21,8 @@ from PIL import Image
 from scipy import signal
 
 import semodem
-from benchmarks.radio.pictures import (
-    add_arguments,
-    describe,
-    psnr,
-    read_pictures,
-    receive_picture,
-    summary,
-    through,
-)
+from benchmarks.radio.pictures import add_arguments, describe, read_pictures, receive_picture, through
+from benchmarks.scores import psnr, summary
 from benchmarks.timing import save
 from semodem.coders import open_coder
 from semodem.research.storage import load_model
@@ -37,6 +30,7 @@ from semodem.support.files import atomic_path
 from semodem.waveforms.ofdm import Ssb
 
 RATE, SSTV_RATE = 8000, 24_000
+SECONDS = 30
 POOR = "watterson-poor"
 # The channel and the SNR. "late" misses the first 6 s of AWGN; "radio" is POOR through a filter and an AGC.
 CONDITIONS = [
@@ -78,7 +72,7 @@ def papr_db(samples: np.ndarray) -> float:
 
 def over_ssb(modem, picture, planned_snr_db, conditions, generator):
     """The airtime and the PAPR, then the picture for each condition."""
-    samples = modem.modulate([picture], planned_snr_db, up_to_snr_db=15, seconds=30)
+    samples = modem.modulate([picture], planned_snr_db, up_to_snr_db=15, seconds=SECONDS)
     received = []
     for channel, snr_db in conditions:
         multipath = POOR if channel in (POOR, "radio") else None

@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 import torch
 
+from benchmarks.scores import estimate
 from benchmarks.timing import save
 from semodem.coders import open_coder
 from semodem.coders.photo.digital_only import DigitalOnly
@@ -24,7 +25,6 @@ from semodem.research.channels import add_noise
 from semodem.research.coding.coded_qam import CodedQam
 from semodem.research.coding.ieee80211n_qam import Ieee80211nQam
 from semodem.research.coding.mode_selection import best_mode
-from semodem.research.evaluation.intervals import mean_interval
 from semodem.research.storage import load_model
 from semodem.research.tasks.reconstruction import ms_ssim, psnr_db
 
@@ -79,11 +79,6 @@ def receptions(
             heard = add_noise(sent.symbols, snr_db, torch.Generator().manual_seed(seed))
             found[name] = links[name].receive(heard, snr_db, size=sent.size).images
     return found
-
-
-def estimate(values: np.ndarray) -> list[float]:
-    mean, interval = mean_interval(values, np.arange(len(values)))
-    return [round(value, 4) for value in (mean, *interval)]
 
 
 def main() -> None:

@@ -18,7 +18,7 @@ import torch
 from matplotlib.figure import Figure
 
 from benchmarks.schemes.layered import Layered
-from benchmarks.schemes.photo import estimate
+from benchmarks.scores import estimate
 from benchmarks.timing import save
 from semodem.channels.noise import add_noise
 from semodem.coders import make_request, open_coder

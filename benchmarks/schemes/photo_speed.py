@@ -31,6 +31,7 @@ RUNS = [
     ("photo", "normal", (10, 10)),
 ]
 HEARD_DB = 10
+LARGE_SIZE, LARGE_SYMBOLS = (4000, 3000), 1_500_000
 
 
 def timed(coder: Coder, path: Path, effort: str, plan: tuple[int, int]) -> dict[str, float]:
@@ -92,9 +93,9 @@ def main() -> None:
             {"model": name, "effort": effort, "plan_db": plan, "pictures": len(runs), **mean, **units}
         )
         print(rows[-1], flush=True)
-    usual, large = Image.open(paths[-1]), mosaic(paths, 4000, 3000)
+    usual, large = Image.open(paths[-1]), mosaic(paths, *LARGE_SIZE)
     whole = [commands(picture, "sent.wav") for picture in (usual.reduce(3), usual, large)]
-    whole.append(commands(large, "sent.sigmf", "--snr", 10, "--symbols", 1_500_000))
+    whole.append(commands(large, "sent.sigmf", "--snr", 10, "--symbols", LARGE_SYMBOLS))
     save(arguments.out, {"rows": rows, "commands": whole})
 
 

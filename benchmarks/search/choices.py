@@ -16,6 +16,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from benchmarks.scores import estimate
 from benchmarks.search.training_set import NEAR_TWINS
 from benchmarks.timing import save
 from semodem import SemodemNotice
@@ -24,7 +25,6 @@ from semodem.coders import make_request
 from semodem.gallery.prefix import prefix_features
 from semodem.gallery.prototypes import Prototypes, unit
 from semodem.io.pictures import as_batch, read_image
-from semodem.research.evaluation.intervals import mean_interval
 from semodem.research.model import Model
 from semodem.research.networks.backbone import load_backbone
 from semodem.research.recipes.reading import with_overrides
@@ -86,12 +86,6 @@ def hits(model: Model, held_out: Tensor, symbols: int, snr_db: float, seed: int)
         totals = {rule: totals.get(rule, 0) + (found == truth) * ~held for rule, found in labels.items()}
         counts += ~held
     return {rule: total / counts for rule, total in totals.items()}
-
-
-def estimate(values: np.ndarray) -> list[float]:
-    """The mean over the queries, and its 95 % interval."""
-    mean, interval = mean_interval(values, np.arange(len(values)))
-    return [round(each, 4) for each in (mean, *interval)]
 
 
 @torch.no_grad()
