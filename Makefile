@@ -48,13 +48,14 @@ $(VENV)/.dev: $(VENV)/.core
 	touch $@
 
 # Chromium for the pages, GNU Radio for its flowgraph, libvips as a second reader of images,
-# and PulseAudio, PortAudio and Hamlib as a station's sound card and radio, and Direwolf as a TNC.
+# and PulseAudio, PortAudio and Hamlib as a station's sound card and radio, Direwolf as a TNC, and eSpeak NG for speech.
 system-packages:
 	@missing=""; \
 	$(HAS_CHROMIUM) || missing="chromium"; \
 	command -v gnuradio-config-info >/dev/null || missing="$$missing gnuradio"; \
 	command -v vips >/dev/null || missing="$$missing libvips-tools"; \
 	command -v rigctld >/dev/null || missing="$$missing libhamlib-utils"; \
+	command -v espeak-ng >/dev/null || missing="$$missing espeak-ng"; \
 	command -v direwolf >/dev/null || missing="$$missing direwolf"; \
 	command -v multimon-ng >/dev/null || missing="$$missing multimon-ng"; \
 	for package in pulseaudio pulseaudio-utils libasound2-plugins libportaudio2; do \

@@ -1,9 +1,8 @@
 """The first seeded cases of each target of the fuzzer. The properties are asserted in the targets."""
 
-import importlib
-from pathlib import Path
-
 import pytest
+
+from benchmarks.radio import fuzz
 
 CASES = {
     "metadata": 40,
@@ -20,7 +19,7 @@ CASES = {
 
 @pytest.mark.parametrize("name", CASES)
 def test_changed_input_is_read_or_refused(name, tmp_path, monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[1])
-    fuzz = importlib.import_module("benchmarks.radio.fuzz")
+    # The fuzzer's rigctld has no cache to wait for.
+    monkeypatch.setattr("semodem.io.devices.rigctld._CACHE_SECONDS", 0)
     (target,) = (target for target in fuzz.TARGETS if target.__name__ == name)
     assert "read" in {fuzz.run_case(target, f"0 {case}", tmp_path) for case in range(CASES[name])}

@@ -1,6 +1,5 @@
 """The time of a search beside Faiss, and the time and memory of `receive --gallery`. Needs Linux.
 
-    pip install faiss-cpu
     python -m benchmarks.gallery.speed --data PATH --out results/gallery/speed.json
 
 The search runs on random unit vectors, since an exact search takes the same time on any. The galleries are

@@ -4,7 +4,6 @@ import random
 import struct
 import tracemalloc
 import zlib
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import semodem
+from benchmarks.packets.fuzz import fuzz
 from semodem.coders import open_coder
 from semodem.packets import receiver as bounds
 from semodem.packets.header import PHOTOGRAPH, Header, model_key, read_packet, tag_of, write_packet
@@ -111,9 +111,6 @@ def test_a_flood_leaves_memory_flat_and_a_live_picture_whole(bound, value, packe
     assert (complete, receiver.feed(sent[15])[0].complete) == (0, True)
 
 
-def test_the_fuzzer_finds_nothing(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[2])
-    from benchmarks.packets.fuzz import fuzz
-
+def test_the_fuzzer_finds_nothing():
     counts = fuzz(seed=1, rounds=60)
     assert min(counts["forgeries refused"], counts["forgeries decoded"]) > 3
