@@ -5,7 +5,7 @@ from typing import Any
 
 import typer
 
-from semodem.support.catalogue import model_path, shipped_models
+from semodem.support.catalogue import model_path, named_models
 from semodem.support.errors import SemodemError
 
 
@@ -28,7 +28,7 @@ def split_model(words: list[str], wanted: str) -> tuple[str | None, list[Path]]:
     A bare word that names no file is taken for a misspelt model, if a file follows it.
     """
     first, (path, *rest) = words[0], map(Path, words)
-    named = first in shipped_models() and (bool(rest) or not path.exists())
+    named = first in named_models() and (bool(rest) or not path.exists())
     unknown = bool(rest) and first != "-" and not (path.suffix or path.exists()) and len(path.parts) == 1
     if not (named or unknown or _is_model_file(path)):
         return None, [path, *rest]

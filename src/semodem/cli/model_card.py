@@ -31,6 +31,14 @@ def model_card(model: TrainedModel, path: Path) -> dict[str, str]:
         )
     elif start := recipe.get("training", {}).get("start_from"):
         origin = f"started from {start}"
+    training = (
+        f"{record.epochs} epochs on {record.images:,} images of {record.data}, "
+        f"seed {record.seed}, {record.processor_seconds / 60:.1f} processor minutes "
+        f"({record.device}, {record.precision})"
+        + ("" if record.finished else "; unfinished and not calibrated")
+    )
+    if record.finished and not record.images:
+        training, origin = "none", ""
     weights = sum(values.size for values in model.weights.values())
     lines = {
         "Model": f"{description.name} (format {description.format}, fingerprint {model.fingerprint:08x})",
@@ -43,10 +51,7 @@ def model_card(model: TrainedModel, path: Path) -> dict[str, str]:
         "Scheme": f"{description.scheme}: {settings}",
         "Network": f"{recipe.get('network', {}).get('name', 'none')}, {weights:,} weights",
         "Symbols": _airtime(coder) if coder else "",
-        "Training": f"{record.epochs} epochs on {record.images:,} images of {record.data}, "
-        f"seed {record.seed}, {record.processor_seconds / 60:.1f} processor minutes "
-        f"({record.device}, {record.precision})"
-        + ("" if record.finished else "; unfinished and not calibrated"),
+        "Training": training,
         "Pretrained": origin,
     }
     return {title: text for title, text in lines.items() if text}

@@ -4,12 +4,12 @@ import json
 import tomllib
 
 from semodem.cli.options import Json
-from semodem.support.catalogue import shipped_models, shipped_recipes
+from semodem.support.catalogue import named_models, shipped_recipes
 
 
 def models(as_json: Json = False) -> None:
     """List the shipped models and recipes."""
-    zoo = shipped_models()
+    zoo = named_models()
     described = {
         name: tomllib.loads(path.read_text("utf-8"))["description"]
         for name, path in shipped_recipes().items()
@@ -19,7 +19,7 @@ def models(as_json: Json = False) -> None:
         return
     width = max(map(len, described))
     for title, trained in (
-        ("Trained models, each with a recipe of the same name", True),
+        ("Models, each with a recipe of the same name", True),
         ("\nMore recipes", False),
     ):
         print(f"{title}:")

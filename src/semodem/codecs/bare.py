@@ -6,7 +6,7 @@ A payload needs no length: zeros may be added to it, or taken off its end.
 import struct
 from abc import ABC, abstractmethod
 from functools import cache
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 from PIL import Image, features
 
@@ -16,6 +16,18 @@ from semodem.support.varint import decode_varint, encode_varints
 
 # The most bytes that a length field takes.
 _LENGTH_BYTES = 4
+_BOX_HEADER_BYTES = 8
+
+
+class SizeModel(NamedTuple):
+    """How long a photograph's payload is, about."""
+
+    step: int
+    """An index into the codec's qualities."""
+    bytes_per_pixel: float
+    """At that step."""
+    growth: float
+    """Of the length's natural logarithm, from one step to the next."""
 
 
 class BareCodec(ABC):
@@ -23,6 +35,8 @@ class BareCodec(ABC):
     """Pillow's name of the format."""
     qualities: ClassVar[tuple[float, ...]]
     """Ascending, and about one for each quantiser that the codec has."""
+    size_model: ClassVar[SizeModel | None] = None
+    """With one, the quality that fits is predicted. Without, it is found by bisection."""
 
     def __init__(self) -> None:
         if not features.check(self.kind.lower()):
@@ -52,6 +66,23 @@ def _blank_file(codec: BareCodec, shape: Shape) -> bytes:
     return codec.write(Image.new("L" if colours == 1 else "RGB", (width, height)), codec.qualities[0])
 
 
+def find_media_data(file: bytes) -> int:
+    """Where the content of the box "mdat" starts in an AVIF or HEIF file."""
+    box = 0
+    while file[box + 4 : box + _BOX_HEADER_BYTES] != b"mdat":
+        box += struct.unpack_from(">I", file, box)[0]
+    return box + _BOX_HEADER_BYTES
+
+
+def with_media_data(file: bytes, data: bytes, extent_length_in_iloc: int) -> bytes:
+    """The file with other coded data. The box "iloc" repeats its length, this many bytes from its name."""
+    start = find_media_data(file)
+    changed = bytearray(file[:start] + data)
+    struct.pack_into(">I", changed, start - _BOX_HEADER_BYTES, _BOX_HEADER_BYTES + len(data))
+    struct.pack_into(">I", changed, file.index(b"iloc") + extent_length_in_iloc, len(data))
+    return bytes(changed)
+
+
 class Avif(BareCodec):
     """The payload is the body of the one AV1 frame, whose last byte is never 0."""
 
@@ -67,26 +98,21 @@ class Avif(BareCodec):
         options = {"subsampling": subsampling, "advanced": {"tune": "psnr"}, "speed": 6, "max_threads": 1}
         return write_file(image, self.kind, quality=quality, **options)
 
-    def _layout(self, file: bytes) -> tuple[int, int]:
-        """Where the box of coded data starts, and where the frame does, after the units that precede it."""
-        box = 0
-        while file[box + 4 : box + 8] != b"mdat":
-            box += struct.unpack_from(">I", file, box)[0]
-        unit = box + 8
+    def _frame_start(self, file: bytes) -> int:
+        """After the units that precede the frame."""
+        unit = find_media_data(file)
         while file[unit] != self._FRAME:
             unit = sum(decode_varint(file, unit + 1, _LENGTH_BYTES))
-        return box, unit
+        return unit
 
     def strip(self, file: bytes) -> bytes:
-        return file[decode_varint(file, self._layout(file)[1] + 1, _LENGTH_BYTES)[1] :]
+        return file[decode_varint(file, self._frame_start(file) + 1, _LENGTH_BYTES)[1] :]
 
     def rebuild(self, payload: bytes, shape: Shape) -> bytes:
         blank = self.blank_file(shape)
-        box, frame = self._layout(blank)
-        file = bytearray(blank[: frame + 1] + encode_varints(len(payload)) + payload)
-        struct.pack_into(">I", file, box, len(file) - box)
-        struct.pack_into(">I", file, blank.index(b"iloc") + self._EXTENT_LENGTH_IN_ILOC, len(file) - box - 8)
-        return bytes(file)
+        headers = blank[find_media_data(blank) : self._frame_start(blank) + 1]
+        units = headers + encode_varints(len(payload)) + payload
+        return with_media_data(blank, units, self._EXTENT_LENGTH_IN_ILOC)
 
 
 class Webp(BareCodec):

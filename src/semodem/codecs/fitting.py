@@ -1,7 +1,6 @@
 """The best version of a picture that fits a number of bytes."""
 
 import math
-from bisect import bisect_right
 from typing import NamedTuple
 
 import numpy as np
@@ -55,8 +54,19 @@ class Versions:
         return best if best and self._error_of(best) < self._error(fallback) else None
 
     def _count_fitting(self, shrink: int, room: int) -> int:
-        qualities = self._codec.qualities
-        return bisect_right(qualities, room, key=lambda quality: len(self._version(shrink, quality).payload))
+        qualities, model = self._codec.qualities, self._codec.size_model
+        low, high = 0, len(qualities)
+        if model:
+            step, length = model.step, model.bytes_per_pixel * math.prod(_shrunk(self._shape, shrink)[:2])
+        while low < high:
+            if model:
+                step += math.floor(math.log(max(room, 1) / length) / model.growth)
+                step = min(max(step, low), high - 1)
+            else:
+                step = (low + high) // 2
+            length = len(self._version(shrink, qualities[step]).payload)
+            low, high = (step + 1, high) if length <= room else (low, step)
+        return low
 
     def _version(self, shrink: int, quality: float) -> Version:
         if (shrink, quality) not in self._versions:

@@ -1,11 +1,13 @@
-"""The scrambler: a fixed maximal-length sequence that whitens bits, so symbols have mean power near 1."""
+"""Scramblers: fixed pseudo-random sequences that whiten bits, so symbols have mean power near 1."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 # Part of the format on the air: a change here makes every earlier recording unreadable.
-_SHORT_LAG, _LONG_LAG = 18, 23
+_LAGS = (18, 23)
 _FIRST_BITS = "01101010000010011110011"
+
+_GOLD_OFFSET = 1600
 
 
 def sequence(length: int) -> NDArray[np.uint8]:
@@ -14,14 +16,29 @@ def sequence(length: int) -> NDArray[np.uint8]:
     >>> sequence(8).tolist()
     [0, 1, 1, 0, 1, 0, 1, 0]
     """
-    bits = np.empty(max(length, _LONG_LAG), dtype=np.uint8)
-    bits[:_LONG_LAG] = [int(bit) for bit in _FIRST_BITS]
-    known, short, long = _LONG_LAG, _SHORT_LAG, _LONG_LAG
+    return _shift_register([int(bit) for bit in _FIRST_BITS], _LAGS, length)
+
+
+def gold_sequence(length: int, seed: int) -> NDArray[np.uint8]:
+    """The first `length` bits of the scrambling sequence of 5G NR (TS 38.211, 5.2.1), for c_init = `seed`."""
+    first, second = (
+        _shift_register([start >> place & 1 for place in range(31)], lags, _GOLD_OFFSET + length)
+        for start, lags in ((1, (28, 31)), (seed, (28, 29, 30, 31)))
+    )
+    return (first ^ second)[_GOLD_OFFSET:]
+
+
+def _shift_register(first_bits: list[int], lags: tuple[int, ...], length: int) -> NDArray[np.uint8]:
+    """After `first_bits`, each bit is the XOR of those that lie `lags` before it. The lags ascend."""
+    known = len(first_bits)
+    bits = np.zeros(max(length, known), dtype=np.uint8)
+    bits[:known] = first_bits
     while known < length:
-        # Over GF(2) the recurrence also holds with both lags doubled, so each step can fill a longer run.
-        if known >= 2 * long:
-            short, long = 2 * short, 2 * long
-        end = min(known + short, length)
-        bits[known:end] = bits[known - short : end - short] ^ bits[known - long : end - long]
+        # Over GF(2) the recurrence also holds with all lags doubled, so each step can fill a longer run.
+        if known >= 2 * lags[-1]:
+            lags = tuple(2 * lag for lag in lags)
+        end = min(known + lags[0], length)
+        for lag in lags:
+            bits[known:end] ^= bits[known - lag : end - lag]
         known = end
     return bits[:length]

@@ -13,6 +13,16 @@ def shipped_models() -> dict[str, Path]:
     return {path.stem: path for path in sorted((_PACKAGE / "models" / "zoo").glob("*.safetensors"))}
 
 
+def shipped_baselines() -> dict[str, Path]:
+    """The file of each model without weights, by name. It holds only a recipe, which `research` runs."""
+    return {path.stem: path for path in sorted((_PACKAGE / "research" / "baselines").glob("*.safetensors"))}
+
+
+def named_models() -> dict[str, Path]:
+    """All that can be opened by name."""
+    return shipped_models() | shipped_baselines()
+
+
 def shipped_recipes() -> dict[str, Path]:
     """The file of each recipe in the package, by name."""
     return {path.stem: path for path in sorted((_PACKAGE / "research" / "recipes").glob("*.toml"))}
@@ -50,7 +60,7 @@ def recipe_path(source: str | Path) -> Path:
 
 def model_path(source: str | Path) -> Path:
     """The file of a model, given its shipped name or its path."""
-    models = shipped_models()
+    models = named_models()
     if isinstance(source, str) and source in shipped_recipes().keys() - models and not Path(source).exists():
         raise SemodemError(
             f"{source} is a recipe without shipped weights. Run `semodem train {source}` first."

@@ -6,17 +6,22 @@ from semodem.support.errors import SemodemError
 from semodem.support.limits import MAX_RATIO
 
 
+def as_fraction(value: object) -> float:
+    """The value of a fraction such as "2/3", or of a decimal. 0 for anything else."""
+    numerator, slash, denominator = str(value).partition("/")
+    try:
+        return float(numerator) / (float(denominator) if slash else 1)
+    except (ValueError, ZeroDivisionError):
+        return 0
+
+
 def parse_ratio(value: object) -> float:
     """Read a number of complex symbols per RGB sample, given as a fraction or a decimal.
 
     >>> parse_ratio("1/8"), parse_ratio("0.05"), parse_ratio(0.5)
     (0.125, 0.05, 0.5)
     """
-    numerator, slash, denominator = str(value).partition("/")
-    try:
-        ratio = float(numerator) / (float(denominator) if slash else 1)
-    except (ValueError, ZeroDivisionError):
-        ratio = 0
+    ratio = as_fraction(value)
     if not 0 < ratio <= MAX_RATIO:
         raise SemodemError(
             f"Cannot use the ratio {value!r}. Give symbols per RGB sample, above 0 and at most {MAX_RATIO}, "

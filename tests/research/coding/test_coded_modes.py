@@ -5,7 +5,7 @@ import torch
 
 from semodem.phy import Qam
 from semodem.research.channels import add_noise, noise_variance
-from semodem.research.coding.mode_selection import FRAME_ERROR_RATE, best_mode
+from semodem.research.coding.mode_selection import best_mode
 from semodem.research.coding.short_codes import log_likelihoods, short_code
 
 
@@ -36,7 +36,7 @@ def test_the_chosen_mode_works_at_its_snr_and_wastes_little(symbols, snr_db):
     mode = best_mode(symbols, 100 * snr_db)
     assert mode.message_bits < symbols * math.log2(1 + 10 ** (snr_db / 10))
     assert lost_share(mode, snr_db, 400) <= 0.03
-    assert lost_share(mode, snr_db - 2, 100) > 10 * FRAME_ERROR_RATE
+    assert lost_share(mode, snr_db - 2, 100) > 10 * mode.frame_error_rate
 
 
 def test_no_mode_is_offered_where_none_works():

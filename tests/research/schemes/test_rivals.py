@@ -52,8 +52,8 @@ def link_of(scheme, **settings):
 
 
 def test_every_built_in_scheme_has_a_case():
-    """`hybrid-autoencoder` trains no classifier, and has training/test_photo2.py."""
-    assert {*CASES, "hybrid-autoencoder"} == set(SCHEMES.names()) - set(SCHEMES.added_names())
+    """The last two train no classifier, and have training/test_photo2.py and test_hevc_ldpc.py."""
+    assert {*CASES, "hybrid-autoencoder", "hevc-ldpc"} == set(SCHEMES.names()) - set(SCHEMES.added_names())
 
 
 @pytest.mark.parametrize("scheme", CASES)

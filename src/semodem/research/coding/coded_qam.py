@@ -30,6 +30,8 @@ class CodedQam(ABC):
     """The measured decoding thresholds of this family of codes."""
     longest_word: ClassVar[int]
     """The most coded bits of one codeword, without repetition."""
+    frame_error_rate: ClassVar[float] = 0.01
+    """What link adaptation aims at, for the whole message."""
 
     order: int
     symbols: int
@@ -48,8 +50,7 @@ class CodedQam(ABC):
 
     def modulate(self, message: Tensor) -> Tensor:
         """Encode, rate-match, scramble and map: uint8 [B, message_bits] -> complex64 [B, symbols]."""
-        coded = self._encode(message.unflatten(1, (self.words, -1)))
-        return Qam(self.order).modulate(coded ^ self._scrambling(message.device))
+        return Qam(self.order).modulate(self._encode(message) ^ self._scrambling(message.device))
 
     def demodulate(self, equalised: Tensor, noise_var: float | Tensor) -> Tensor:
         """Demap, descramble and decode. Errors are not detected.
@@ -61,19 +62,22 @@ class CodedQam(ABC):
         Returns:
             uint8 [B, message_bits].
         """
+        return self._decode(self._llr(equalised, noise_var)).flatten(1)
+
+    def _llr(self, equalised: Tensor, noise_var: float | Tensor) -> Tensor:
         llr = Qam(self.order).llr(equalised, noise_var)
-        return self._decode(llr * (1.0 - 2.0 * self._scrambling(llr.device))).flatten(1)
+        return llr * (1.0 - 2.0 * self._scrambling(llr.device))
 
     def _scrambling(self, device: torch.device) -> Tensor:
         return torch.from_numpy(sequence(self.coded_bits)).to(device)
 
     @abstractmethod
     def _encode(self, messages: Tensor) -> Tensor:
-        """uint8 [B, words, word_bits] -> [B, coded_bits]."""
+        """uint8 [B, message_bits] -> [B, coded_bits]."""
 
     @abstractmethod
     def _decode(self, llr: Tensor) -> Tensor:
-        """[B, coded_bits] -> uint8 [B, words, word_bits]."""
+        """[B, coded_bits] -> the messages' bits in order, uint8 [B, ...]."""
 
 
 class NrQam(CodedQam):
@@ -90,7 +94,7 @@ class NrQam(CodedQam):
         return Ldpc.nr(self.word_bits, self.coded_bits // self.words)
 
     def _encode(self, messages: Tensor) -> Tensor:
-        coded = self._code.encode(messages).transpose(1, 2).flatten(1)
+        coded = self._code.encode(messages.unflatten(1, (self.words, -1))).transpose(1, 2).flatten(1)
         by_reliability = functional.pad(coded, (0, self.coded_bits - coded.shape[1]))
         return by_reliability.unflatten(1, (-1, self.symbols, 2)).permute(0, 2, 3, 1).flatten(1)
 

@@ -52,7 +52,7 @@ class Ieee80211nQam(CodedQam):
         return joined.repeat(math.ceil(self.coded_bits / len(joined)))[: self.coded_bits].to(device)
 
     def _encode(self, messages: Tensor) -> Tensor:
-        words = functional.pad(messages, (0, self.code.k - self.word_bits))
+        words = functional.pad(messages.unflatten(1, (self.words, -1)), (0, self.code.k - self.word_bits))
         return self.code.encode(words).flatten(1)[:, self._places(messages.device)]
 
     def _decode(self, llr: Tensor) -> Tensor:

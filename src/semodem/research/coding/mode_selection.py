@@ -1,4 +1,4 @@
-"""Link adaptation: the mode that carries the most bits at a frame error rate (FER) near 1 %.
+"""Link adaptation: the mode that carries the most bits at the frame error rate (FER) of its family.
 
 benchmarks/phy/ldpc_thresholds.py measures the table. It holds whole hundredths of a dB, and only exactly
 rounded arithmetic is done on them, so two machines choose the same mode. Both ends derive the mode from this
@@ -18,7 +18,6 @@ from semodem.modulation.qam import ORDERS
 from semodem.phy import Qam
 from semodem.research.coding.coded_qam import CodedQam, NrQam
 
-FRAME_ERROR_RATE = 0.01
 _REPEATS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)
 
 
@@ -27,13 +26,13 @@ def _table(family: type[CodedQam]) -> dict[str, Any]:
     return json.loads(files("semodem.research.coding").joinpath(family.thresholds_file).read_bytes())
 
 
-def _thresholds(table: dict[str, Any], order: int, word_length: int, words: int) -> list[float]:
+def _thresholds(family: type[CodedQam], order: int, word_length: int, words: int) -> list[float]:
     """For each code rate of the table, the SNR in hundredths of a dB that meets the FER over all `words`.
 
     The SNR at which a codeword starts to decode is taken as Gaussian, and interpolated in 1 / sqrt(length).
     """
-    lengths, cells = table["lengths"], table["orders"][str(order)]
-    deviations = round(NormalDist().inv_cdf(1 - FRAME_ERROR_RATE / words), 2)
+    lengths, cells = _table(family)["lengths"], _table(family)["orders"][str(order)]
+    deviations = round(NormalDist().inv_cdf(1 - family.frame_error_rate / words), 2)
     upper = min(bisect_right(lengths, word_length), len(lengths) - 1)
     short, long, own = (1 / math.sqrt(n) for n in (lengths[upper - 1], lengths[upper], word_length))
     weight = min((short - own) / (short - long), 1)
@@ -52,7 +51,7 @@ def _highest_rate_mode(
     if coded < table["lengths"][0]:
         return None
     words = math.ceil(coded / family.longest_word)
-    rates, thresholds = table["rates"], _thresholds(table, order, coded // words, words)
+    rates, thresholds = table["rates"], _thresholds(family, order, coded // words, words)
     snr = snr_centi_db + round(1000 * math.log10(repeats))
     reached = bisect_right(thresholds, snr)
     if not reached:

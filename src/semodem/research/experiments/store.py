@@ -8,7 +8,7 @@ from semodem import __version__
 from semodem.models.files import read_description
 from semodem.research.experiments.plan import Measurement, ModelSpec, recipe_key
 from semodem.research.recipes import Recipe
-from semodem.support.catalogue import shipped_models
+from semodem.support.catalogue import named_models
 from semodem.support.errors import SemodemError
 
 
@@ -33,7 +33,7 @@ class Store:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self._shipped = _by_recipe(shipped_models().values())
+        self._shipped = _by_recipe(named_models().values())
         self._found = _by_recipe(sorted(folder.glob("[!.]*.safetensors"))) | self._shipped
 
     def is_shipped(self, model: ModelSpec) -> bool:

@@ -17,6 +17,7 @@ SCHEMES: Registry[type[Scheme]] = Registry(
         "jpeg-ldpc": "semodem.research.schemes.jpeg_ldpc:JpegLdpc",
         "label": "semodem.research.schemes.label:Label",
         "codec-ldpc": "semodem.research.schemes.codec_ldpc:CodecLdpc",
+        "hevc-ldpc": "semodem.research.schemes.hevc_ldpc:HevcLdpc",
         "hybrid": "semodem.research.schemes.hybrid:Hybrid",
         "hybrid-autoencoder": "semodem.research.schemes.photo2.scheme:HybridAutoencoder",
     },
