@@ -15,6 +15,8 @@ from sample_data import idx_bytes, write_cifar10, write_idx_set, write_image_fol
 from tiny import as_flags
 
 from semodem.demo import photograph as demo_photograph
+from semodem.research.coding.coded_qam import NrQam
+from semodem.research.coding.transport_qam import TransportQam
 from semodem.research.data import fashion_sample
 from semodem.waveforms.ofdm import Ssb
 
@@ -25,6 +27,7 @@ BENCHMARKS = {
     if main_block(path)
 }
 OUT = ("--out", "out.json")
+CODE_FAMILIES = [(NrQam, []), (TransportQam, ["--transport"])]
 
 
 def test_every_benchmark_has_a_test():
@@ -147,14 +150,17 @@ def test_phy_ldpc_fer(run):
     assert is_drawn("fer.png")
 
 
-def test_phy_ldpc_thresholds(run):
-    run(*OUT, "--frames=20", ORDERS=(4,), LENGTHS=(240,), RATES=(0.3, 0.5), FEWEST_BITS=0)
+@pytest.mark.parametrize(("family", "flags"), CODE_FAMILIES)
+def test_phy_ldpc_thresholds(run, family, flags):
+    cells = {"ORDERS": (4,), "LENGTHS": {family: (240,)}, "RATES": (0.3, 0.5)}
+    run(*OUT, *flags, "--frames=20", FEWEST_BITS={family: 0}, **cells)
     ((low, high),) = read()["orders"]["4"]
     assert -300 < low[0] < 0 < high[0] < 300
 
 
-def test_phy_codec_ldpc_fer(run):
-    run(*OUT, "--points=3", "--frames=20", SYMBOLS=(32, 200))
+@pytest.mark.parametrize(("family", "flags"), CODE_FAMILIES)
+def test_phy_codec_ldpc_fer(run, family, flags):
+    run(*OUT, *flags, "--points=3", "--frames=20", SYMBOLS={family: (32, 200)})
     assert len(read()["points"]) == 3
     assert read()["mean_fer"] < 0.1
 
