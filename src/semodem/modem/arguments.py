@@ -8,6 +8,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
+from semodem.coders import Coder
 from semodem.io.pictures import as_batch, find_images, read_image
 from semodem.io.pictures.image_set import Pixels
 from semodem.modem.report import Report
@@ -18,6 +19,23 @@ from semodem.support.limits import MAX_CALLSIGN_BYTES, MAX_TEXT_BYTES, check_snr
 def check_seconds(seconds: Any) -> None:
     if seconds is not None and not (isinstance(seconds, Real) and 0 < float(seconds) < math.inf):
         raise SemodemError(f"The airtime cannot be {seconds!r}. Give a number of seconds above 0.")
+
+
+def check_psnr(quality: Any, coder: Coder) -> None:
+    """Refuse a call's quality that is no PSNR, or that the model cannot aim at."""
+    if quality is None:
+        return
+    if not (coder.any_size and coder.rateless):
+        raise SemodemError(f"A call cannot aim at a quality with {coder.name}. Use a model for photographs.")
+    if not (isinstance(quality, Real) and 1 < float(quality) <= 100):
+        raise SemodemError(f"The quality cannot be {quality!r}. Give a PSNR in dB, such as 30.")
+
+
+def checked_station(callsign: object, what: str) -> str:
+    """A callsign that must be given. `what` completes "An exchange needs ..."."""
+    if not (text := checked_callsign(callsign).strip()):
+        raise SemodemError(f"An exchange needs {what}. Give one, such as N0CALL.")
+    return text
 
 
 def checked_text(text: object) -> str:

@@ -55,7 +55,7 @@ def identity(manifest: Manifest, frame: DecodedFrame) -> Hashable | None:
     """What tells the images of `frame` from all others; None if they have no checksum."""
     shared, entry = manifest.transmission, manifest.entries[0]
     if shared.call:
-        return replace(shared, call=replace(shared.call, turn=0)), entry
+        return replace(shared, call=None), shared.call.identifier, entry
     if entry.parts > 1:
         return (shared, manifest.first, entry) if shared.version > 1 else None
     return (frame.metadata, frame.checksum) if frame.checksum else None

@@ -18,12 +18,14 @@ class HeardCall:
         call: As in its header.
         report: Who called, and how this frame was heard.
         waveform: That which carried it.
+        power: The mean power of its signal in one sample.
         image: The picture from all its frames so far; None for a probe.
     """
 
     call: Call
     report: Report
     waveform: Waveform
+    power: float
     image: ReceivedImage | None = None
 
     @staticmethod
@@ -34,7 +36,11 @@ class HeardCall:
         shared = manifest.transmission
         assert shared.call is not None
         return HeardCall(
-            shared.call, Report.measured(shared.callsign, frame), waveform, next(iter(images), None)
+            shared.call,
+            Report.measured(shared.callsign, frame),
+            waveform,
+            frame.power,
+            next(iter(images), None),
         )
 
     @property

@@ -12,25 +12,31 @@ import semodem
 from semodem.coders import Coder, Effort, HasCoder, open_coder
 from semodem.dsp.arrays import Samples
 from semodem.modem.arguments import (
+    check_psnr,
     check_seconds,
     checked_callsign,
     checked_reports,
+    checked_station,
     checked_text,
     listed_images,
 )
+from semodem.modem.exchange.answerer import Answerer
+from semodem.modem.exchange.caller import Caller
 from semodem.modem.morse import morse_burst
-from semodem.modem.planning import range_for_reports
+from semodem.modem.planning import default_range, range_for_reports
 from semodem.modem.received import ReceivedImage
 from semodem.modem.receiver import Receiver
 from semodem.modem.report import Report
 from semodem.modem.sender import FrameSender, SendOptions
+from semodem.modem.transmission import CALL_ID_BYTES, Call
 from semodem.support.errors import SemodemError
 from semodem.support.limits import check_snr
 from semodem.waveforms import WAVEFORMS
+from semodem.waveforms.base import SendDefaults
 from semodem.waveforms.frames import Burst
 
-# In less, the header that a coder's own low plan needs would leave no room for a picture.
-_LEAST_SECONDS_FOR_A_FAINT_PLAN = 5
+# An exchange gets this much beyond a waveform's default airtime. With a quality, it may take the second.
+_EXCHANGE_EXTRA_SECONDS, _QUALITY_SECONDS = 10, 120
 
 
 class Modem:
@@ -161,15 +167,7 @@ class Modem:
         check_seconds(seconds)
         defaults = self._waveform.defaults
         if snr_db is None:
-            usual_range = defaults.snr_range_db if defaults else None
-            if seconds is None or seconds >= _LEAST_SECONDS_FOR_A_FAINT_PLAN:
-                usual_range = self._coder.default_snr_range_db.get(self._name, usual_range)
-            if usual_range is None:
-                raise SemodemError(
-                    f"The waveform {self._name} has no default SNR. Give the SNR that you expect at the "
-                    "receiver, in dB, with --snr or snr_db."
-                )
-            lowest, highest = usual_range
+            lowest, highest = default_range(self._coder, self._waveform, self._name, seconds)
             up_to_snr_db = highest if up_to_snr_db is None else up_to_snr_db
             snr_db = min(lowest, check_snr(up_to_snr_db))
         snr_db = check_snr(snr_db)
@@ -191,6 +189,57 @@ class Modem:
         """The `snr_db` and `up_to_snr_db` that suit all stations which gave these reports of us."""
         return range_for_reports(checked_reports(reports), self._waveform)
 
+    def call(
+        self,
+        image: Any,
+        *,
+        callsign: str,
+        to: str,
+        seconds: float | None = None,
+        quality: float | None = None,
+        effort: Effort | None = None,
+        text: str | None = None,
+        reports: Iterable[Report] = (),
+        cw_id: bool = False,
+        seed: int | None = None,
+    ) -> Caller:
+        """Begin an exchange, which fits one image to the path that the station `to` reports.
+
+        Args:
+            image: One, in any form that `modulate` takes.
+            callsign: Ours.
+            to: That of the station to call.
+            seconds: The most airtime of both stations together, with their Morse and 0.5 s for each turn.
+                The default is 10 s over that of `modulate`, or 120 s with a quality.
+            quality: The PSNR in dB to reach in the least airtime.
+            effort: As for `modulate`, like `text` and `reports`.
+            cw_id: End with the callsign in Morse code.
+            seed: Fixes the call's random number, for a simulation. A station takes an equal one for a replay.
+        """
+        usual_seconds = self._defaults_for_exchange().seconds + _EXCHANGE_EXTRA_SECONDS
+        check_seconds(seconds)
+        check_psnr(quality, self._coder)
+        count, pixels = listed_images(image, self._coder.image_shape)
+        if count != 1:
+            raise SemodemError(f"A call carries one image, not {count:,}. Make a call for each.")
+        identifier = int.from_bytes(np.random.default_rng(seed).bytes(CALL_ID_BYTES))
+        options = SendOptions(
+            snr_db=0,
+            seconds=seconds or (usual_seconds if quality is None else _QUALITY_SECONDS),
+            quality=quality,
+            callsign=checked_station(callsign, "your own callsign"),
+            effort=effort,
+            text=checked_text(text),
+            reports=checked_reports(reports),
+            call=Call(checked_station(to, "the callsign to call"), identifier),
+        )
+        return Caller(self._coder, self._waveform, self._name, options, next(iter(pixels)), cw_id)
+
+    def answerer(self, callsign: str, *, cw_id: bool = False) -> Answerer:
+        """The called end of exchanges, for the station `callsign`. With `cw_id` it identifies in Morse."""
+        self._defaults_for_exchange()
+        return Answerer(self._coder, self._waveform, checked_station(callsign, "your own callsign"), cw_id)
+
     def demodulate(self, samples: Any) -> list[ReceivedImage]:
         """Find every transmission in a whole recording.
 
@@ -206,3 +255,8 @@ class Modem:
     def receiver(self) -> Receiver:
         """A new receiver for samples that come in chunks. It gives what `demodulate` gives for the whole."""
         return Receiver(self._coder, [self._waveform])
+
+    def _defaults_for_exchange(self) -> SendDefaults:
+        if not (self._waveform.audio and self._waveform.defaults):
+            raise SemodemError(f"An exchange needs an audio waveform, and {self._name} is I/Q. Choose ssb.")
+        return self._waveform.defaults

@@ -132,7 +132,7 @@ class Receiver:
         return list(reassembler.preview(manifest, frame))
 
     def _feed(self, chunk: Any) -> Iterator[ReceivedImage]:
-        samples = _as_samples(chunk, self.waveform.audio)
+        samples = as_samples(chunk, self.waveform.audio)
         if self._recent:
             self._recent.append(samples)
         return self._handle(self._only_new(self._detector.feed(samples)))
@@ -178,7 +178,8 @@ class Receiver:
         return Reassembler(coder, manifest.transmission, waveform, refused, self._live, self._repeats)
 
 
-def _as_samples(chunk: Any, audio: bool) -> Samples:
+def as_samples(chunk: Any, audio: bool) -> Samples:
+    """A caller's samples as float32 or complex64. Refuses what no receiver could take."""
     try:
         samples = np.asarray(chunk)
     except (TypeError, ValueError, RuntimeError):

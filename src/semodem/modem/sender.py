@@ -4,7 +4,7 @@ import zlib
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import chain, groupby, islice
 
 import numpy as np
@@ -92,12 +92,21 @@ class FrameSender:
         encoded = self._encode(images)
         leading = next(encoded)
         transmission = replace(self._transmission, tag=zlib.crc32(leading[1].tobytes()) % TAGS)
+        if transmission.call:
+            entry, symbols = leading
+            yield Manifest(transmission, 0, (entry,), stretch=range(len(symbols))), symbols
+            return
         yield from pack(transmission, chain([leading], encoded), self._waveform.max_payload_symbols)
 
     def burst(self, manifest: Manifest, payload: Complex) -> Burst:
         """Modulate one frame."""
         burst = self._waveform.modulate(manifest.to_bytes(), payload, self._options.snr_db)
         return replace(burst, content=manifest.describe())
+
+    def shortest_seconds(self, size: Size) -> float:
+        """The least airtime of an image whose original has `size`."""
+        request, lengths, _ = self._lengths(size)
+        return self._seconds(lengths[0], size, request)
 
     def _encode(self, images: Iterable[Pixels]) -> Iterator[Encoded]:
         coder, request_for = self._coder, lru_cache(maxsize=64)(self._request_for)
@@ -122,8 +131,8 @@ class FrameSender:
                     entry = self._entry(size, len(row), coded.size)
                     yield replace(entry, tag=zlib.crc32(row.tobytes())) if entry.parts > 1 else entry, row
 
-    def _request_for(self, size: Size) -> Request:
-        """What to ask the coder for an original of `size`. Refuses what frames cannot carry."""
+    def _lengths(self, size: Size) -> tuple[Request, range, int]:
+        """The request for an original of `size`, the lengths that may be asked for, and the usual one."""
         coder = self._coder
         request = replace(self._request, size=size, may_shrink=True) if coder.any_size else self._request
         fewest, usual, most = coder.lengths(request)
@@ -132,12 +141,16 @@ class FrameSender:
                 f"{printable(coder.name)} gives each image a length of its own, which frames cannot "
                 "carry. Measure it with 'semodem eval', or send with another model."
             )
+        # The picture of a call takes one frame.
+        most = min(most, self._waveform.max_payload_symbols if self._options.call else MAX_IMAGE_SYMBOLS)
+        return request, range(fewest, most + 1) if coder.rateless else range(usual, usual + 1), usual
+
+    def _request_for(self, size: Size) -> Request:
+        """What to ask the coder for an original of `size`. Refuses what frames cannot carry."""
+        request, lengths, usual = self._lengths(size)
         if self._options.seconds is not None:
-            lengths = (
-                range(fewest, min(most, MAX_IMAGE_SYMBOLS) + 1) if coder.rateless else range(usual, usual + 1)
-            )
             fitting = self._most_within(self._options.seconds, lengths, size, request)
-            request = replace(request, symbols=fitting) if coder.rateless else request
+            request = replace(request, symbols=fitting) if self._coder.rateless else request
         if (count := request.symbols or usual) > MAX_IMAGE_SYMBOLS:
             raise SemodemError(
                 f"An image would take {count:,} symbols, over the limit of {MAX_IMAGE_SYMBOLS:,}. "
@@ -147,14 +160,7 @@ class FrameSender:
 
     def _most_within(self, limit: float, lengths: range, size: Size, request: Request) -> int:
         """The largest of `lengths` with which an image, sent alone, takes at most `limit` seconds."""
-
-        def seconds(symbols: int) -> float:
-            entry = self._entry(size, symbols, self._coder.coded_size(replace(request, symbols=symbols)))
-            last = Manifest(self._transmission, self._transmission.images - 1, (entry,), entry.parts - 1)
-            longest_part = -(-symbols // entry.parts)
-            samples = self._waveform.frame_samples(len(last.to_bytes()), longest_part, self._options.snr_db)
-            return entry.parts * samples / self._waveform.sample_rate
-
+        seconds = partial(self._seconds, size=size, request=request)
         if (needed := seconds(lengths[0])) > limit:
             shorten = "shorten the text, " if self._options.text else ""
             raise SemodemError(
@@ -163,6 +169,16 @@ class FrameSender:
             )
         longer = lengths[1 : int(min(len(lengths), limit * self._waveform.bandwidth))]
         return lengths[bisect_left(longer, True, key=lambda symbols: seconds(symbols) > limit)]
+
+    def _seconds(self, symbols: int, size: Size, request: Request) -> float:
+        entry = self._entry(size, symbols, self._coder.coded_size(replace(request, symbols=symbols)))
+        shared = self._transmission
+        last = Manifest(
+            shared, shared.images - 1, (entry,), entry.parts - 1, range(1) if shared.call else None
+        )
+        longest_part = -(-symbols // entry.parts)
+        samples = self._waveform.frame_samples(len(last.to_bytes()), longest_part, self._options.snr_db)
+        return entry.parts * samples / self._waveform.sample_rate
 
     def _entry(self, size: Size, symbols: int, coded_size: Size) -> Entry:
         parts = -(-symbols // self._waveform.max_payload_symbols)

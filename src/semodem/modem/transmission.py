@@ -25,7 +25,7 @@ _MIXED = 0x10
 # In place of the modulation, this value says that a byte with the version follows.
 _VERSIONED = 7
 _RESIZED = 0x01
-_HAS_TEXT, _HAS_REPORTS, _HAS_CALL, _RESERVED = 0x80, 0x40, 0x20, 0x10
+_HAS_TEXT, _HAS_REPORTS, _HAS_CALL, _ALLOWS_MORSE = 0x80, 0x40, 0x20, 0x10
 
 
 @dataclass(frozen=True)
@@ -36,11 +36,13 @@ class Call:
         to: The callsign of the station that is called.
         identifier: A random number of `CALL_ID_BYTES`, which the frames of one exchange share.
         turn: How many frames of the exchange came before, below `TURNS`.
+        allows_morse: Whether the caller leaves time for Morse after the last answer.
     """
 
     to: str
     identifier: int
     turn: int = 0
+    allows_morse: bool = False
 
 
 @dataclass(frozen=True)
@@ -103,7 +105,7 @@ class TransmissionHeader:
     def _extras(self) -> bytes:
         flags, content = 0, b""
         if self.call:
-            flags |= _HAS_CALL | self.call.turn
+            flags |= _HAS_CALL | _ALLOWS_MORSE * self.call.allows_morse | self.call.turn
             content += self.call.identifier.to_bytes(CALL_ID_BYTES) + text_field(self.call.to)
         if self.text:
             flags |= _HAS_TEXT
@@ -119,11 +121,10 @@ class TransmissionHeader:
 
 def _read_extras(reader: FieldReader) -> tuple[str, tuple[Report, ...], Call | None]:
     (flags,) = reader.take(1)
-    require(not flags & _RESERVED)
     call = None
     if flags & _HAS_CALL:
         identifier = int.from_bytes(reader.take(CALL_ID_BYTES))
-        call = Call(reader.text(MAX_CALLSIGN_BYTES), identifier, flags % TURNS)
+        call = Call(reader.text(MAX_CALLSIGN_BYTES), identifier, flags % TURNS, bool(flags & _ALLOWS_MORSE))
     text = reader.text(MAX_TEXT_BYTES) if flags & _HAS_TEXT else ""
     count = reader.take(1)[0] if flags & _HAS_REPORTS else 0
     require(count <= MAX_REPORTS)

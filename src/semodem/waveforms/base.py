@@ -64,6 +64,11 @@ class Waveform(ABC):
         return self.sample_rate / self.samples_per_symbol
 
     @property
+    def occupied_bandwidth(self) -> float:
+        """The part of that band which the signal fills, in hertz."""
+        return self.bandwidth
+
+    @property
     def band(self) -> tuple[float, float]:
         """The lowest and the highest frequency of that band, in hertz."""
         return -self.bandwidth / 2, self.bandwidth / 2
