@@ -112,3 +112,12 @@ def test_a_model_of_ones_own_must_be_named(progressive_file, clothes):
     sent = packets.encode(clothes[0][0], 2)
     assert packets.decode(sent)[0].complete
     assert semodem.Packets().decode(sent) == []
+
+
+def test_two_images_with_one_latent_stay_two(clothes):
+    packets, image = semodem.Packets("fashion-mnist-paper", size=24), clothes[0][0]
+    twin = image.copy()
+    twin[0, 0] ^= 1
+    (first,), (second,) = packets.encode(image, 1), packets.encode(twin, 1)
+    assert first[7:-3] == second[7:-3]
+    assert len(packets.decode([first, second, *packets.encode(image, 1)])) == 2

@@ -34,7 +34,7 @@ class Header(NamedTuple):
     length: int
     """Of a packet, in bytes."""
     tag: int
-    """A hash of the rows. It names the picture, and checks it after decoding."""
+    """A hash that names the picture. That of a photograph also checks its rows after decoding."""
 
     @property
     def width(self) -> int:
@@ -51,9 +51,9 @@ def row_width(length: int) -> int:
     return (length - OVERHEAD) // 2 * 2
 
 
-def tag_of(rows: Rows, length: int) -> int:
+def tag_of(rows: Rows, length: int, salt: bytes = b"") -> int:
     """The tag of a picture's k `rows`, in packets of `length`."""
-    digest = hashlib.sha256(rows.tobytes()).digest()
+    digest = hashlib.sha256(rows.tobytes() + salt).digest()
     return int.from_bytes(digest[:8]) >> 64 - _TAG_BITS - 8 * (length % 2)
 
 

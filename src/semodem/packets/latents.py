@@ -70,6 +70,8 @@ class LatentLayout:
 class LatentCarrier(Carrier):
     """For the binary, progressive and analog coders, also with a gallery's labels."""
 
+    checks_rows = False
+
     def __init__(self, coder: Coder) -> None:
         self._coder, self._plain = coder, getattr(coder, "plain", coder)
         if not isinstance(self._plain, BinaryCoder | ProgressiveCoder | AnalogCoder):

@@ -87,10 +87,11 @@ class Packets:
                 f"A picture can fill at most {most:,} packets of {self.size:,} bytes, not {needed:,}. Give "
                 "fewer packets, or plan for more loss."
             )
-        carrier = self._carriers.sending
-        flag, rows = carrier.encode(self._pixels(image), needed, width, bool(loss), effort)
+        carrier, pixels = self._carriers.sending, self._pixels(image)
+        flag, rows = carrier.encode(pixels, needed, width, bool(loss), effort)
         length = self.size if rows.shape[1] == width else rows.shape[1] + OVERHEAD
-        header = Header(carrier.key, flag, len(rows), length, tag_of(rows, length))
+        tag = tag_of(rows, length, b"" if carrier.checks_rows else pixels.tobytes())
+        header = Header(carrier.key, flag, len(rows), length, tag)
         coded = interpolate(rows, range(len(rows)), range(first, first + count))
         return [write_packet(header, index, row.tobytes()) for index, row in enumerate(coded, first)]
 

@@ -57,7 +57,7 @@ def preview_shape(count: int, width: int) -> tuple[int, int]:
 class PhotographCarrier(Carrier):
     """Only the receiver needs a model, for its post-filter, so `open_coder` waits for a picture."""
 
-    key = PHOTOGRAPH
+    key, checks_rows = PHOTOGRAPH, True
 
     def __init__(self, open_coder: Callable[[], Coder]) -> None:
         self._open_coder = open_coder

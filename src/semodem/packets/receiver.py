@@ -135,7 +135,7 @@ class PacketReceiver:
     def _finish(self, assembly: Assembly, carrier: Carrier) -> None:
         header = assembly.header
         rows = assembly.rows() if header.rows == 1 else assembly.solved(header.rows)
-        if tag_of(rows, header.length) != header.tag:
+        if carrier.checks_rows and tag_of(rows, header.length) != header.tag:
             # Any of them may be the forged one. Further packets start the picture anew.
             self._release(assembly)
             assembly.held = {}
