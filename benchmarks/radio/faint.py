@@ -27,6 +27,7 @@ if __name__ == "__main__":
     parser.add_argument("--snr", type=float, required=True)
     parser.add_argument("--seconds", type=float, default=30)
     parser.add_argument("--multipath")
+    parser.add_argument("--margin", type=float, default=0, help="plan for so many dB below the SNR")
     parser.add_argument("--trials", type=int, help="receptions in all; by default one for each picture")
     parser.add_argument("--papr", type=float, help="clip to this many dB, and keep the peak power")
     parser.set_defaults(model="photo-2")
@@ -38,24 +39,27 @@ if __name__ == "__main__":
     if arguments.papr:
         snr_db -= arguments.papr - waveform.planned_for(snr_db, snr_db).papr_db
         waveform.papr_db, waveform.planned_for = arguments.papr, lambda *_: waveform
-    sender = FrameSender(coder, waveform, SendOptions(snr_db, seconds=arguments.seconds), 1)
+    options = SendOptions(snr_db - arguments.margin, seconds=arguments.seconds)
+    sender = FrameSender(coder, waveform, options, 1)
     sent = [(picture, next(sender.bursts([picture])).samples) for picture in pictures.values()]
 
-    scores, found, reach_hz = [], 0, max(100, (2400 - waveform.occupied_bandwidth) / 2)
+    scores, found, complete, reach_hz = [], 0, 0, max(100, (2400 - waveform.occupied_bandwidth) / 2)
     for picture, samples in islice(cycle(sent), arguments.trials or len(sent)):
         channel = {"multipath": arguments.multipath, "delay": generator.uniform(0, 10 * RATE)}
         heard = through(waveform, samples, snr_db, generator, reach_hz, 200, **channel)
-        images = [got.image for got in modem.demodulate(heard) if not got.lost]
-        found += bool(images)
-        scores.append(psnr(picture, images[0] if images else None))
+        got = next((each for each in modem.demodulate(heard) if not each.lost), None)
+        found, complete = found + bool(got), complete + bool(got and got.complete)
+        scores.append(psnr(picture, got and got.image))
     results = {
         "snr_db": snr_db,
         "peak_snr_db": snr_db + float(np.mean([papr_db(samples) for _, samples in sent])),
         "trials": len(scores),
         "found": found,
+        "complete": complete,
         "psnr_db": summary([float(np.mean(scores[index :: len(sent)])) for index in range(len(sent))]),
     }
     print(results)
     parts = [arguments.waveform, f"{arguments.seconds:g}s", f"{-arguments.snr:g}", arguments.multipath]
-    name = "-".join(filter(None, ["faint", *parts, arguments.papr and f"papr-{arguments.papr:g}"]))
+    parts += [f"{key}-{value:g}" for key in ("margin", "papr") if (value := getattr(arguments, key))]
+    name = "-".join(filter(None, ["faint", *parts]))
     save(arguments.out / f"{name}.json", describe(coder, arguments, pictures) | results)
