@@ -3,8 +3,8 @@
     python -m benchmarks.radio.exchange KODAK awgn --out results/radio
 
 The parts are `awgn`, `fading` and `quality`. Every burst of both stations passes the channel, with its own
-noise, fading, delay and offsets. The airtime is counted here, from the bursts: each has 0.5 s added for the
-turn. The rivals have all the seconds for their picture.
+noise, fading, delay and offsets, and at the same mean power. The airtime is counted here, from the bursts:
+each has 0.5 s added for the turn. The rivals have all the seconds for their picture.
 """
 
 import argparse
@@ -14,7 +14,8 @@ from collections import defaultdict
 import numpy as np
 
 import semodem
-from benchmarks.radio.pictures import add_arguments, describe, psnr, read_pictures, summary, through
+from benchmarks.radio.pictures import add_arguments, describe, read_pictures, through
+from benchmarks.scores import psnr, summary
 from benchmarks.timing import save
 from semodem.coders import open_coder
 from semodem.support.metrics import wilson_interval
@@ -22,7 +23,7 @@ from semodem.waveforms.ofdm import Ssb
 
 RATE, SECONDS, TURN_SECONDS = 8000, 40, 0.5
 AWGN_SNRS_DB = (-5, 5, 15, 20)
-FADING_SNRS_DB, FALLS_DB = (0, 5, 10, 15), (0, 6)
+FADING_SNRS_DB, FALLS_DB = (0, 3, 6, 10, 15), (0, 6)
 QUALITY_DB, QUALITY_SNR_DB = 30, 15
 POOR = "watterson-poor"
 

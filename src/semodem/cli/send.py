@@ -46,6 +46,19 @@ def send(
         ),
     ] = None,
     play: Annotated[bool, typer.Option("--play", help="Play the audio on a sound card.")] = False,
+    to: Annotated[
+        str | None,
+        typer.Option(metavar="CALL", help="Call this station, and plan for the path that it reports."),
+    ] = None,
+    input_device: Annotated[
+        str | None,
+        typer.Option(
+            "--input",
+            metavar="DEVICE",
+            help="The sound card that hears its answers.",
+            show_default="the system's",
+        ),
+    ] = None,
     output: Output = None,
     ptt: Ptt = None,
     lead_time: LeadTime = PTT_LEAD_SECONDS,
@@ -64,7 +77,8 @@ def send(
         float | None, snr_option("The highest SNR expected, for a model that plans for a range.")
     ] = None,
     seconds: Annotated[
-        float | None, typer.Option(help="The most airtime of each image, overhead included.")
+        float | None,
+        typer.Option(help="The most airtime of each image, overhead included; with --to, of both stations."),
     ] = None,
     symbols: Annotated[
         int | None, typer.Option(min=1, help="The payload symbols of each image, for a progressive model.")
@@ -106,6 +120,18 @@ def send(
     model_file = model_path(model)
     if as_json and str(out) == "-":
         raise SemodemError("Standard output cannot take both samples and JSON. Name a file with --out.")
+    if to is None and input_device is not None:
+        raise SemodemError("--input hears the answers to a call. Give --to too, or leave it out.")
+    if to is not None:
+        if not (play and callsign) or out is not None:
+            raise SemodemError(
+                "--to talks with a station on the air. Give --play and --callsign, and no --out."
+            )
+        if (snr, up_to_snr, symbols, modulation) != (None, None, None, "adaptive"):
+            raise SemodemError(
+                "With --to, the other station's report sets the plan. Leave out --snr, --up-to-snr, "
+                "--symbols and --modulation."
+            )
     if not play and (out is None or output is not None or ptt is not None):
         raise SemodemError(
             "Give --out to write a recording, or --play to use a sound card. --output and --ptt need --play."
@@ -131,6 +157,23 @@ def send(
     if destination:
         destination.check_kind(WAVEFORMS.get(name).audio)
     modem = Modem(model, name, sample_rate=sample_rate, samples_per_symbol=samples_per_symbol, device=device)
+    cw_id = wants_cw_id(cw_id, ptt, callsign)
+    if to is not None:
+        from semodem.cli.calling import call_on_the_air
+
+        caller = modem.call(
+            paths,
+            callsign=callsign or "",
+            to=to,
+            seconds=seconds,
+            quality=quality,
+            effort=cast("Effort", effort),
+            text=text,
+            cw_id=cw_id,
+        )
+        caller.limit_bursts(transmitter.max_seconds)
+        call_on_the_air(caller, transmitter, input_device, modem.sample_rate, ptt is not None, as_json)
+        return
     bursts: Iterable[Burst] = modem.bursts(
         paths,
         snr,
@@ -142,7 +185,7 @@ def send(
         callsign=callsign,
         effort=cast("Effort", effort),
         text=text,
-        cw_id=wants_cw_id(cw_id, ptt, callsign),
+        cw_id=cw_id,
     )
     if play:
         bursts = list(bursts)  # Everything is encoded before the radio is keyed.
@@ -160,7 +203,7 @@ def send(
         counts = {"images": len(paths), "frames": airtime.frames, "samples": airtime.samples}
         spent = {"payload_symbols": airtime.payload_symbols, "overhead_symbols": airtime.overhead_symbols}
         print(json.dumps({"format": 1, **counts, **spent, "seconds": length}))
-        return
+        return None
     each, overhead = airtime.payload_symbols / len(paths), 100 * airtime.overhead_proportion
     places = [f"Played    on {card}"] if play else []
     if destination:

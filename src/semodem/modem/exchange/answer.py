@@ -26,12 +26,13 @@ _SYMBOLS, _TONES = 48, 32
 _SPACINGS_PER_BAND = 36
 _SYNC = np.arange(_SYMBOLS) % 4 == 0
 _FIELD_CODES = (4, 2, SNR_CODES, FADING_CODES)
-_AMPLITUDE = 0.25
+# With its constant envelope, an answer can be louder than a frame, and still stay under a frame's peak.
+_AMPLITUDE = 0.35
 # The part of a symbol over which the frequency glides and the ends fade, to keep the spectrum narrow.
 _GLIDE = 1 / 8
 _STEPS_PER_SYMBOL, _BINS_PER_TONE = 4, 2
 _MAX_OFFSET_HZ = 1200
-_CANDIDATES = 48
+_CANDIDATES = 128
 # By chance, 18 of 48 agree with a probability of 2e-15, and a search of 10 s tries 7e9 places and words.
 _LEAST_MATCHES = 18
 # Where only the synchronisation symbols of a true answer came through, a wrong word gets 11 in 1e4 tries.

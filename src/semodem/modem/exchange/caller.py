@@ -65,8 +65,17 @@ class Caller:
         # Until the other station says whether it identifies, it is taken to do as we do.
         self._allow_for_morse(cw_id)
         self._answer_seconds = AnswerCode(waveform, options.callsign, self._call).seconds + 2 * TURN_SECONDS
+        self._longest_burst = math.inf
         self._steps: Steps | None = None
         self._check_airtime()
+
+    def limit_bursts(self, seconds: float) -> None:
+        """Keep each burst within a transmitter's time limit. Call this before `start`."""
+        self._longest_burst = seconds
+        if (needed := max(self._length(self._probe()), self._shortest_picture(), self._own_morse)) > seconds:
+            raise SemodemError(
+                f"A burst of {duration(needed)} does not fit in the time limit. Raise --time-limit."
+            )
 
     def start(self) -> Samples:
         """The first samples to transmit."""
@@ -96,8 +105,10 @@ class Caller:
 
     def _exchange(self) -> Steps:
         answer = yield from self._send(self._probe(), f"Calling {self._to}.")
-        if answer is None and _PICTURE_PER_RETRY * self._length(retry := self._probe(robust=True)) <= (
-            self._left - self._length(retry) - self._answer_seconds
+        retry = self._probe(robust=True) if answer is None else None
+        if (
+            retry is not None
+            and (1 + _PICTURE_PER_RETRY) * self._length(retry) + self._answer_seconds <= self._left
         ):
             answer = yield from self._send(retry, f"Calling {self._to} again.")
         if answer is None:
@@ -120,7 +131,7 @@ class Caller:
 
     def _deliver(self, report: Report) -> Steps:
         """Send the picture, and then supplements until it is whole, or the airtime or the frames run out."""
-        picture = self._encode(report, settled=False)
+        picture = self._encode(report, is_first=True)
         count, unanswered, is_new = len(picture or ()), 0, True
         while picture and count:
             burst = picture.next_stretch(count, self._call)
@@ -144,7 +155,7 @@ class Caller:
             # Where no supplement can make it whole, a new plan can, unless it would be far shorter.
             is_hopeless = answer and (missing is None or missing > room)
             is_worth_it = 2 * room >= len(picture) or (answer and answer.state == State.NOTHING)
-            if is_hopeless and is_worth_it and (another := self._encode(report, settled=True)):
+            if is_hopeless and is_worth_it and (another := self._encode(report, is_first=False)):
                 picture, count, is_new = another, len(another), True
 
     def _send(self, burst: Samples, status: str) -> Exchanged:
@@ -166,9 +177,13 @@ class Caller:
         return answer
 
     @property
+    def _unspent(self) -> float:
+        return self._seconds - self.airtime - self._answer_seconds - self._own_morse - self._their_morse
+
+    @property
     def _left(self) -> float:
         """The longest that the next frame may be."""
-        return self._seconds - self.airtime - self._answer_seconds - self._own_morse - self._their_morse
+        return min(self._unspent, self._longest_burst)
 
     def _probe(self, robust: bool = False) -> Samples:
         callsign = self._options.callsign
@@ -177,14 +192,10 @@ class Caller:
         )
         return probe(self._waveform, shared, robust)
 
-    def _encode(self, report: Report, settled: bool) -> EncodedPicture | None:
+    def _encode(self, report: Report, is_first: bool) -> EncodedPicture | None:
         """The picture for this path and the airtime that is left; None if none fits."""
-        plan, seconds = plan_for_path(report, self._waveform, self._quality is not None, settled), self._left
-        if plan.reserve:
-            seconds = (seconds - self._answer_seconds) / (1 + plan.reserve)
-        options = self._fitted(plan.snr_db, plan.up_to_snr_db, seconds, raised=False)
-        if not (options or settled):
-            options = self._fitted(plan.snr_db, plan.up_to_snr_db, self._left)
+        plan = plan_for_path(report, self._waveform, may_fall=is_first and self._quality is None)
+        options = self._fitted(*plan, self._left, raised=is_first)
         if options is None:
             return None
         if self._quality is None:
@@ -230,11 +241,13 @@ class Caller:
         height, width = self._pixels.shape[:2]
         return FrameSender(self._coder, self._waveform, options, 1).shortest_seconds((height, width))
 
+    def _shortest_picture(self) -> float:
+        plan = _HIGHEST_RAISED_PLAN_DB
+        return self._shortest(replace(self._options, snr_db=plan, up_to_snr_db=2 * plan))
+
     def _check_airtime(self) -> None:
-        picture = self._shortest(
-            replace(self._options, snr_db=_HIGHEST_RAISED_PLAN_DB, up_to_snr_db=2 * _HIGHEST_RAISED_PLAN_DB)
-        )
-        if (lacking := self._length(self._probe()) + self._answer_seconds + picture - self._left) > 0:
+        needed = self._length(self._probe()) + self._answer_seconds + self._shortest_picture()
+        if (lacking := needed - self._unspent) > 0:
             with_morse = ", with its Morse" if self._own_morse else ""
             raise SemodemError(
                 f"{self._seconds:g} s is too short: the shortest exchange takes "

@@ -9,7 +9,6 @@ from semodem.channels.impairments import Impairments, impair
 from semodem.coders import Coder
 from semodem.dsp.arrays import Samples
 from semodem.io.pictures.image_set import Pixels
-from semodem.modem.exchange.policy import LEAST_SUPPLEMENT
 from semodem.modem.exchange.probe import symbols_within
 from semodem.modem.manifest import Manifest
 from semodem.modem.receiver import Receiver
@@ -20,6 +19,8 @@ from semodem.support.metrics import psnr_db
 from semodem.waveforms import Waveform
 
 _SUPPLEMENT_MARGIN_DB = 1.0
+# The least proportion of a picture's symbols that is worth a frame and two turns.
+_LEAST_SUPPLEMENT = 0.25
 
 
 class EncodedPicture:
@@ -50,7 +51,7 @@ class EncodedPicture:
         metadata = self._manifest_of(self._following(1), call).to_bytes()
         samples = seconds * self._waveform.sample_rate
         count = min(symbols_within(self._waveform, samples, len(metadata), self.options.snr_db), len(self))
-        return count if count >= LEAST_SUPPLEMENT * len(self) else 0
+        return count if count >= _LEAST_SUPPLEMENT * len(self) else 0
 
     def missing(self, report: Report) -> int | None:
         """The symbols that would bring the capacity up to the plan's on this path; None if all would not."""
@@ -61,7 +62,7 @@ class EncodedPicture:
         if capacity[-1] < math.log1p(10 ** (wanted_db / 10)):
             return None
         enough = np.searchsorted(capacity, math.log1p(10 ** ((wanted_db + _SUPPLEMENT_MARGIN_DB) / 10))) + 1
-        return int(np.clip(enough, math.ceil(LEAST_SUPPLEMENT * len(self)), len(self)))
+        return int(np.clip(enough, math.ceil(_LEAST_SUPPLEMENT * len(self)), len(self)))
 
     def simulated_psnr_db(self) -> float:
         """At the original's size, through AWGN at the lowest SNR of the plan."""
