@@ -203,7 +203,7 @@ def send(
         counts = {"images": len(paths), "frames": airtime.frames, "samples": airtime.samples}
         spent = {"payload_symbols": airtime.payload_symbols, "overhead_symbols": airtime.overhead_symbols}
         print(json.dumps({"format": 1, **counts, **spent, "seconds": length}))
-        return None
+        return
     each, overhead = airtime.payload_symbols / len(paths), 100 * airtime.overhead_proportion
     places = [f"Played    on {card}"] if play else []
     if destination:
