@@ -257,6 +257,14 @@ def test_radio_damage(run, photographs):
     assert points["sideband"]["mirrored"]
 
 
+@pytest.mark.parametrize("part", ["awgn", "fading", "quality"])
+def test_radio_exchange(run, photographs, part):
+    run(photographs, part, "--out", ".", SECONDS=9, AWGN_SNRS_DB=[9], FADING_SNRS_DB=[15], FALLS_DB=[6])
+    (point,) = read(f"exchange-{part}.json")["points"]
+    assert point["whole"]["count"] == 1
+    assert point["seconds"]["max"] <= 9
+
+
 def test_radio_faint(run, photographs):
     run(photographs, "--snr=-2", "--seconds=4", "--papr=5", "--out=.")
     results = read("faint-ssb-4s-2-papr-5.json")

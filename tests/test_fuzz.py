@@ -10,6 +10,8 @@ CASES = {
     "name": 30,
     "wav_header": 150,
     "ofdm_header": 200,
+    "calls": 2,
+    "answers": 2,
     "rigctld_answers": 40,
     "photo_message": 15,
     "claims": 8,

@@ -16,36 +16,46 @@ import warnings
 import zipfile
 from collections import Counter
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import soundfile
 
+import semodem
 from benchmarks.radio import fuzz_station
 from benchmarks.radio.fuzz_station import mutated
 from benchmarks.radio.pictures import through
+from semodem.coders import open_coder
 from semodem.io.devices.piped_samples import PipedSamples
 from semodem.io.recordings import Annotation, Metadata, open_recording
 from semodem.io.recordings.audio import WRITABLE
+from semodem.modem.exchange.answer import Answer, State
 from semodem.modem.manifest import Entry, Manifest
-from semodem.modem.transmission import TransmissionHeader
+from semodem.modem.report import Report
+from semodem.modem.transmission import Call, TransmissionHeader
 from semodem.support.errors import SemodemError, SemodemNotice
 from semodem.support.signals import StopRequest
 from semodem.waveforms import candidate_waveforms
 from semodem.waveforms.detection import detect_frames
 from semodem.waveforms.frames import DecodedFrame
 from semodem.waveforms.header_coding import UnreadableFrameError
+from semodem.waveforms.ofdm import Ssb
 from semodem.waveforms.ofdm.frame import OfdmHeader
 from semodem.waveforms.ofdm.layout import FORMATS, HeaderFormat
 
 WAVEFORMS = [*candidate_waveforms(False, None, None), *candidate_waveforms(True, 16_000, None)]
 SHARED = TransmissionHeader(1, 200, "adaptive", 3, 400)
+CALLING = replace(SHARED, images=1, callsign="N0CALL", call=Call("N1CALL", 0x123456, 2, True))
 MANIFESTS = [
     Manifest(SHARED, 0, (Entry(28, 28, 22),) * 400),
     Manifest(SHARED, 7, (Entry(3000, 4000, 3_000_000, parts=293),), part=17),
     Manifest(SHARED, 130, (Entry(28, 28, 12), Entry(480, 640, 12), Entry(1, 9, 12)) * 9),
     Manifest(SHARED, 1, (Entry(32, 32, 256), Entry(20, 64, 300))),
     Manifest(replace(SHARED, callsign="N0CALL"), 3, (Entry(900, 800, 700, 2, (90, 80), 5),), part=1),
+    Manifest(replace(SHARED, text="Grüße", reports=(Report("N1CALL", 3, 0.8),) * 2), 0, (Entry(28, 28, 22),)),
+    Manifest(replace(CALLING, images=0), 0, (), stretch=range(900)),
+    Manifest(CALLING, 0, (Entry(40, 60, 900),), stretch=range(700, 1200)),
 ]
 VERSION_1 = bytes.fromhex("deadbeef fe00 05 9003 00 1c 1e 16"), 8800
 METADATA = Metadata(1e6, 4, 1e8, (Annotation(0, 9, "frame 0"),)).to_sigmf("ci16_le").encode()
@@ -199,6 +209,53 @@ def frames(dice: random.Random, _: Path) -> None:
             assert np.isfinite([*frame.symbols, *frame.symbol_snr_db, frame.snr_db, frame.clock_ppm]).all()
 
 
+@cache
+def ssb_modem(model: str) -> tuple[semodem.Modem, int]:
+    coder = open_coder(model)
+    return semodem.Modem(coder, "ssb", sample_rate=16_000), coder.fingerprint
+
+
+def calls(dice: random.Random, _: Path) -> None:
+    """Probes, pictures and supplements with changed metadata, which pass their CRC, reach an answerer."""
+    modem, fingerprint = ssb_modem("photo-2")
+    answerer, generator = modem.answerer("N1CALL", cw_id=True), np.random.default_rng(dice.getrandbits(32))
+    for _turn in range(3):
+        valid = dice.choice(MANIFESTS[-2:])
+        call = replace(CALLING.call, turn=dice.randrange(16))
+        sent = replace(
+            valid, transmission=replace(valid.transmission, fingerprint=fingerprint, call=call)
+        ).to_bytes()
+        sent = sent if dice.random() < 0.4 else sent[:4] + mutated(sent[4:], dice)[:250]
+        payload = np.exp(2j * np.pi * generator.random(valid.payload_symbols))
+        burst = Ssb(16_000).modulate(sent, payload, 10).samples
+        if answerer.hear(burst) is not None:
+            assert b"n1call" in sent.lower()
+            assert answerer.hear(burst) is None
+
+
+def answers(dice: random.Random, _: Path) -> None:
+    """Whatever a caller is told or hears, it ends within its airtime."""
+    modem, generator = (
+        ssb_modem(dice.choice(("mnist-paper", "photo-2")))[0],
+        np.random.default_rng(dice.getrandbits(32)),
+    )
+    seconds, picture = dice.uniform(5, 25), generator.integers(256, size=(28, 28, 3), dtype=np.uint8)
+    options = {"seconds": seconds, "quality": dice.choice((None, None, 10)), "cw_id": dice.random() < 0.3}
+    caller = modem.call(picture, callsign="A", to="N1CALL", effort="fast", seed=0, **options)
+    out, aired = caller.start(), 0.0
+    while out is not None:
+        aired += len(out) / 16_000 + 0.5
+        heard = dice.choice((0, 1e-30, 1, 1e30)) * generator.standard_normal(
+            dice.choice((0, 1, 9000, 30_000))
+        )
+        if caller.awaited and dice.random() < 0.7:
+            report = Report.from_codes("A", dice.randrange(256), dice.randrange(8))
+            heard = caller.awaited.modulate(Answer(State(dice.randrange(3)), dice.random() < 0.3, report))
+            aired += len(heard) / 16_000 + 0.5
+        out = caller.hear(heard)
+    assert aired <= seconds + 1e-6
+
+
 # Each with its share of the time.
 TARGETS = {
     manifest: 0.02,
@@ -208,7 +265,9 @@ TARGETS = {
     name: 0.02,
     wav_header: 0.04,
     ofdm_header: 0.02,
-    frames: 0.2,
+    frames: 0.1,
+    calls: 0.05,
+    answers: 0.05,
     fuzz_station.rigctld_answers: 0.02,
     fuzz_station.photo_message: 0.18,
     fuzz_station.claims: 0.25,

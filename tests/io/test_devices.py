@@ -12,7 +12,7 @@ import pytest
 from live import dummy_radio, free_port
 from PIL import Image
 
-from semodem import SemodemError
+from semodem import Modem, SemodemError
 from semodem.io.devices.capture import Capture
 from semodem.io.devices.sound_cards import CardChoice
 from semodem.io.devices.transmitter import Transmitter
@@ -246,3 +246,53 @@ def test_an_overrun_is_reported_and_costs_only_its_own_samples(card, monkeypatch
     assert np.array_equal(np.concatenate(heard), np.outer(np.repeat([1, 2, 0, 0, 0, 6], 800), [1, -1]))
     (report,) = reports
     assert "0.3 s of audio was lost" in report
+
+
+@pytest.mark.parametrize("interrupted", [False, True])
+def test_a_call_goes_through_the_cards_and_leaves_the_radio_released(card, radio, send, interrupted):
+    """The other station hears each burst once its card has closed, and answers into the input."""
+    answerer, done = Modem("mnist-paper", "ssb", sample_rate=RATE).answerer("N1CALL"), threading.Event()
+    bursts = []
+
+    def other_station():
+        while not done.wait(0.02):
+            (recording, *playing), reply = card.streams or [None], None
+            if card.played and not playing[-1].active:
+                bursts.append(np.concatenate(card.played))
+                card.played.clear()
+                if interrupted:
+                    os.kill(os.getpid(), signal.SIGINT)
+                else:
+                    reply = answerer.hear(bursts[-1])
+            if recording:
+                block = np.zeros(800, np.float32) if reply is None else reply
+                recording.callback(np.column_stack([0 * block, block]), len(block), None, FINE)
+
+    thread = threading.Thread(target=other_station)
+    thread.start()
+    try:
+        flags = ("--to", "N1CALL", "--callsign", "E", "--input", "head", "--sample-rate", RATE, "--json")
+        outcome = send("--play", "--ptt", radio.address, *flags)
+    finally:
+        done.set()
+        thread.join()
+    assert not radio.keyed()
+    if interrupted:
+        assert (outcome.status, len(bursts)) == (130, 1)
+    else:
+        assert outcome.json()["whole"]
+        assert outcome.err.splitlines()[-1] == "Identifying in Morse."
+        assert [got.callsign for got in answerer.images] == ["E"]
+
+
+def test_a_call_that_cannot_work_plays_nothing(card, radio, send):
+    calling = ("--play", "--to", "N1CALL", "--callsign", "N0CALL")
+    for cure, flags in {
+        "Give --play and --callsign": calling[:3],
+        "Leave out --snr": (*calling, "--snr", 0),
+        "Give --to too": ("--play", "--input", "head"),
+        "no input device": (*calling, "--input", "unplugged"),
+        "Raise --time-limit": (*calling, "--ptt", radio.address, "--time-limit", 4),
+    }.items():
+        assert cure in send(*flags).err
+    assert not card.played

@@ -1,4 +1,4 @@
-"""Station identification in International Morse code (ITU-R M.1677-1), as a keyed tone."""
+"""Station identification in International Morse code, as a keyed tone."""
 
 import numpy as np
 
