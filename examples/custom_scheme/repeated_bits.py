@@ -23,10 +23,11 @@ class RepeatedBits(Scheme):
         self.network = setup.network(settings.bits)
 
     def forward(self, inputs: Tensor, epoch: float) -> Decoded:
-        """The training channel: signs with a straight-through gradient, plus Gaussian noise."""
+        """Signs with a straight-through gradient, on 4-QAM through AWGN or the user's channel."""
         soft = self.encode(inputs).tanh()
-        signs = soft + (soft.sign() - soft).detach()
-        return self.network.decode((signs + torch.randn_like(signs)).tanh())
+        signs = (soft + (soft.sign() - soft).detach()).float()
+        heard, _ = self.setup.channel(torch.complex(signs[:, 0::2], signs[:, 1::2]) / 2**0.5, snr_db=0)
+        return self.network.decode((2**0.5 * torch.view_as_real(heard).flatten(1)).tanh())
 
     def plan(self, request: Request) -> Plan:
         return Plan(symbols=self.settings.copies * self.settings.bits // 2, orders=(4,))

@@ -2,7 +2,8 @@
 
 `Modem` turns images into samples and back, and `load` gives a `Link`, which does so for symbols.
 `Packets` does so for radios that take bytes. `Gallery` searches your own pictures with what arrives.
-QAM and LDPC codes are in `semodem.phy`.
+`train` and `evaluate` make and measure models, through any channel. QAM and LDPC codes are in
+`semodem.phy`, and the classes to derive from in `semodem.schemes` and `semodem.networks`.
 """
 
 from importlib import import_module
@@ -13,10 +14,14 @@ from semodem.support.errors import needing_research
 if TYPE_CHECKING:
     from semodem.gallery.gallery import Gallery, Match
     from semodem.link import Link, Received, Sent, load
+    from semodem.link.evaluation import Points, evaluate
+    from semodem.link.training import train
     from semodem.modem.modem import Modem
     from semodem.modem.received import ReceivedImage
     from semodem.packets.packets import Packets
-    from semodem.research.networks import Decoded, OutputSpec
+    from semodem.research.evaluation.metrics import register_metric
+    from semodem.research.evaluation.results import Point
+    from semodem.research.networks import Autoencoder, Decoded, NetworkShape, OutputSpec, register_network
     from semodem.research.schemes import (
         Plan,
         Reception,
@@ -31,14 +36,18 @@ if TYPE_CHECKING:
 
 __version__ = "0.2.0"
 __all__ = [
+    "Autoencoder",
     "Decoded",
     "Gallery",
     "Link",
     "Match",
     "Modem",
+    "NetworkShape",
     "OutputSpec",
     "Packets",
     "Plan",
+    "Point",
+    "Points",
     "Received",
     "ReceivedImage",
     "Reception",
@@ -50,18 +59,26 @@ __all__ = [
     "Settings",
     "Setup",
     "Transmission",
+    "evaluate",
     "load",
+    "register_metric",
+    "register_network",
     "register_scheme",
+    "train",
 ]
 
 # A name is imported when it is first used: `--help` waits for nothing, and the core needs no PyTorch.
 _HOMES = {
     "gallery.gallery": ("Gallery", "Match"),
     "link": ("Link", "Received", "Sent", "load"),
+    "link.evaluation": ("Points", "evaluate"),
+    "link.training": ("train",),
     "modem.modem": ("Modem",),
     "modem.received": ("ReceivedImage",),
     "packets.packets": ("Packets",),
-    "research.networks": ("Decoded", "OutputSpec"),
+    "research.evaluation.metrics": ("register_metric",),
+    "research.evaluation.results": ("Point",),
+    "research.networks": ("Autoencoder", "Decoded", "NetworkShape", "OutputSpec", "register_network"),
     "research.schemes": (
         "Plan",
         "Reception",

@@ -35,6 +35,7 @@ def model_card(model: TrainedModel, path: Path) -> dict[str, str]:
         f"{record.epochs} epochs on {record.images:,} images of {record.data}, "
         f"seed {record.seed}, {record.processor_seconds / 60:.1f} processor minutes "
         f"({record.device}, {record.precision})"
+        + (f", through the {record.channel} channel" if record.channel else "")
         + ("" if record.finished else "; unfinished and not calibrated")
     )
     if record.finished and not record.images:

@@ -7,7 +7,6 @@ import typer
 
 from semodem.cli.options import Assignments, Data, Device
 from semodem.support.catalogue import recipe_path
-from semodem.support.errors import SemodemError
 from semodem.support.files import check_output_file
 from semodem.support.text import printable
 
@@ -26,32 +25,18 @@ def train(
     source = recipe_path(recipe)
     out = out or Path(f"{source.stem}.safetensors")
     check_output_file(out, [source, *([data] if data else [])])
-    if (
-        out.exists()
-        and data
-        and out.resolve().is_relative_to(data.resolve())
-        and out.suffix != ".safetensors"
-    ):
-        raise SemodemError(f"{out} is part of the data and would be overwritten. Choose another output.")
 
-    from semodem.research import training
-    from semodem.research.data import open_dataset
-    from semodem.research.recipes.reading import parse_assignments, read_recipe
+    from semodem.link import training
+    from semodem.research.recipes.reading import parse_assignments
     from semodem.research.workers import Workers
 
     flags = {"training.epochs": epochs, "training.seed": seed}
-    overrides = parse_assignments(assignments or []) | {
+    settings = parse_assignments(assignments or []) | {
         key: value for key, value in flags.items() if value is not None
     }
-    checked = read_recipe(recipe, overrides)
-    if checked.training.start_from:
-        check_output_file(out, [Path(checked.training.start_from)])
-    if data is None and checked.data.name is None:
-        raise SemodemError(f"The recipe {recipe} names no standard data set. Give your images with --data.")
-    workers = Workers.join(device)
-    dataset = open_dataset(data, checked.data.name, checked.data.shape)
-    record = training.train(checked, dataset, out, resume, workers, show_progress=True).training
-    if workers.leads:
+    link = training.train(recipe, data, settings=settings, out=out, resume=resume, device=device)
+    if Workers.join(device).leads:
+        record = link.coder.model.description.training
         print(
             printable(
                 f"Wrote {out}: {record.epochs} epochs on {record.images:,} images in {record.seconds:.0f} s."

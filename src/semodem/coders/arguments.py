@@ -12,7 +12,8 @@ from semodem.support.errors import SemodemError
 from semodem.support.limits import MAX_PIXELS, MAX_SIDE, MAX_SNR_DB, check_snr
 
 
-def _numbers(values: Any, name: str) -> NDArray[Any]:
+def as_numbers(values: Any, name: str) -> NDArray[Any]:
+    """An array or a tensor as an array. `name` is what an error calls it."""
     try:
         if hasattr(values, "detach"):  # A tensor. NumPy lacks some of its narrow types.
             values = values.detach().cpu().resolve_conj().resolve_neg()
@@ -27,7 +28,7 @@ def _numbers(values: Any, name: str) -> NDArray[Any]:
 
 def as_equalised(values: Any) -> Symbols:
     """Convert any finite complex array [B, S] or [S] to complex64 [B, S]."""
-    symbols = _numbers(values, "The received symbols")
+    symbols = as_numbers(values, "The received symbols")
     if symbols.dtype.kind != "c" or symbols.ndim not in (1, 2) or not symbols.size:
         raise SemodemError(
             f"The received symbols are {symbols.dtype} of shape {list(symbols.shape)}. Pass complex numbers "
@@ -46,7 +47,7 @@ def as_snr_grid(snr_db: Any, shape: tuple[int, ...]) -> Floats:
     """Convert SNRs in dB (one, [B] or [B, S]) to float32 [B, 1] or [B, S], for symbols of `shape` [B, S]."""
     if not isinstance(snr_db, list | tuple) and getattr(snr_db, "ndim", 0) == 0:
         return np.full((shape[0], 1), check_snr(snr_db), np.float32)
-    snr = _numbers(snr_db, "The SNRs")
+    snr = as_numbers(snr_db, "The SNRs")
     grid = snr[:, None] if snr.ndim == 1 else snr
     if grid.dtype.kind == "c" or grid.shape not in ((shape[0], 1), shape):
         raise SemodemError(

@@ -19,8 +19,9 @@ from semodem.support.limits import MAX_SNR_DB
 Pixels = NDArray[np.uint8]
 Symbols = NDArray[np.complex64]
 Floats = NDArray[np.float32]
+Bits = NDArray[np.int8]
 
-_PIXELS_AT_ONCE = 1 << 19
+_PIXELS_PER_BATCH = 1 << 19
 
 
 class Lengths(NamedTuple):
@@ -44,6 +45,8 @@ class Coded:
     """False where the SNR is below what the model was trained for."""
     lengths: NDArray[np.int64] | None = None
     """The symbols that each image uses [B], where they differ. Zeros pad the shorter rows."""
+    bits: Bits | None = None
+    """[B, N], if `Request.with_bits` asked a digital coder for them. -1 pads the shorter rows."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,10 @@ class Recovered:
     """[B, classes]."""
     features: Floats | None = None
     """Unit vectors [B, F]."""
+    bits: Bits | None = None
+    """The hard decisions on `Coded.bits`."""
+    erased: NDArray[np.bool_] | None = None
+    """Which of those the decoder was not given."""
 
     @classmethod
     def joined(cls, parts: Sequence["Recovered"]) -> "Recovered":
@@ -174,5 +181,5 @@ def arrived(snr_db: NDArray[Any]) -> NDArray[np.bool_]:
 
 def batches(count: int, size: Size) -> Iterator[slice]:
     """Divide `count` images of `size` into batches that bound a network's memory."""
-    step = max(1, _PIXELS_AT_ONCE // (size[0] * size[1]))
+    step = max(1, _PIXELS_PER_BATCH // (size[0] * size[1]))
     return (slice(start, start + step) for start in range(0, count, step))

@@ -1,8 +1,9 @@
 """The coder of the JSCC schemes whose latent is N bits, sent on QAM without FEC."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from semodem.coders.base import Floats, Symbols, arrived
+from semodem.coders.base import Bits, Floats, Symbols, arrived
 from semodem.coders.latent import LatentCoder
 from semodem.coders.request import Plan, Request
 from semodem.models.trained import TrainedModel
@@ -44,6 +45,13 @@ class BinaryCoder(LatentCoder):
     def modulate(self, latent: Floats, plan: Plan) -> Symbols:
         bits = latent > (np.random.default_rng().random(latent.shape) if self._samples_bits else 0.5)
         return BitPlan(plan.orders).modulate(bits ^ self.model.weights["scheme.whitening"])
+
+    def decide(self, symbols: Symbols, plan: Plan) -> Bits:
+        decisions = BitPlan(plan.orders).demodulate(symbols, margin=0)
+        return (decisions != self.model.weights["scheme.whitening"]).astype(np.int8)
+
+    def erased(self, values: Floats, present: NDArray[np.bool_], plan: Plan) -> NDArray[np.bool_]:
+        return values == ERASURE
 
     def demodulate(self, equalised: Symbols, snr_db: Floats, plan: Plan) -> Floats:
         mapping = BitPlan(plan.orders)

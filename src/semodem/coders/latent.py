@@ -10,7 +10,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from semodem.coders.base import Coded, Coder, Floats, Lengths, Pixels, Recovered, Symbols, arrived, batches
+from semodem.coders.base import (
+    Bits,
+    Coded,
+    Coder,
+    Floats,
+    Lengths,
+    Pixels,
+    Recovered,
+    Symbols,
+    arrived,
+    batches,
+)
 from semodem.coders.request import Plan, Request, Size, make_request
 from semodem.support.errors import SemodemError
 from semodem.support.limits import MAX_SNR_DB
@@ -30,6 +41,14 @@ class LatentCoder(Coder):
     @abstractmethod
     def demodulate(self, equalised: Symbols, snr_db: Floats, plan: Plan) -> Any:
         """What `decode` reads, from symbols [B, S] and their Es/N0, [B, 1] or [B, S]."""
+
+    def decide(self, symbols: Symbols, plan: Plan) -> Bits | None:
+        """Hard decisions [B, N] on symbols [B, S], or None if these carry no bits."""
+        return None
+
+    def erased(self, values: Any, present: NDArray[np.bool_], plan: Plan) -> NDArray[np.bool_]:
+        """Which bits of `decide` the decoder lacks, from its `values` and the symbols `present` [B, S]."""
+        raise NotImplementedError
 
     def prepare(self, pixels: Pixels) -> NDArray[Any]:
         """The encoder's input: the pixels [B, H, W, C] themselves, or a backbone's features [B, F]."""
@@ -74,7 +93,8 @@ class LatentCoder(Coder):
         plan = self.plan(request)
         latents = (self.encode(self.prepare(pixels[rows])) for rows in batches(len(pixels), request.size))
         symbols = np.concatenate([self.modulate(latent, plan) for latent in latents])
-        return Coded(symbols, request.size, plan.in_range)
+        bits = self.decide(symbols, plan) if request.with_bits else None
+        return Coded(symbols, request.size, plan.in_range, bits=bits)
 
     def receive(self, equalised: Symbols, snr_db: Floats, request: Request) -> Recovered:
         count = equalised.shape[1]
@@ -86,12 +106,15 @@ class LatentCoder(Coder):
             )
         present = np.broadcast_to(arrived(snr_db), equalised.shape)
         symbols = np.where(present, equalised, 0)
-        got = Recovered.joined(
-            [
-                self.decode(self.demodulate(symbols[rows], snr_db[rows], plan), request.size)
-                for rows in batches(len(symbols), request.size)
-            ]
-        )
+
+        def recovered(rows: slice) -> Recovered:
+            values = self.demodulate(symbols[rows], snr_db[rows], plan)
+            part = self.decode(values, request.size)
+            if not request.with_bits or (bits := self.decide(symbols[rows], plan)) is None:
+                return part
+            return replace(part, bits=bits, erased=self.erased(values, present[rows], plan))
+
+        got = Recovered.joined([recovered(rows) for rows in batches(len(symbols), request.size)])
         return replace(got, complete=got.complete & self._suffices(present, request.size))
 
     def _suffices(self, present: NDArray[np.bool_], size: Size) -> NDArray[np.bool_]:

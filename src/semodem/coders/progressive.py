@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image
 
-from semodem.coders.base import Coded, Floats, Pixels, Recovered, Symbols
+from semodem.coders.base import Bits, Coded, Floats, Pixels, Recovered, Symbols
 from semodem.coders.rateless import RatelessCoder, as_pairs, as_symbols
 from semodem.coders.request import Plan, Request, Size
+from semodem.io.pictures.pixels import shrunk
 from semodem.models.trained import TrainedModel
 from semodem.modulation.qam import ORDERS, Qam
 from semodem.modulation.quantisation import nearest_level
@@ -79,7 +79,7 @@ class ProgressiveCoder(RatelessCoder):
                 f"A picture of {request.size[1]} x {request.size[0]} is shrunk to {width} x {height}, which "
                 f"is what {request.symbols:,} symbols can carry."
             )
-            pixels = np.stack([_shrunk(picture, size) for picture in pixels])
+            pixels = shrunk(pixels, size)
         return super().send(pixels, replace(request, size=size))
 
     def modulate(self, latent: Floats, plan: Plan) -> Symbols:
@@ -88,17 +88,24 @@ class ProgressiveCoder(RatelessCoder):
         gains = self.model.weights["scheme.gains"][ORDERS.index(order), :channels, None]
         levels = nearest_level(latent[:, :channels] * gains, Qam(order))
         pairs = levels.reshape(len(latent), -1, 2, cells).swapaxes(2, 3).reshape(len(latent), -1, 2)
-        return as_symbols(_scrambled(pairs[:, :count]))
+        return as_symbols(pairs[:, :count] * scrambling_signs(count))
 
     def demodulate(self, equalised: Symbols, snr_db: Floats, plan: Plan) -> Floats:
         assert plan.size is not None
         (count, sent), longest = equalised.shape, self.longest(plan.size)
         planes = np.zeros((2, count, longest, 2), np.float32)
-        planes[0, :, :sent] = _scrambled(as_pairs(equalised))
+        planes[0, :, :sent] = as_pairs(equalised) * scrambling_signs(sent)
         planes[1, :, :sent] = 1 / (1 + 10 ** (-snr_db[..., None] / 10))
         by_layer = planes.reshape(2, count, self._layers, -1, 2).swapaxes(3, 4)
         noisy, reliability = by_layer.reshape(2, count, 2 * self._layers, -1)
         return soft_input(noisy, reliability)
+
+    def decide(self, symbols: Symbols, plan: Plan) -> Bits:
+        """The Gray labels of the nearest QAM points. The decoder itself takes no decisions."""
+        return Qam(plan.orders[0]).demodulate(symbols, margin=0).astype(np.int8)
+
+    def erased(self, values: Floats, present: NDArray[np.bool_], plan: Plan) -> NDArray[np.bool_]:
+        return ~present.repeat(Qam(plan.orders[0]).bits_per_symbol, axis=1)
 
     def encode(self, inputs: NDArray[Any]) -> Floats:
         encode = super().encode
@@ -135,11 +142,6 @@ class ProgressiveCoder(RatelessCoder):
         return np.all(np.any(layers, axis=1), axis=1)
 
 
-def _shrunk(picture: Pixels, size: Size) -> Pixels:
-    image = Image.fromarray(picture[..., 0] if picture.shape[2] == 1 else picture)
-    return np.asarray(image.resize(size[::-1], Image.Resampling.LANCZOS)).reshape(*size, -1)
-
-
-def _scrambled(pairs: Floats) -> Floats:
-    """Scramble or descramble the signs of [B, S, 2], so that a flat picture does not become a pure tone."""
-    return pairs * (1 - 2 * sequence(2 * pairs.shape[1]).reshape(-1, 2).astype(np.float32))
+def scrambling_signs(symbols: int) -> Floats:
+    """The factors of I and Q, ±1 [symbols, 2], which keep a flat picture from becoming a pure tone."""
+    return 1 - 2 * sequence(2 * symbols).reshape(-1, 2).astype(np.float32)

@@ -37,6 +37,8 @@ class Request:
     """In place of `symbols`, the mean accuracy, similarity or PSNR to reach. For progressive models."""
     may_shrink: bool = False
     """Whether a header tells the receiver `Coded.size` and `size`, so that it can enlarge the picture."""
+    with_bits: bool = False
+    """Whether a digital coder also gives the bits, for a BER. They are not needed to send or to decode."""
 
 
 @dataclass(frozen=True)

@@ -31,6 +31,8 @@ class TrainingRecord(Settings):
     """CPU time, summed over the threads of the leading process."""
     device: str = ""
     precision: str = ""
+    channel: str = ""
+    """The name of the user's channel that took the place of the scheme's own, if one did."""
     validation: tuple[float, ...] = ()
     """The first task's metric after each epoch, over the scheme's training channel."""
     finished: bool = False

@@ -12,6 +12,7 @@ import torch
 from torch import Tensor
 
 from semodem.phy.validation import as_bounded, as_symbols, as_tensor
+from semodem.research.user_channel import UserChannel
 from semodem.support.arrays import check_broadcast
 from semodem.support.errors import SemodemError, unknown_name
 from semodem.support.limits import MAX_SNR_DB, check_snr
@@ -71,6 +72,7 @@ class Channel(ABC):
 
     block_images: ClassVar[int] = 10
     fades: ClassVar[bool] = True
+    is_built_in: ClassVar[bool] = True
 
     @property
     def noise_var(self) -> float:
@@ -129,6 +131,10 @@ class Channel(ABC):
         noise_gain = math.sqrt(self.noise_var) / gains.to(symbols.device)
         return torch.addcmul(symbols, _unit_noise(symbols, generator), noise_gain[..., None])
 
+    def equalise(self, symbols: Tensor, gains: Tensor) -> tuple[Tensor, Tensor]:
+        """What `transmit` gives, with its Es/N0 in dB: [B, 1], or [B, S] where it varies within a row."""
+        return self.transmit(symbols, gains), self.instant_snr_db(gains)[:, None].to(symbols.device)
+
     def _snr_db(self, power: Tensor) -> Tensor:
         return (10 * power.log10() + (self.snr_db or 0.0)).clamp(-MAX_SNR_DB, MAX_SNR_DB).float()
 
@@ -142,6 +148,19 @@ class _Awgn(Channel):
 
     def _power_quantiles(self, probabilities: Tensor) -> Tensor:
         return torch.ones_like(probabilities)
+
+
+@dataclass(frozen=True)
+class _UserDefined(_Awgn):
+    """It draws its own fading, which the sender does not know. So the sender plans as for AWGN."""
+
+    function: UserChannel
+
+    is_built_in: ClassVar[bool] = False
+
+    def equalise(self, symbols: Tensor, gains: Tensor) -> tuple[Tensor, Tensor]:
+        assert self.snr_db is not None
+        return self.function(symbols, self.snr_db)
 
 
 @dataclass(frozen=True)
@@ -199,6 +218,11 @@ def make_channel(name: str, snr_db: float | None, k_factor: float = 4.0) -> Chan
         return _Awgn(name, check_snr(snr_db))
     direct = 0.0 if name == "rayleigh" else float(as_bounded(k_factor, "K-factor", 0, _MAX_K_FACTOR))
     return _Rician(name, check_snr(snr_db), direct)
+
+
+def user_channel_at(function: UserChannel, snr_db: float) -> Channel:
+    """A user's channel, which is to be asked for this Es/N0."""
+    return _UserDefined(function.name, check_snr(snr_db), function)
 
 
 def _device_of(generator: torch.Generator | None) -> torch.device | None:

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from operator import attrgetter
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import torch
@@ -25,10 +25,14 @@ from semodem.research.networks.graph import Graph
 from semodem.research.recipes import Recipe
 from semodem.research.scheme_coder import SchemeCoder
 from semodem.research.schemes import SCHEMES, Effort, Plan, Request, Scheme, Setup
-from semodem.research.schemes.coded import LatentScheme
+from semodem.research.schemes.coded import LatentScheme, PictureScheme
 from semodem.research.tasks import TASKS, Batch, Task, TaskSetup
+from semodem.research.user_channel import UserChannel
 from semodem.support.errors import SemodemError
 from semodem.support.limits import MAX_PARAMETERS
+
+_SENDING = ("encode", "plan", "modulate", "demodulate", "decode", "fell_back")
+"""A derived scheme that replaces one of these cannot be sent by the coder that it inherits."""
 
 
 @contextmanager
@@ -73,6 +77,7 @@ class Model(nn.Module):
 
     Args:
         description: The recipe, and what was measured of the training data.
+        user_channel: What training and calibration send through, in place of the scheme's own channel.
 
     Attributes:
         size: The height and width of the training images.
@@ -80,9 +85,9 @@ class Model(nn.Module):
         tasks: What the receiver computes, in the recipe's order. Validation and planning use the first.
     """
 
-    def __init__(self, description: Description) -> None:
+    def __init__(self, description: Description, user_channel: UserChannel | None = None) -> None:
         super().__init__()
-        self.description = description
+        self.description, self.user_channel = description, user_channel
         self.recipe = recipe = Recipe.parse(description.recipe)
         height, width, colours = description.shape
         if not len(description.mean) == len(description.std) == colours:
@@ -91,7 +96,13 @@ class Model(nn.Module):
         self.scaling = Scaling(description.mean, description.std)
         classes = len(description.classes)
         setup = Setup(
-            description.shape, classes, recipe.training.epochs, self.scaling, self._build_network, self.coder
+            description.shape,
+            classes,
+            recipe.training.epochs,
+            self.scaling,
+            self._build_network,
+            self._inherited_coder,
+            user_channel=user_channel,
         )
         self._latent_grows = False
         with _parameter_limit(MAX_PARAMETERS):
@@ -182,9 +193,37 @@ class Model(nn.Module):
         return TrainedModel(description, _LiveWeights(self), networks)
 
     def coder(self) -> Coder:
-        """The scheme's own coder, or else an adapter around the scheme."""
-        name = self.recipe.scheme.name
-        return CODERS.get(name)(self.trained()) if name in CODERS.names() else SchemeCoder(self)
+        """The scheme's coder in NumPy, or else an adapter, which runs the scheme's own methods."""
+        base, own = self._coded_base(), type(self.scheme)
+        if base and all(getattr(own, name) is getattr(SCHEMES.get(base), name) for name in _SENDING):
+            return self._inherited_coder()
+        return SchemeCoder(self)
+
+    def _inherited_coder(self) -> Coder:
+        """What a built-in scheme plans and maps with, also where another derives from it."""
+        base = self._coded_base()
+        return CODERS.get(base)(self.trained()) if base else SchemeCoder(self)
+
+    def _coded_base(self) -> str | None:
+        """The name of the scheme, or of the nearest that it derives from, if that has a coder in NumPy."""
+        if (name := self.recipe.scheme.name) in CODERS.names():
+            return name
+        if not isinstance(self.scheme, LatentScheme | PictureScheme):
+            return None
+        names: dict[type, str] = {SCHEMES.get(name): name for name in CODERS.names()}
+        return next((names[kind] for kind in type(self.scheme).__mro__ if kind in names), None)
+
+    def coded_size(self, size: Size, symbols: int | None) -> Size:
+        """The size to which the coder shrinks a picture of `size`, so that it fits `symbols`."""
+        if symbols is None or not (self.any_size and isinstance(self.scheme, LatentScheme)):
+            return size
+        return self.scheme.coder.coded_size(Request(0, size, symbols=symbols))
+
+    def train(self, mode: bool = True) -> Self:
+        """A user's channel is no part of the model, but follows it between training and evaluation mode."""
+        if self.user_channel:
+            self.user_channel.module.train(mode)
+        return super().train(mode)
 
     def forward(self, batch: Batch, epoch: float) -> Tensor:
         """The training loss, a scalar: the weighted sum of the tasks' losses, plus the scheme's penalty."""
@@ -224,7 +263,7 @@ class Model(nn.Module):
         scheme = self.scheme
         highest = request.up_to_snr_centi_db if scheme.takes_snr_range else None
         effort = request.effort if scheme.takes_effort else None
-        return scheme.plan(replace(request, up_to_snr_centi_db=highest, effort=effort))
+        return scheme.plan(replace(request, up_to_snr_centi_db=highest, effort=effort, with_bits=False))
 
     def check_budget(self, symbols: float) -> None:
         """Raise unless the model can be held to `symbols` channel uses for each image."""

@@ -8,11 +8,13 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor
+from torch.nn import functional
 
 from semodem.coders.base import Coded, Floats, Lengths, Pixels, Recovered, Symbols, batches
 from semodem.coders.latent import LatentCoder
 from semodem.coders.request import Plan, Request, Size
 from semodem.phy.validation import to_array
+from semodem.research.schemes import Reception
 
 if TYPE_CHECKING:
     from semodem.research.model import Model
@@ -63,22 +65,30 @@ class SchemeCoder(LatentCoder):
         self.check(request)
         plan, parts = self.plan(request), batches(len(pixels), request.size)
         sent = [self._scheme.modulate(self.encode(self.prepare(pixels[rows])), plan) for rows in parts]
-        longest = max(part.symbols.shape[1] for part in sent)
-        padded = [
-            np.pad(to_array(part.symbols), ((0, 0), (0, longest - part.symbols.shape[1]))) for part in sent
-        ]
+        bits = [part.bits.to(torch.int8) for part in sent if part.bits is not None]
         lengths = np.concatenate([to_array(part.airtime()) for part in sent])
-        return Coded(np.concatenate(padded), request.size, plan.in_range, lengths)
+        symbols = _stacked([part.symbols for part in sent], 0)
+        return Coded(symbols, request.size, plan.in_range, lengths, _stacked(bits, -1) if bits else None)
 
     @torch.no_grad()
-    def demodulate(self, equalised: Symbols, snr_db: Floats, plan: Plan) -> Tensor:
+    def demodulate(self, equalised: Symbols, snr_db: Floats, plan: Plan) -> Reception:
         symbols, snr = (torch.tensor(values).to(self._module.device) for values in (equalised, snr_db))
-        return self._scheme.demodulate(symbols, snr, plan).values
+        return self._scheme.demodulate(symbols, snr, plan)
 
     @torch.no_grad()
-    def decode(self, values: Tensor, size: Size) -> Recovered:
-        outputs = self._module.outputs(self._scheme.decode(values, size))
+    def decode(self, values: Reception, size: Size) -> Recovered:
+        outputs = self._module.outputs(self._scheme.decode(values.values, size))
         if "probabilities" in outputs:
             outputs["labels"] = outputs["probabilities"].argmax(dim=1)
+        if values.bits is not None:
+            outputs |= {"bits": (values.bits > 0.5).to(torch.int8), "erased": values.bits == 0.5}
         arrays = {name: to_array(output) for name, output in outputs.items()}
-        return Recovered(~to_array(self._scheme.fell_back(values)), **arrays)
+        return Recovered(~to_array(self._scheme.fell_back(values.values)), **arrays)
+
+
+def _stacked(parts: list[Tensor], padding: int) -> NDArray[Any]:
+    """Batches [n, width] as one, padded to the greatest width."""
+    width = max(part.shape[1] for part in parts)
+    return to_array(
+        torch.cat([functional.pad(part, (0, width - part.shape[1]), value=padding) for part in parts])
+    )

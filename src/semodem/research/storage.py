@@ -10,12 +10,14 @@ from torch import Tensor
 
 from semodem.models.description import Description
 from semodem.models.files import damaged, read_description, read_resume, read_weights, write_model
+from semodem.models.trained import TrainedModel
 from semodem.phy.validation import to_array
 from semodem.research.model import Model
 from semodem.research.recipes.reading import with_overrides
 from semodem.research.workers import pick_device
 from semodem.support.catalogue import model_path
-from semodem.support.errors import SemodemError
+from semodem.support.errors import SemodemError, notice
+from semodem.support.files import check_output_file, move_aside
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,14 @@ def save_model(model: Model, path: Path, resume: Mapping[str, Tensor] | None = N
     write_model(path, model.description, weights, resume=extra)
 
 
+def replace_model(model: Model, path: Path) -> None:
+    """Like `save_model`, but an earlier file is moved aside."""
+    check_output_file(path)
+    if path.is_file() and (aside := move_aside(path)):
+        notice(f"The earlier {path} is kept as {aside}.")
+    save_model(model, path)
+
+
 def read_stored(path: Path) -> Stored:
     """Read a model file without building the model."""
     description, parts = read_description(path), (read_weights(path), read_resume(path))
@@ -63,16 +73,35 @@ def load_model(
     """
     path = model_path(source)
     stored = read_stored(path)
-    recipe = with_overrides(stored.description.recipe, overrides or {})
     try:
-        # The initial weights are thrown away, so drawing them must not advance the caller's generator.
-        with torch.random.fork_rng(devices=[]):
-            model = Model(stored.description.model_copy(update={"recipe": recipe}))
+        model = _untrained(stored.description, overrides)
     except SemodemError as error:
         raise SemodemError(f"Model {source}: {error}") from None
-    expected = {name: tensor.shape for name, tensor in model.state_dict().items()}
-    found = {name: tensor.shape for name, tensor in stored.weights.items()}
-    if odd := sorted(name for name in expected | found if expected.get(name) != found.get(name)):
-        raise damaged(path, f"the tensor {odd[0]!r} does not fit its recipe")
+    if odd := _misfit(model, stored.weights):
+        raise damaged(path, f"the tensor {odd!r} does not fit its recipe")
     model.load_state_dict(stored.weights)
-    return model.eval().requires_grad_(False).to(pick_device(device))
+    return model.to(pick_device(device))
+
+
+def rebuild_model(trained: TrainedModel, overrides: Mapping[str, Any] | None = None) -> Model:
+    """Like `load_model`, but a copy on the CPU of a model that is open already."""
+    model = _untrained(trained.description, overrides)
+    weights = {name: torch.tensor(values) for name, values in trained.weights.items()}
+    if odd := _misfit(model, weights):
+        raise SemodemError(f"These settings change the tensor {odd!r}, so they need a new training.")
+    model.load_state_dict(weights)
+    return model
+
+
+def _untrained(description: Description, overrides: Mapping[str, Any] | None) -> Model:
+    recipe = with_overrides(description.recipe, overrides or {})
+    # The initial weights are thrown away, so drawing them must not advance the caller's generator.
+    with torch.random.fork_rng(devices=[]):
+        return Model(description.model_copy(update={"recipe": recipe})).eval().requires_grad_(False)
+
+
+def _misfit(model: Model, weights: Mapping[str, Tensor]) -> str | None:
+    """The name of the first tensor that is missing, surplus or of another shape."""
+    expected = {name: tensor.shape for name, tensor in model.state_dict().items()}
+    found = {name: tensor.shape for name, tensor in weights.items()}
+    return min((name for name in expected | found if expected.get(name) != found.get(name)), default=None)

@@ -83,6 +83,11 @@ class Workers:
 
         return gather_object(items)
 
+    def add_up(self, tensor: torch.Tensor) -> None:
+        """Replace `tensor` by its sum over the processes."""
+        if self.count > 1:
+            torch.distributed.all_reduce(tensor)
+
     def wait(self) -> None:
         """A barrier: return once every process has called it."""
         if self.count > 1:

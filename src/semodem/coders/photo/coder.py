@@ -48,7 +48,11 @@ class PhotoCoder(HybridCoder):
     def __init__(self, model: TrainedModel) -> None:
         super().__init__(model)
         self.networks = PhotoNetworks(model)
-        table = {key: value for key, value in model.description.settings.items() if key != "name"}
+        table = {
+            key: value
+            for key, value in model.description.settings.items()
+            if key in HybridSettings.model_fields
+        }
         self._settings = validated(HybridSettings, table, "scheme")
 
     def fits(self, budget: Budget) -> bool:

@@ -1,6 +1,7 @@
 """Turns what a Python caller passes as images into one uint8 batch."""
 
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -33,23 +34,31 @@ def as_batch(images: object, shape: Shape, any_size: bool = False) -> Pixels:
     Returns:
         uint8 [B, H, W, C].
     """
-    if isinstance(images, list | tuple) and images and not any(map(_is_plain_data, images)):
-        parts = [part for item in images for part in _parts(item, shape, any_size, listed=True)]
-    else:
-        parts = _parts(images, shape, any_size, listed=False)
+    # Files are converted one by one, to bound the memory.
+    parts = [_convert(part, shape, any_size) for part in _batches(images, shape)]
     if len({part.shape[1:] for part in parts}) > 1:
         raise SemodemError("The images of one batch differ in size. Pass each size in a call of its own.")
     return np.concatenate([np.ascontiguousarray(part) for part in parts])
+
+
+def as_unconverted(images: object, shape: Shape | None) -> list[Pixels]:
+    """Like `as_batch`, but as batches uint8 [B, H, W, 1 or 3] that keep their own sizes and colour modes."""
+    return list(_batches(images, shape or (0, 0, 1)))
+
+
+def _batches(images: object, shape: Shape) -> Iterator[Pixels]:
+    if isinstance(images, list | tuple) and images and not any(map(_is_plain_data, images)):
+        return (part for item in images for part in _parts(item, shape, listed=True))
+    return _parts(images, shape, listed=False)
 
 
 def _is_plain_data(item: object) -> bool:
     return isinstance(item, list | tuple | int | float)
 
 
-def _parts(item: object, shape: Shape, any_size: bool, listed: bool) -> list[Pixels]:
-    """One item as converted batches. Files are converted one by one, to bound the memory."""
+def _parts(item: object, shape: Shape, listed: bool) -> Iterator[Pixels]:
     if isinstance(item, str | os.PathLike):
-        return [_convert(read_image(path)[None], shape, any_size) for path in find_images([Path(item)])]
+        return (read_image(path)[None] for path in find_images([Path(item)]))
     if isinstance(item, Image.Image):
         try:
             batch = from_pillow(item, "The image")[None]
@@ -63,7 +72,7 @@ def _parts(item: object, shape: Shape, any_size: bool, listed: bool) -> list[Pix
         values = _channels_last(_as_array(item), shape, listed)
         check_size(values.shape[1], values.shape[2], "The image")
         batch = drop_alpha(to_bytes(values, "The image array"))
-    return [_convert(batch, shape, any_size)]
+    return iter([batch])
 
 
 def _convert(batch: Pixels, shape: Shape, any_size: bool) -> Pixels:

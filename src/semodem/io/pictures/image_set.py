@@ -3,6 +3,7 @@
 import math
 import weakref
 from abc import ABC, abstractmethod
+from pathlib import Path
 from typing import IO
 
 import numpy as np
@@ -37,6 +38,10 @@ class ImageSet(ABC):
     def original_shape(self, index: int) -> Shape:
         """The shape of `original(index)`, without decoding it where that is possible."""
         return self.shape
+
+    def file(self, index: int) -> Path | None:
+        """The file that holds this image alone, if there is one."""
+        return None
 
     def subset(self, indices: ArrayLike) -> "ImageSet":
         """The images at `indices`, in that order, without copying pixels."""
@@ -103,3 +108,6 @@ class _Subset(ImageSet):
 
     def original_shape(self, index: int) -> Shape:
         return self._whole.original_shape(int(self._chosen[index]))
+
+    def file(self, index: int) -> Path | None:
+        return self._whole.file(int(self._chosen[index]))

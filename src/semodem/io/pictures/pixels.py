@@ -89,6 +89,21 @@ def conform_colours(image: Pixels, channels: int) -> Pixels:
     return np.array(_in_mode(image, channels)).reshape(*image.shape[:2], channels)
 
 
+def shrunk(pictures: Pixels, size: tuple[int, int]) -> Pixels:
+    """uint8 [B, H, W, C] at a smaller (height, width), by a Lanczos filter."""
+    return _resized(pictures, size, Image.Resampling.LANCZOS)
+
+
+def enlarged(pictures: Pixels, size: tuple[int, int]) -> Pixels:
+    """uint8 [B, H, W, C] at a larger (height, width), by a bicubic filter."""
+    return _resized(pictures, size, Image.Resampling.BICUBIC)
+
+
+def _resized(pictures: Pixels, size: tuple[int, int], kind: Image.Resampling) -> Pixels:
+    images = (_in_mode(picture, picture.shape[2]).resize(size[::-1], kind) for picture in pictures)
+    return np.stack([np.asarray(image).reshape(*size, -1) for image in images])
+
+
 def _in_mode(image: Pixels, channels: int) -> Image.Image:
     picture = Image.fromarray(image[..., 0] if image.shape[2] == 1 else image)
     return picture.convert("L" if channels == 1 else "RGB")

@@ -44,6 +44,9 @@ class FolderImages(ImageSet):
     def original_shape(self, index: int) -> Shape:
         return read_shape(Path(self._files[index]))
 
+    def file(self, index: int) -> Path:
+        return Path(self._files[index])
+
     def _image(self, index: int) -> Pixels:
         if self._slots[index] >= 0:
             return self._cache[self._slots[index]]

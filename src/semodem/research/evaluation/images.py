@@ -107,7 +107,8 @@ def choose_images(model: Model, dataset: Dataset, limit: int | None) -> tuple[Im
         return images, torch.zeros(len(images), dtype=torch.int64)
     if images.labels is None:
         raise SemodemError(
-            f"The test images in {dataset.folder} have no classes. Put them in one folder per class."
+            f"The test images in {dataset.folder} have no classes. Put them in one folder per class, "
+            "or give arrays with their labels."
         )
     numbers = {name: number for number, name in enumerate(model.description.classes)}
     present = (dataset.classes[label] for label in sorted(set(images.labels)))

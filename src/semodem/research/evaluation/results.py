@@ -18,9 +18,9 @@ SchemaT = TypeVar("SchemaT", bound=BaseModel)
 
 
 class Point(BaseModel):
-    """The figures under one condition. `<name>_ci` is a 95 % confidence interval. None: does not apply.
+    """The figures under one condition, which docs/formats.md lists. Those that do not apply are None.
 
-    A registered metric that was asked for is a further field, under its own name.
+    `<name>_ci` is a 95 % confidence interval. A registered metric that was asked for is a further field.
     """
 
     model_config = ConfigDict(frozen=True, extra="allow")
@@ -49,8 +49,8 @@ class Point(BaseModel):
     bits_per_symbol: float | None
     power: float
     """The measured mean energy of a symbol."""
-    capacity: float
-    """The channel's ergodic capacity, in bits per symbol."""
+    capacity: float | None
+    """The channel's ergodic capacity, in bits per symbol; None for a user's channel."""
     out_of_range: float
     """The proportion of images sent at an SNR below the model's trained range."""
     flip_rate: float | None

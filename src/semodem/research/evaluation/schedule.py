@@ -29,6 +29,8 @@ class Plans(NamedTuple):
 
     sender: Plan
     receiver: Plan
+    size: Size
+    """The height and width that are coded: below the picture's where it must be shrunk to fit its symbols."""
 
 
 class Group(NamedTuple):
@@ -95,11 +97,12 @@ def make_schedule(model: Model, condition: Condition, sizes: Sequence[Size], see
     @cache
     def plans_for(snr: float, length: int | None, size: Size) -> Plans:
         order, up_to, effort = condition.modulation, condition.up_to_snr_db, condition.effort
+        size = model.coded_size(size, length)
         sender = receiver = model.plan(snr, order, length, size, up_to_snr_db=up_to, effort=effort)
         if up_to is not None or effort is not None:
             # Like `Link.receive`, the receiver counts the symbols, and is told nothing else that is new.
             receiver = model.plan(snr, order, sender.symbols if scheme.takes_budget else None, size)
-        plans = Plans(sender, receiver)
+        plans = Plans(sender, receiver, size)
         return distinct.setdefault(plans, plans)
 
     blocks = zip(planned, _lengths(model, condition, counts, sizes, snr_db), sizes, strict=True)

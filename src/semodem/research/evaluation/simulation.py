@@ -84,7 +84,7 @@ class ChannelOutput:
 def simulate_channel(
     sent: Transmission, channel: Channel, gains: Tensor, outage: Outage | None = None
 ) -> ChannelOutput:
-    """Flat fading, AWGN and zero-forcing equalisation with perfect CSI: y = x + n / h.
+    """Flat fading, AWGN and zero-forcing equalisation with perfect CSI, y = x + n / h; or a user's channel.
 
     Evaluation, ARQ and calibration all use this function. It draws from PyTorch's default generators.
 
@@ -94,8 +94,7 @@ def simulate_channel(
         gains: The fading coefficient h of each image, complex64 [B], on the CPU.
         outage: A stretch of symbols to erase. They are still charged to the sender.
     """
-    equalised = channel.transmit(sent.symbols, gains)
-    snr_db = channel.instant_snr_db(gains)[:, None].to(equalised.device)
+    equalised, snr_db = channel.equalise(sent.symbols, gains)
     if outage is None:
         return ChannelOutput(sent, equalised, snr_db)
     lost = outage.mask(sent)

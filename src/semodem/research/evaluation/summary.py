@@ -87,7 +87,7 @@ def summarise(
         effort=condition.effort if model.scheme.takes_effort else None,
         images=images,
         power=_rounded(counts["energy"].sum() / counts["symbols"].sum()),
-        capacity=_rounded(channel.capacity()),
+        capacity=_rounded(channel.capacity()) if channel.is_built_in else None,
         out_of_range=_rounded(counts["out_of_range"].mean()),
         **fields,
     )

@@ -6,10 +6,13 @@ Each batch of images is encoded once, and modulated once for all the conditions 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property, reduce
+from pathlib import Path
 
 import torch
 from torch import Tensor
 
+from semodem.io.pictures.pixels import enlarged, shrunk
+from semodem.phy.validation import to_array, to_tensor
 from semodem.research.channels import make_channel
 from semodem.research.data import Dataset
 from semodem.research.evaluation.arq import Arq
@@ -17,14 +20,16 @@ from semodem.research.evaluation.conditions import Condition, check_condition
 from semodem.research.evaluation.images import Batches, at_own_size, at_training_size, choose_images
 from semodem.research.evaluation.metrics import measure
 from semodem.research.evaluation.results import Point, Results
+from semodem.research.evaluation.saving import ORIGINALS, PictureWriter, point_folder
 from semodem.research.evaluation.schedule import Group, in_batch_order, make_schedule
 from semodem.research.evaluation.simulation import simulate_channel
 from semodem.research.evaluation.summary import summarise
 from semodem.research.model import Model
+from semodem.research.networks.base import Size
 from semodem.research.schemes import Plan, Transmission
 from semodem.research.tasks import Batch
 from semodem.research.workers import Workers, seeded
-from semodem.support.errors import SemodemError
+from semodem.support.errors import SemodemError, notice
 from semodem.support.limits import MAX_SNR_DB
 from semodem.support.progress import progress_bar
 
@@ -41,6 +46,7 @@ def evaluate(
     limit: int | None = None,
     workers: Workers | None = None,
     show_progress: bool = False,
+    pictures: Path | None = None,
 ) -> Results:
     """Measure a model on a data set's test images.
 
@@ -53,18 +59,22 @@ def evaluate(
         limit: Use only this many images.
         workers: Processes that share the work. Each gets the result that a single process would.
         show_progress: Whether to draw a progress bar.
+        pictures: A folder in which to save the received pictures, and their originals.
     """
     for condition in conditions:
         check_condition(model, condition)
     own_size = {condition.at_own_size(model) for condition in conditions}
     if len(own_size) > 1:
         raise SemodemError("Only some of the conditions have a ratio. Measure the others in a second sweep.")
+    if pictures and not model.gives_pictures:
+        raise SemodemError(f"{model.name} gives no pictures to save. Leave out their folder.")
     images, labels = choose_images(model, dataset, limit)
+    writer = PictureWriter(pictures, images) if pictures else None
     if any(own_size):
         batches = at_own_size(model, images, labels)
     else:
         batches = at_training_size(model, images, labels, show_progress)
-    points = _sweep(model, batches, conditions, seed, workers or Workers(model.device), show_progress)
+    points = _sweep(model, batches, conditions, seed, workers or Workers(model.device), show_progress, writer)
     training = model.description.training.model_dump(mode="json", exclude={"validation"})
     return Results(model=model.name, data=dataset.name, seed=seed, training=training, points=points)
 
@@ -72,8 +82,21 @@ def evaluate(
 class _Source:
     """The batch that starts at image `first`, with what all conditions share of it."""
 
-    def __init__(self, model: Model, batch: Batch, first: int) -> None:
-        self.model, self.batch, self.first = model, batch, first
+    def __init__(self, model: Model, batch: Batch, first: int, size: Size) -> None:
+        self.model, self.batch, self.first, self.size = model, batch, first, size
+        self._latents: dict[Size, Tensor] = {}
+
+    def latent(self, size: Size) -> Tensor:
+        """The encoder's output [B, ...], with the pictures shrunk to `size` as `Link.transmit` does it."""
+        if size not in self._latents:
+            inputs = self.batch.inputs
+            if size != self.size:
+                notice(
+                    "Pictures are shrunk to what their symbols can carry, and enlarged again to be scored."
+                )
+                inputs = self.model.prepare(shrunk(to_array(self.originals), size))
+            self._latents[size] = self.model.scheme.encode(inputs)
+        return self._latents[size]
 
     @cached_property
     def originals(self) -> Tensor:
@@ -84,8 +107,10 @@ class _Source:
 class _ConditionRun:
     """One condition on its way through the batches."""
 
-    def __init__(self, model: Model, condition: Condition, batches: Batches, seed: int) -> None:
-        self.model, self.condition, self.sizes = model, condition, batches.sizes
+    def __init__(
+        self, model: Model, condition: Condition, batches: Batches, seed: int, writer: PictureWriter | None
+    ) -> None:
+        self.model, self.condition, self.sizes, self.writer = model, condition, batches.sizes, writer
         self.schedule = make_schedule(model, condition, batches.sizes, seed)
         self.arq = Arq(model, condition, self.schedule, len(self.sizes)) if condition.feedback else None
         self.records: Records = {}
@@ -100,14 +125,16 @@ class _ConditionRun:
         ]
         if self.arq:
             (values, records["counts"]), records["feedback_rounds"] = self.arq.receive(groups, outputs, first)
+            results = model.outputs(model.scheme.decode(values, source.size))
         else:
             parts = [
                 output.demodulate(model.scheme, group.plans.receiver)
                 for group, output in zip(groups, outputs, strict=True)
             ]
-            values = in_batch_order([part.values for part in parts], groups)
+            results = _decode(model, [part.values for part in parts], groups, source.size)
             records["counts"] = in_batch_order([part.counts for part in parts], groups)
-        results = model.outputs(model.scheme.decode(values, self.sizes[first]))
+        if self.writer:
+            self.writer.write(point_folder(condition), first, results["images"])
         for task in model.tasks:
             records[task.metric] = task.record(results[task.output], batch)
             records |= task.secondary_scores(results[task.output], batch)
@@ -122,27 +149,41 @@ class _ConditionRun:
             self.records[name][first : first + len(record)] = record.cpu()
 
 
-def _measure_batch(
-    model: Model, runs: Sequence[_ConditionRun], batch: Batch, first: int, seed: int
-) -> Iterator[None]:
-    """Measure the batch that starts at image `first` under each run's condition, yielding after each."""
-    scheme, device, latent = model.scheme, model.device, model.scheme.encode(batch.inputs)
-    source = _Source(model, batch, first)
+def _decode(model: Model, values: list[Tensor], groups: list[Group], size: Size) -> dict[str, Tensor]:
+    """The tasks' results for a batch of `size`, from each group's demodulated values."""
+    if all(group.plans.size == size for group in groups):
+        return model.outputs(model.scheme.decode(in_batch_order(values, groups), size))
+    pictures = (
+        to_array(model.outputs(model.scheme.decode(part, group.plans.size))["images"])
+        for part, group in zip(values, groups, strict=True)
+    )
+    return {
+        "images": in_batch_order([to_tensor(enlarged(each, size), values[0]) for each in pictures], groups)
+    }
+
+
+def _measure_batch(source: _Source, runs: Sequence[_ConditionRun], seed: int) -> Iterator[None]:
+    """Measure a batch under each run's condition, yielding after each."""
+    scheme, device, first = source.model.scheme, source.model.device, source.first
     noise_seed = seed, _NOISE_STREAM, first // runs[0].schedule.block_images
-    by_plan: dict[Plan, list[tuple[_ConditionRun, list[Group]]]] = defaultdict(list)
+    by_plan: dict[tuple[Plan, Size], list[tuple[_ConditionRun, list[Group]]]] = defaultdict(list)
     for run in runs:
-        groups = run.schedule.groups(first, len(latent))
+        groups = run.schedule.groups(first, len(source.batch.inputs))
+        latents = [source.latent(group.plans.size) for group in groups]
         if len(groups) == 1:
-            by_plan[groups[0].plans.sender].append((run, groups))
+            by_plan[groups[0].plans.sender, groups[0].plans.size].append((run, groups))
             continue
         with seeded(device, *noise_seed):
-            parts = (scheme.modulate(latent[group.rows], group.plans.sender) for group in groups)
+            parts = (
+                scheme.modulate(latent[group.rows], group.plans.sender)
+                for latent, group in zip(latents, groups, strict=True)
+            )
             run.measure(source, groups, parts)
         yield
     devices = [] if device.type == "cpu" else [device.index or 0]
-    for plan, sharing in by_plan.items():
+    for (plan, size), sharing in by_plan.items():
         with seeded(device, *noise_seed):
-            sent = scheme.modulate(latent, plan)
+            sent = scheme.modulate(source.latent(size), plan)
             for run, groups in sharing:
                 # Each run draws its noise from the generator state that `modulate` left.
                 with torch.random.fork_rng(devices=devices, device_type=device.type):
@@ -164,9 +205,11 @@ def _sweep(
     seed: int,
     workers: Workers,
     show_progress: bool,
+    writer: PictureWriter | None,
 ) -> list[Point]:
-    gallery = [_noiseless(model)] if any(task.needs_gallery for task in model.tasks) else []
-    runs = [_ConditionRun(model, condition, batches, seed) for condition in [*conditions, *gallery]]
+    runs = [_ConditionRun(model, condition, batches, seed, writer) for condition in conditions]
+    if any(task.needs_gallery for task in model.tasks):
+        runs.append(_ConditionRun(model, _noiseless(model), batches, seed, None))
     # Processes take batches in turn. ARQ keeps a running budget, so one process takes all of such a run.
     shares = [
         [run for i, run in enumerate(runs) if (i if run.arq else number) % workers.count == workers.rank]
@@ -175,9 +218,14 @@ def _sweep(
     title, steps = f"Evaluating {model.name}", sum(map(len, shares))
     with progress_bar(title, steps, show_progress and workers.leads) as advance:
         for indices, mine in zip(batches.indices, shares, strict=True):
-            if mine:
-                for _ in _measure_batch(model, mine, batches.read(indices), int(indices[0]), seed):
-                    advance()
+            if not mine:
+                continue
+            first = int(indices[0])
+            source = _Source(model, batches.read(indices), first, batches.sizes[first])
+            if writer and runs[0] in mine:
+                writer.write(ORIGINALS, first, source.originals)
+            for _ in _measure_batch(source, mine, seed):
+                advance()
     gathered = workers.gather([[run.records for run in runs]])
 
     def joined(index: int) -> Records:

@@ -13,12 +13,12 @@ from semodem.support.errors import SemodemError
 
 
 def _by_recipe(paths: Iterable[Path]) -> dict[str, Path]:
-    """Model files by `recipe_key`, without those that are unfinished, damaged or need a missing package."""
+    """Model files by `recipe_key`, but none that the recipe alone would not give, or that is unreadable."""
     found = {}
     for path in paths:
         try:
             description = read_description(path)
-            if description.training.finished:
+            if description.training.finished and not description.training.channel:
                 found[recipe_key(Recipe.parse(description.recipe))] = path
         except SemodemError:
             continue

@@ -2,6 +2,7 @@
 
 from semodem.research.networks.base import Autoencoder, Decoded, NetworkShape, OutputSpec
 from semodem.research.networks.scaling import Scaling
+from semodem.support.errors import SemodemError
 from semodem.support.registry import Registry
 
 NETWORKS: Registry[type[Autoencoder]] = Registry(
@@ -16,6 +17,20 @@ NETWORKS: Registry[type[Autoencoder]] = Registry(
         "projection": "semodem.research.networks.projection:Projection",
         "none": "semodem.research.networks.none:NoNetwork",
     },
+    entry_point_group="semodem.networks",
 )
 
-__all__ = ["NETWORKS", "Autoencoder", "Decoded", "NetworkShape", "OutputSpec", "Scaling"]
+
+def register_network(name: str, network: type[Autoencoder]) -> None:
+    """Make a network usable in recipes, in this process only. The command line needs an entry point instead.
+
+    Args:
+        name: What a recipe gives as `network.name`. It must not be the name of a built-in network.
+        network: A subclass of `Autoencoder`.
+    """
+    if not (isinstance(network, type) and issubclass(network, Autoencoder)):
+        raise SemodemError(f"The network {name!r} is no subclass of semodem.Autoencoder. Give such a class.")
+    NETWORKS.register(name, network)
+
+
+__all__ = ["NETWORKS", "Autoencoder", "Decoded", "NetworkShape", "OutputSpec", "Scaling", "register_network"]

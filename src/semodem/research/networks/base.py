@@ -74,7 +74,8 @@ class Autoencoder(nn.Module, ABC):
         shape: The sizes of the input and the latent.
     """
 
-    settings_type: ClassVar[type[Settings]]
+    settings_type: ClassVar[type[Settings]] = Settings
+    """The pydantic model that validates the recipe's `[network]` table."""
     any_size: ClassVar[bool] = False
     """Whether the network is fully convolutional, so that its latent grows with the picture."""
     embedding_size: int | None = None
@@ -87,18 +88,34 @@ class Autoencoder(nn.Module, ABC):
         self.channels = shape.latent
 
     def initialise(self, batches: Iterable[tuple[Tensor, Tensor]]) -> None:
-        """Measure the training data before the first step: pairs of inputs and class indices [B]."""
+        """Measure the training data before the first step.
+
+        Args:
+            batches: Pairs of inputs, as for `encode`, and class indices [B].
+        """
 
     def cells(self, size: Size) -> tuple[int, ...]:
-        """The latent's shape after its channel axis, for a picture of `size`."""
+        """The latent's shape after its channel axis.
+
+        Args:
+            size: The picture's height and width.
+        """
         return ()
 
     @abstractmethod
     def encode(self, inputs: Tensor) -> Tensor:
-        """The latent of scaled images [B, C, H, W] or of features [B, F], before any normalisation."""
+        """The latent, before any normalisation.
+
+        Args:
+            inputs: Scaled images [B, C, H, W], or a backbone's features [B, F].
+        """
 
     def encode_with_shortcut(self, inputs: Tensor) -> tuple[Tensor, Tensor | None]:
-        """The latent, and optionally an embedding [B, E] that bypasses the channel, for an auxiliary loss."""
+        """The latent, and optionally an embedding [B, E] that bypasses the channel, for an auxiliary loss.
+
+        Args:
+            inputs: As for `encode`.
+        """
         return self.encode(inputs), None
 
     @abstractmethod
@@ -107,7 +124,7 @@ class Autoencoder(nn.Module, ABC):
 
         Args:
             values: Shaped like the latent.
-            reliability: Shaped like `values`, from 0 (not received) to 1 (noiseless), if the shape has it.
+            reliability: Shaped like `values`, from 0 (not received) to 1 (noiseless), if it is read.
             size: The picture's height and width, for a network that takes any size.
         """
 

@@ -2,6 +2,7 @@
 
 import copy
 import json
+import os
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -55,6 +56,8 @@ def with_overrides(table: Table, overrides: Mapping[str, Any]) -> Table:
     A table as a value replaces the whole table. Naming another scheme or network drops the settings of
     the old one.
     """
+    if not isinstance(overrides, Mapping) or not all(isinstance(key, str) for key in overrides):
+        raise SemodemError(f'The settings are {overrides!r}. Give a dict, such as {{"training.epochs": 3}}.')
     table = copy.deepcopy(table)
     for dotted, value in sorted(
         overrides.items(), key=lambda item: (item[0].count("."), "name" not in item[0])
@@ -67,7 +70,7 @@ def with_overrides(table: Table, overrides: Mapping[str, Any]) -> Table:
                 raise SemodemError(f"Cannot set {dotted!r}: {section!r} is a value, not a table.")
         if dotted in ("scheme.name", "network.name") and place.get(key) != value:
             place.clear()
-        place[key] = copy.deepcopy(value)
+        place[key] = os.fspath(value) if isinstance(value, os.PathLike) else copy.deepcopy(value)
     return table
 
 

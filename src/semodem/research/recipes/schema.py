@@ -44,6 +44,7 @@ class TrainingSettings(Settings):
     batch_size: int = Field(256, ge=2, le=65_536)
     learning_rate: float = Field(1e-3, gt=0)
     muon_learning_rate: float = Field(0, ge=0)
+    channel_learning_rate: float | None = Field(None, gt=0)
     weight_decay: float = Field(0, ge=0)
     schedule: Literal["constant", "cooldown", "decay"] = "constant"
     keep: Literal["best", "last"] = "last"

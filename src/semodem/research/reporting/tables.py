@@ -57,17 +57,19 @@ _COLUMNS: dict[str, Callable[[Point], str | None]] = {
 }
 
 
-def print_results(results: Results) -> None:
-    """Print the table of `semodem eval`, with a row for each point."""
+def results_table(results: Results) -> str:
+    """The table of `semodem eval`, with a row for each point."""
     first = results.points[0]
-    print(
+    heading = (
         printable(f"{results.model} on {first.images:,} images of {results.data}: ")
         + f"{channel_and_modulation(first)}, seed {results.seed}, [95 % intervals]"
     )
     added = {printable(name): partial(estimate, name=name, digits=4) for name in first.added_metrics}
     columns = _COLUMNS | added
-    print(aligned({title: [cell(point) for point in results.points] for title, cell in columns.items()}))
+    table = aligned({title: [cell(point) for point in results.points] for title, cell in columns.items()})
+    lines = [heading, table]
     if any(point.out_of_range and point.snr_db is not None for point in results.points):
-        print("* Some or all images were sent below the SNR range that the model was trained for.")
+        lines.append("* Some or all images were sent below the SNR range that the model was trained for.")
     elif first.out_of_range:
-        print(f"{first.out_of_range:.1%} of the images were sent below the model's trained SNR range.")
+        lines.append(f"{first.out_of_range:.1%} of the images were sent below the model's trained SNR range.")
+    return "\n".join(lines)

@@ -69,11 +69,12 @@ class Analog(LatentScheme):
         # The lengths reach past the end of the latent, so that its last values get their share of draws.
         length = self.settings.shortest * (1.5 * self._period / self.settings.shortest) ** draws[0]
         sent = torch.arange(self._period, device=pairs.device) < length
-        snr = 10 ** ((low + (high - low) * draws[1]) / 10)
-        noisy = (
-            unit_power(pairs, sent, self.settings.block)
-            + torch.randn_like(pairs) * (2 * snr[..., None]).rsqrt()
-        )
+        snr_db, pairs = low + (high - low) * draws[1], unit_power(pairs, sent, self.settings.block)
+        if channel := self.setup.user_channel:
+            noisy, snr_db = channel.send_pairs(pairs, snr_db)
+        else:
+            noisy = pairs + torch.randn_like(pairs) * (2 * 10 ** (snr_db[..., None] / 10)).rsqrt()
+        snr = 10 ** (snr_db / 10)
         values = combined(noisy[:, None], (snr * sent)[:, None, :, None])
         return self.decode(values, self.setup.shape[:2])
 

@@ -10,7 +10,7 @@ In shapes, B is the number of images, S the complex symbols of one image, and N 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
 import torch
@@ -18,10 +18,12 @@ from torch import Tensor, nn
 
 from semodem.coders.base import Coder
 from semodem.coders.request import Plan, Request
+from semodem.research.channels import add_noise
 from semodem.research.networks import Autoencoder, Decoded, OutputSpec, Scaling
 from semodem.research.networks.base import Size
 from semodem.research.networks.graph import Graph
 from semodem.research.planning.table import PlanTable
+from semodem.research.user_channel import UserChannel
 from semodem.support.limits import MAX_SNR_DB
 from semodem.support.settings import Settings
 
@@ -42,6 +44,8 @@ class Setup:
     """The factory behind `network`, which is the method to call."""
     build_coder: Callable[[], Coder]
     """Gives the model as a coder, once the scheme and the tasks are built."""
+    user_channel: UserChannel | None = field(default=None, kw_only=True)
+    """The channel behind `channel`, while a user's takes the place of AWGN."""
 
     def network(self, latent: int, reads_reliability: bool = False) -> Autoencoder:
         """Build the encoder and decoder that the recipe's `[network]` table names.
@@ -51,6 +55,21 @@ class Setup:
             reads_reliability: Whether the decoder also takes a reliability from 0 to 1 for each value.
         """
         return self.build_network(latent, reads_reliability)
+
+    def channel(self, symbols: Tensor, snr_db: Tensor | float) -> tuple[Tensor, Tensor]:
+        """The channel to train through: the one that `train` was given, or else AWGN. Gradients pass.
+
+        Args:
+            symbols: complex64 [B, S], of mean power 1.
+            snr_db: The Es/N0 in dB to send them at: one number, [B, 1] or [B, S].
+
+        Returns:
+            The equalised symbols, complex64 [B, S], and their Es/N0 in dB [B, S].
+        """
+        if self.user_channel:
+            return self.user_channel(symbols, snr_db)
+        snr_db = torch.as_tensor(snr_db, dtype=torch.float32, device=symbols.device).expand(symbols.shape)
+        return add_noise(symbols, snr_db), snr_db
 
 
 class Transmission(NamedTuple):

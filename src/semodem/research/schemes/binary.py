@@ -20,7 +20,9 @@ from semodem.research.erasure_channel import sample_bsec
 from semodem.research.networks import Decoded
 from semodem.research.networks.base import Size
 from semodem.research.schemes.base import Reception, Setup, Transmission
+from semodem.research.schemes.bits_through_channel import send_bits, snr_for_rates
 from semodem.research.schemes.coded import LatentScheme
+from semodem.research.user_channel import WARMUP_SNR_DB
 from semodem.support.limits import MAX_SNR_DB
 from semodem.support.settings import Settings
 
@@ -73,6 +75,12 @@ class BinaryScheme(LatentScheme):
     def forward(self, inputs: Tensor, epoch: float) -> Decoded:
         ones = self.encode(inputs)
         warming_up = epoch < self.settings.warmup_epochs
+        if channel := self.setup.user_channel:
+            snr_db = (
+                torch.tensor(WARMUP_SNR_DB) if warming_up else snr_for_rates(*self.draw_error_rates(ones))
+            )
+            received, penalty = send_bits(self, channel, ones, snr_db.to(ones).expand_as(ones))
+            return self.network.decode(received)._replace(penalty=penalty)
         received = sample_bsec(ones, 0.0, 0.0) if warming_up else self.sample_received(ones)
         # Straight-through estimator: the gradient bypasses the sampling and the channel.
         return self.network.decode(received + (ones - ones.detach()))
@@ -87,6 +95,8 @@ class BinaryScheme(LatentScheme):
         A trained encoder uses few distinct codewords, so its QAM points are not equally likely. With an
         arbitrary segment, the mean power can be several per cent off.
         """
+        if self.setup.user_channel:  # The networks have learned what that does to these very symbols.
+            return
         ones = torch.cat([self.encode(inputs) for inputs, _ in islice(batches, _CALIBRATION_BATCHES)])
         bits, count = to_array(ones > 0.5), self.settings.bits
         segments = sequence((_SCRAMBLER_OFFSETS + 1) * count).reshape(-1, count)[1:].astype(bool)

@@ -31,7 +31,10 @@ class DeepJscc(Scheme):
         self.network = setup.network(settings.values)
 
     def forward(self, inputs: Tensor, epoch: float) -> Decoded:
-        return self.network.decode(self.settings.with_noise(self.encode(inputs), epoch))
+        values = self.encode(inputs)
+        if channel := self.setup.user_channel:
+            return self.network.decode(channel(values + 0j, self.settings.draw_snr_db(values, epoch))[0].real)
+        return self.network.decode(self.settings.with_noise(values, epoch))
 
     def encode(self, inputs: Tensor) -> Tensor:
         return 2 * self.network.encode(inputs).float().sigmoid()

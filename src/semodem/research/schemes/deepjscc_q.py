@@ -72,9 +72,13 @@ class DeepJsccQ(Scheme):
         first, last = self.settings.hardness
         hardness = first + (last - first) * epoch / self.setup.epochs
         gain = unit_power_gain(values.detach().reshape(-1, 1), qam)
-        return self.network.decode(
-            self.settings.with_noise(soft_to_hard(values * gain, qam, hardness), epoch)
-        )
+        levels = soft_to_hard(values * gain, qam, hardness)
+        if channel := self.setup.user_channel:
+            pairs, _ = channel.send_pairs(
+                levels.unflatten(1, (-1, 2)), self.settings.draw_snr_db(levels, epoch)
+            )
+            return self.network.decode(pairs.flatten(1))
+        return self.network.decode(self.settings.with_noise(levels, epoch))
 
     def encode(self, inputs: Tensor) -> Tensor:
         """Interleaved I and Q values [B, 2 S], with a mean symbol power of 1 in each image."""

@@ -17,6 +17,8 @@ from semodem.research.networks.graph import Graph
 from semodem.research.networks.hybrid.networks import HybridNetworks
 from semodem.research.schemes.base import Setup
 from semodem.research.schemes.coded import PictureScheme
+from semodem.research.schemes.superposed import send_superposed
+from semodem.research.user_channel import UserChannel
 from semodem.support.errors import SemodemError
 
 _CACHE_BYTES = 2 << 30
@@ -25,6 +27,8 @@ _SLOW_SHARE, _SLOW_SPEED, _FAST_SPEED = 0.2, 4, 6
 _POST_FILTER_WEIGHT = 0.5
 # Keeps nearly flat crops from taking over a loss that is relative to each crop's own error.
 _ERROR_FLOOR = 0.2
+# The analog layer's part of the power that a user's channel is given.
+_ANALOG_SHARES = (0.15, 0.7)
 
 
 class Hybrid(PictureScheme):
@@ -47,9 +51,16 @@ class Hybrid(PictureScheme):
     def forward(self, inputs: Tensor, epoch: float) -> Decoded:
         scaling = self.setup.scaling
         pixels = scaling.to_pixels(inputs)
-        layers = (part.to(inputs.device) for part in self._base_layers(pixels.cpu().numpy()))
+        planes, base, quantisers = (
+            part.to(inputs.device) for part in self._base_layers(pixels.cpu().numpy())
+        )
         picture, _, penalty, weights = training_pass(
-            self.networks, pixels.permute(0, 3, 1, 2).float(), *layers
+            self.networks,
+            pixels.permute(0, 3, 1, 2).float(),
+            planes,
+            base,
+            quantisers,
+            self.setup.user_channel,
         )
         assert picture is not None
         assert weights is not None
@@ -102,7 +113,12 @@ def _draw_noise_var(like: Tensor) -> Tensor:
 
 
 def training_pass(
-    networks: HybridNetworks, target: Tensor, planes: Tensor, base: Tensor, quantisers: Tensor
+    networks: HybridNetworks,
+    target: Tensor,
+    planes: Tensor,
+    base: Tensor,
+    quantisers: Tensor,
+    channel: UserChannel | None = None,
 ) -> Decoded:
     """Send the residual of each crop at a random operating point.
 
@@ -115,6 +131,7 @@ def training_pass(
         planes: Their base layers as Y, Cb and Cr.
         base: The same as RGB.
         quantisers: int64 [B, 1, 1, 1].
+        channel: A user's, which takes the place of the Gaussian noise.
 
     Returns:
         The received crops from 0 to 255, the weights of their squared errors, and the rest of the loss.
@@ -132,9 +149,15 @@ def training_pass(
     power = allocate_power(variance, water_level) * (variance > _log_uniform(0.15, 1.6, step))
     sent = networks.coder.analyse(residual.detach(), fine, coarse, power, basis) * (power / variance).sqrt()
     noise_var = _draw_noise_var(variance)
-    # Drawn in memory order, since randn_like is slow on a channels-last tensor.
-    noise = torch.randn(sent.permute(0, 2, 3, 1).shape, device=sent.device).permute(0, 3, 1, 2)
-    estimates, reliability = lmmse(sent + noise * noise_var.sqrt(), variance, power, noise_var)
+    if channel:
+        analog_power = power.sum((1, 2, 3)) / (power > 0).sum((1, 2, 3)).clamp(min=1)
+        total_power = analog_power / _log_uniform(*_ANALOG_SHARES, step).flatten()
+        received, noise_var = send_superposed(channel, sent, power > 0, total_power, noise_var)
+    else:
+        # Drawn in memory order, since randn_like is slow on a channels-last tensor.
+        noise = torch.randn(sent.permute(0, 2, 3, 1).shape, device=sent.device).permute(0, 3, 1, 2)
+        received = sent + noise * noise_var.sqrt()
+    estimates, reliability = lmmse(received, variance, power, noise_var)
     picture = filtered + step * networks.coder.synthesise(estimates, fine, coarse, reliability, basis)
 
     weights = 1 / (((target - base) / step).square().mean((1, 2, 3)) + _ERROR_FLOOR)

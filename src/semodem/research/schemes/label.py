@@ -50,7 +50,22 @@ class Label(RatelessScheme):
         return OutputSpec(super().output_spec.picture, self.setup.classes)
 
     def forward(self, inputs: Tensor, epoch: float) -> Decoded:
-        return self._decoded(self.network.encode(inputs))
+        scores = self.network.encode(inputs)
+        decoded = self._decoded(scores)
+        return (
+            decoded._replace(penalty=self._link_loss(scores.argmax(dim=1)))
+            if self.setup.user_channel
+            else decoded
+        )
+
+    def _link_loss(self, classes: Tensor) -> Tensor:
+        """The cross-entropy of decoding their codewords. The code is fixed, so only an equaliser learns."""
+        settings, (low, high) = self.settings, self.settings.snr_db
+        order = settings.orders[int(torch.randint(len(settings.orders), ()))]
+        plan = Plan(int(settings.symbols ** torch.rand(()).item()), (order,))
+        snr_db = low + (high - low) * torch.rand(len(classes), 1, device=classes.device)
+        received = self.demodulate(*self.setup.channel(self.modulate(classes, plan).symbols, snr_db), plan)
+        return functional.cross_entropy(received.values, classes)
 
     def encode(self, inputs: Tensor) -> Tensor:
         """The class index of each image, int64 [B]."""

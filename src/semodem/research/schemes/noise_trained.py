@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from torch import Tensor
 
 from semodem.coders.request import Request
+from semodem.research.user_channel import WARMUP_SNR_DB
 from semodem.support.settings import Decibels, Settings
 
 
@@ -32,6 +33,10 @@ class NoiseTrainedSettings(Settings):
         """Add AWGN to real values [B, N]. Each is the I or the Q of a symbol, so the variance is N0 / 2."""
         if epoch < self.warmup_epochs:
             return values
-        low, high = self.snr_db
-        snr_db = low + (high - low) * torch.rand_like(values[:, :1])
+        snr_db = self.draw_snr_db(values, epoch)
         return values + torch.randn_like(values) * (10 ** (-snr_db / 10) / 2).sqrt()
+
+    def draw_snr_db(self, values: Tensor, epoch: float) -> Tensor:
+        """The Es/N0 [B, 1] at which to send each row of `values` [B, N]."""
+        low, high = (WARMUP_SNR_DB, WARMUP_SNR_DB) if epoch < self.warmup_epochs else self.snr_db
+        return low + (high - low) * torch.rand_like(values[:, :1])

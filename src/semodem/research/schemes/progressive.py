@@ -9,15 +9,17 @@ from pydantic import Field, model_validator
 from torch import Tensor, nn
 
 from semodem import phy
-from semodem.coders.progressive import soft_input
+from semodem.coders.progressive import scrambling_signs, soft_input
 from semodem.coders.request import Plan, Request
 from semodem.modulation.qam import ORDERS, Qam
+from semodem.phy.validation import to_tensor
 from semodem.research.networks import Decoded
 from semodem.research.networks.base import Size
 from semodem.research.quantisation import GAIN_RANGE, straight_through_level, unit_power_gain
 from semodem.research.schemes.base import Reception, Setup, Transmission
 from semodem.research.schemes.coded import LatentScheme
 from semodem.research.schemes.rateless import Order, RatelessScheme, RatelessSettings
+from semodem.research.user_channel import UserChannel
 from semodem.support.settings import Decibels, Proportion
 
 _GAIN_TRACKING = 0.1
@@ -97,8 +99,11 @@ class Progressive(LatentScheme, RatelessScheme):
         place = torch.arange(sent[0].numel() // 2, device=sent.device).view(-1, sent.shape[2])
         arrived = place.repeat_interleave(2, dim=0) < (fraction * place.numel()).round()
         noise_var = 10 ** (-snr_db / 10)
-        noisy = sent + torch.randn_like(sent) * (noise_var / 2).sqrt()
-        decoded = self.decode(soft_input(noisy, arrived / (1 + noise_var)), size)
+        if channel := self.setup.user_channel:
+            noisy, heard_var = _through(channel, sent, snr_db)
+        else:
+            noisy, heard_var = sent + torch.randn_like(sent) * (noise_var / 2).sqrt(), noise_var
+        decoded = self.decode(soft_input(noisy, arrived / (1 + heard_var)), size)
         if shortcut is not None and decoded.embedding is not None and self.training:
             decoded = decoded._replace(embedding=torch.cat([decoded.embedding, shortcut.repeat(draws, 1)]))
         if self.settings.picture_bits:
@@ -175,6 +180,16 @@ class Progressive(LatentScheme, RatelessScheme):
     def decode(self, values: Tensor, size: Size) -> Decoded:
         shape = (len(values), self.network.channels, *self.network.cells(size))
         return self.network.decode(values[:, 0].reshape(shape), values[:, 1].reshape(shape), size)
+
+
+def _through(channel: UserChannel, levels: Tensor, snr_db: Tensor) -> tuple[Tensor, Tensor]:
+    """Send whole streams [B, C, cells] as the coder would. Returns what arrives and its N0, in that shape."""
+    pairs = levels.unflatten(1, (-1, 2)).transpose(2, 3).flatten(1, 2)
+    signs = to_tensor(scrambling_signs(pairs.shape[1]), pairs)
+    noisy, heard_db = channel.send_pairs(pairs * signs, snr_db[:, 0])
+    layers = (-1, levels.shape[2])
+    noise_var = (10 ** (-heard_db / 10)).unflatten(1, layers).repeat_interleave(2, dim=1)
+    return (noisy * signs).unflatten(1, layers).transpose(2, 3).flatten(1, 2), noise_var
 
 
 def _power_error(levels: Tensor) -> Tensor:

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from semodem.research.networks import Decoded
 from semodem.research.tasks.base import Batch, Task, TaskSettings, TaskSetup
+from semodem.research.tasks.ms_ssim import dissimilarity
 from semodem.support.errors import SemodemError
 from semodem.support.metrics import psnr_db
 
@@ -44,8 +45,9 @@ def ms_ssim(pixels: Tensor, reference: Tensor) -> Tensor:
 class ReconstructionSettings(TaskSettings):
     """The keys of `[tasks.reconstruction]`."""
 
-    loss: Literal["mse", "log-mse"] = "mse"
-    """Minimising "log-mse" maximises the mean PSNR in dB, whereas the worst channels dominate "mse"."""
+    loss: Literal["mse", "log-mse", "ms-ssim"] = "mse"
+    """Minimising "log-mse" maximises the mean PSNR in dB, whereas the worst channels dominate "mse".
+    "ms-ssim" minimises 1 - MS-SSIM."""
 
 
 class Reconstruction(Task):
@@ -62,7 +64,7 @@ class Reconstruction(Task):
         super().__init__(settings, setup)
         if setup.output_spec.picture is None:
             raise SemodemError("This network's decoder gives no picture. Remove [tasks.reconstruction].")
-        self.logarithmic = settings.loss == "log-mse"
+        self.kind = settings.loss
         self.scaling = setup.scaling
 
     def forward(self, decoded: Decoded) -> Tensor:
@@ -72,8 +74,13 @@ class Reconstruction(Task):
     def loss(self, decoded: Decoded, batch: Batch) -> Tensor:
         assert decoded.picture is not None
         draws = decoded.picture.float().unflatten(0, (-1, len(batch.inputs)))
-        error = (draws - batch.inputs).square().mean(dim=(2, 3, 4))
-        losses = ((error + _ERROR_FLOOR).log() if self.logarithmic else error).flatten()
+        if self.kind == "ms-ssim":
+            std, mean = self.scaling.std[:, None, None], self.scaling.mean[:, None, None]
+            pair = (each.flatten(0, 1) * std + mean for each in (draws, batch.inputs.expand_as(draws)))
+            losses = dissimilarity(*(each / 255 for each in pair))
+        else:
+            error = (draws - batch.inputs).square().mean(dim=(2, 3, 4)).flatten()
+            losses = (error + _ERROR_FLOOR).log() if self.kind == "log-mse" else error
         return (losses if decoded.picture_weights is None else losses * decoded.picture_weights).mean()
 
     def record(self, output: Tensor, batch: Batch) -> Tensor:

@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor
 
-from semodem.research.channels import Channel, make_channel
+from semodem.research.channels import Channel, make_channel, user_channel_at
 from semodem.research.evaluation.arq import rounds_before_ack
 from semodem.research.evaluation.simulation import ChannelOutput, simulate_channel
 from semodem.research.examples import Examples
@@ -57,14 +57,15 @@ class _Trials:
             return simulate_channel(sent, channel, channel.draw_gains(len(rows)))
 
     def run(self, snr_db: float, order: int, lengths: list[int]) -> tuple[Tensor, Tensor]:
-        """Send at one QAM order over AWGN, and decode the prefixes of `lengths` symbols.
+        """Send at one QAM order over AWGN or the user's channel, and decode prefixes of `lengths` symbols.
 
         Returns:
             The first task's scores, and 1 - confidence (1 for a model that does not classify). Both are
             [lengths, samples], on the CPU.
         """
         model, scheme, task = self.model, self.model.scheme, self.model.tasks[0]
-        channel = make_channel("awgn", snr_db)
+        own = model.user_channel
+        channel = user_channel_at(own, snr_db) if own else make_channel("awgn", snr_db)
         records: list[list[Tensor]] = [[] for _ in lengths]
         uncertainties: list[list[Tensor]] = [[] for _ in lengths]
         for index, rows in enumerate(self.rows.split(BATCH_SIZE)):

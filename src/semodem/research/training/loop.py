@@ -16,6 +16,7 @@ from semodem.research.examples import Examples
 from semodem.research.model import Model
 from semodem.research.storage import Stored, save_model
 from semodem.research.training.augment import augmented
+from semodem.research.training.equaliser import EqualiserOptimiser
 from semodem.research.training.optimiser import Optimiser
 from semodem.research.training.validation import validation_quality
 from semodem.research.workers import Workers, mix_seed, seeded
@@ -42,6 +43,10 @@ class Trainer:
         self.settings = model.recipe.training
         self.show_progress = show_progress and workers.leads
         self.optimiser = Optimiser(model, self.settings)
+        channel = model.user_channel
+        self.equaliser = (
+            EqualiserOptimiser(channel, self.settings, workers) if channel and channel.parameters else None
+        )
         self.best: dict[str, Tensor] = {}
         self._clocks = time.monotonic(), time.process_time()
         self._saved_at = -math.inf
@@ -51,6 +56,8 @@ class Trainer:
         self.model.description = stored.description
         self.model.load_state_dict(stored.weights)
         self.optimiser.restore(stored.resume)
+        if self.equaliser:
+            self.equaliser.restore(stored.resume)
         best = (name for name in stored.resume if name.startswith(_BEST_PREFIX))
         self.best = {name.removeprefix(_BEST_PREFIX): stored.resume[name] for name in best}
 
@@ -80,14 +87,22 @@ class Trainer:
                 self.end_epoch(validation_quality(self.model, validation), epoch + 1)
         self.note(steps=total)
         self.checkpoint_if_due(total)
+        self.return_to_best()
+
+    def return_to_best(self) -> None:
+        """Load the weights of the best epoch, if the recipe keeps those."""
         if self.best:
             self.model.load_state_dict(self.best)
+            if self.equaliser:
+                self.equaliser.return_to_best()
 
     def _step(
         self, model: torch.nn.Module, training: Examples, indices: Tensor, step: int, epoch: float
     ) -> None:
         device = self.workers.device
         in_bfloat16 = self.model.description.training.precision == "bfloat16"
+        if self.equaliser:
+            self.equaliser.zero_grad()
         with seeded(device, self.settings.seed, _STEP, step, self.workers.rank):
             batch = augmented(training.batch(indices), self.model.recipe.augment)
             with torch.autocast(device.type, torch.bfloat16, enabled=in_bfloat16):
@@ -96,6 +111,8 @@ class Trainer:
         if not loss.isfinite():
             raise self._diverged(int(epoch) + 1)
         self.optimiser.step(epoch / self.settings.epochs)
+        if self.equaliser:
+            self.equaliser.step(epoch / self.settings.epochs)
 
     def _diverged(self, epoch: int) -> SemodemError:
         return SemodemError(
@@ -115,6 +132,8 @@ class Trainer:
             self.note(kept_epoch=epochs)
             if self.settings.keep == "best":
                 self.best = {name: tensor.clone() for name, tensor in self.model.state_dict().items()}
+                if self.equaliser:
+                    self.equaliser.keep_as_best()
         self.note(epochs=epochs, validation=(*record.validation, quality))
         if self.show_progress:
             metric, seconds = self.model.tasks[0].metric, self.model.description.training.seconds
@@ -133,5 +152,6 @@ class Trainer:
         if self.workers.leads and time.monotonic() - self._saved_at >= CHECKPOINT_SECONDS:
             self.note(steps=steps)
             best = {_BEST_PREFIX + name: tensor for name, tensor in self.best.items()}
-            save_model(self.model, self.checkpoint, self.optimiser.tensors() | best)
+            equaliser = self.equaliser.tensors() if self.equaliser else {}
+            save_model(self.model, self.checkpoint, self.optimiser.tensors() | best | equaliser)
             self._saved_at = time.monotonic()

@@ -71,7 +71,9 @@ def _image_record(recipe: Recipe, dataset: Dataset) -> dict[str, Any]:
     return {"image_hashes": pack_hashes(hashes), "knows_its_images": complete}
 
 
-def describe(recipe: Recipe, dataset: Dataset, training: ImageSet, validation: ImageSet) -> Description:
+def describe(
+    recipe: Recipe, dataset: Dataset, training: ImageSet, validation: ImageSet, channel: str = ""
+) -> Description:
     """Describe the untrained model: its recipe, and the classes, shape and pixel scaling of the data."""
     colours, features, pin = training.shape[2], None, None
     if recipe.data.backbone:
@@ -83,7 +85,11 @@ def describe(recipe: Recipe, dataset: Dataset, training: ImageSet, validation: I
     else:
         mean, std = [0.0] * colours, [1.0] * colours
     record = TrainingRecord(
-        data=dataset.name, images=len(training), validation_images=len(validation), seed=recipe.training.seed
+        data=dataset.name,
+        images=len(training),
+        validation_images=len(validation),
+        seed=recipe.training.seed,
+        channel=channel,
     )
     classes = dataset.classes if any(TASKS.get(task.name).keeps_classes for task in recipe.tasks) else ()
     table = {"recipe": recipe.to_table(), "classes": classes, "shape": training.shape, "backbone": pin}

@@ -5,6 +5,7 @@ that the digital layer leaves. So the gradient carries the true prices of power 
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import torch
@@ -12,6 +13,11 @@ from torch import Tensor
 
 from semodem.coders.photo2.conditions import LARGEST_SIDE_VALUE, amplitudes, wiener
 from semodem.research.networks.photo2.networks import Photo2Networks
+from semodem.research.schemes.superposed import send_superposed
+from semodem.research.user_channel import UserChannel
+
+Distortion = Callable[[Tensor, Tensor], Tensor]
+"""Pictures and their originals, from 0 to 255 [B, 3, H, W] -> [B], on about the scale of their MSE."""
 
 _POST_FILTER_WEIGHT, _LIKELIHOOD_WEIGHT = 0.3, 0.25
 # In squared 8-bit levels. It keeps nearly flat pictures from taking over a loss in dB.
@@ -77,7 +83,12 @@ def _power_gain(energy: Tensor, power: Tensor, snr: Tensor, nats: Tensor) -> Ten
 
 
 def transmit(
-    networks: Photo2Networks, batch: ExampleBatch, noise_vars: list[Tensor], side_price: Tensor | float = 1
+    networks: Photo2Networks,
+    batch: ExampleBatch,
+    noise_vars: list[Tensor],
+    side_price: Tensor | float = 1,
+    channel: UserChannel | None = None,
+    distortion: Distortion | None = None,
 ) -> Outcome:
     """Send a batch, and receive it once for each listener.
 
@@ -87,6 +98,8 @@ def transmit(
         noise_vars: For each listener, the noise against that of the lowest planned SNR. It broadcasts to the
             latent [B, 768, H / 16, W / 16].
         side_price: The share of its cost that side information is charged.
+        channel: A user's, which takes the place of the Gaussian noise.
+        distortion: Takes the place of the squared error of the received pictures.
     """
     conditions = batch.conditions
     values, nats, coded_cost, exponent = batch.plans[:, :, None, None, None].unbind(1)
@@ -118,11 +131,16 @@ def transmit(
     gain = _power_gain(sent**2, 2 ** (log2_variance * exponent) * chosen, snr, left)
 
     def error(noise_var: Tensor) -> Tensor:
-        noise = torch.randn(sent.permute(0, 2, 3, 1).shape, device=sent.device).permute(0, 3, 1, 2)
-        estimates, gains = wiener(
-            sent + noise * (noise_var / gain).sqrt(), log2_variance, exponent, noise_var / gain
-        )
+        if channel:
+            received, noise_var = send_superposed(channel, sent * gain.sqrt(), chosen, snr, noise_var)
+            received = received / gain.sqrt()
+        else:
+            noise = torch.randn(sent.permute(0, 2, 3, 1).shape, device=sent.device).permute(0, 3, 1, 2)
+            received = sent + noise * (noise_var / gain).sqrt()
+        estimates, gains = wiener(received, log2_variance, exponent, noise_var / gain)
         got = networks.synthesis(estimates * chosen, gains * chosen, log2_variance, rounded, held, conditions)
+        if distortion:
+            return distortion(got, pictures)
         # The receiver clips, so going past black or white is no error where the picture is black or white.
         spared = ((pictures == 0) & (got < 0)) | ((pictures == 255) & (got > 255))
         return ((got - pictures) ** 2 * torch.where(spared, 0.05, 1)).mean((1, 2, 3))
@@ -155,9 +173,15 @@ def _draw_noise_var(batch: ExampleBatch) -> Tensor:
     return torch.where((kind > 0.92) & (draws < 0.7 * share), 1e6, noise_var)
 
 
-def loss(networks: Photo2Networks, batch: ExampleBatch, side_price: Tensor) -> tuple[Tensor, Tensor]:
-    """The loss, which is mostly the mean of log MSE, and the mean PSNR in dB."""
-    outcome = transmit(networks, batch, [_draw_noise_var(batch)], side_price)
+def loss(
+    networks: Photo2Networks,
+    batch: ExampleBatch,
+    side_price: Tensor,
+    channel: UserChannel | None = None,
+    distortion: Distortion | None = None,
+) -> tuple[Tensor, Tensor]:
+    """The loss, which is mostly the mean of log MSE, and the mean PSNR in dB. `transmit` has the options."""
+    outcome = transmit(networks, batch, [_draw_noise_var(batch)], side_price, channel, distortion)
     log_error = (outcome.error[0] + _ERROR_FLOOR).log()
     total = log_error + _POST_FILTER_WEIGHT * (outcome.base_error + _ERROR_FLOOR).log()
     # Once the analog layer has nothing left to lose, side information would be free.

@@ -2,13 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 
 import torch
 from torch import Tensor, nn
 
 from semodem.research.networks.photo2.networks import Photo2Networks
-from semodem.research.schemes.photo2.objective import ExampleBatch, loss
+from semodem.research.schemes.photo2.objective import Distortion, ExampleBatch, loss
 from semodem.research.training.optimiser import NEWTON_SCHULZ
+from semodem.research.user_channel import UserChannel
 
 _MOMENTUM = 0.95
 # As fractions of the run. Side information starts cheap, or it is dropped before the prior can read it.
@@ -32,9 +34,20 @@ def _orthogonalised(matrices: Tensor) -> Tensor:
 
 
 class Step:
-    """One step of Muon and Adam. On a GPU it is compiled, and replayed as one CUDA graph."""
+    """One step of Muon and Adam. On a GPU it is compiled, and replayed as one CUDA graph.
 
-    def __init__(self, networks: Photo2Networks, adam_rate: float, muon_rate: float, decay: float) -> None:
+    That is left out with a `channel` or a `distortion`, which are those of `objective.transmit`.
+    """
+
+    def __init__(
+        self,
+        networks: Photo2Networks,
+        adam_rate: float,
+        muon_rate: float,
+        decay: float,
+        channel: UserChannel | None = None,
+        distortion: Distortion | None = None,
+    ) -> None:
         self.networks, self._rates, self._decay = networks, (adam_rate, muon_rate), decay
         device = self.device = next(networks.parameters()).device
         shapes: dict[tuple[int, int], list[nn.Parameter]] = defaultdict(list)
@@ -49,8 +62,11 @@ class Step:
         self._muon_rate, self._side_price = torch.zeros((), device=device), torch.zeros((), device=device)
         groups = [{"params": group, "lr": torch.zeros((), device=device)} for group in (others, transforms)]
         self._adam = torch.optim.Adam(groups, betas=(0.9, 0.99), fused=True, capturable=device.type == "cuda")
+        self._replays = device.type == "cuda" and not (channel or distortion)
         self._loss: Callable[..., tuple[Tensor, Tensor]] = (
-            torch.compile(loss, dynamic=False) if device.type == "cuda" else loss
+            torch.compile(loss, dynamic=False)
+            if self._replays
+            else partial(loss, channel=channel, distortion=distortion)
         )
         self._replay: tuple[torch.cuda.CUDAGraph, ExampleBatch, Tensor] | None = None
 
@@ -61,7 +77,7 @@ class Step:
             group["lr"].fill_(factor * share * self._rates[0])
         self._muon_rate.fill_(factor * self._rates[1])
         self._side_price.fill_(min(0.1 + max(done - _CHEAP_SIDE, 0) / _SIDE_RAMP, 1))
-        if self.device.type != "cuda":
+        if not self._replays:
             return self._update(batch)
         if self._replay is None:
             stream, graph = torch.cuda.Stream(), torch.cuda.CUDAGraph()

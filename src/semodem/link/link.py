@@ -1,6 +1,6 @@
 """The Python interface: images to symbols, and received symbols to labels, pictures and features."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -9,13 +9,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from semodem.coders import Coder, Effort, Size, make_request
+from semodem.coders import Coder, Effort, Request, Size, make_request
 from semodem.coders.arguments import as_equalised, as_size, as_snr_grid
 from semodem.coders.base import Floats, arrived
 from semodem.io.pictures import as_batch
+from semodem.link.batching import for_each_image, merged, rows_by
 from semodem.research.model import Model
-from semodem.research.storage import load_model
+from semodem.research.storage import load_model, rebuild_model, replace_model
 from semodem.support.errors import SemodemError
+from semodem.support.limits import check_snr
 
 
 @dataclass(frozen=True)
@@ -25,13 +27,15 @@ class Sent:
     symbols: Tensor
     """complex64 [B, S], of mean power 1."""
     lengths: Tensor
-    """The symbols that each image uses [B]. They equal S, unless a codec's files differ in length; zeros
-    then pad the shorter rows."""
+    """The symbols that each image uses [B]. They equal S, unless the images' SNRs or a codec's files lead to
+    different lengths; zeros then pad the shorter rows."""
     size: Size
     """The (height, width) that was encoded. A receiver of pictures of any size must be told it. It is
     below the picture's own where `photo-progressive` had to shrink that to fit `symbols`."""
     in_range: bool
-    """False where the SNR is below what the model was trained for."""
+    """False where the SNR is below what the model was trained for, for any image."""
+    bits: Tensor | None = None
+    """The bits that a digital scheme carries, int8 [B, N]; -1 pads the rows of images with fewer."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,10 @@ class Received:
     """The Es/N0 that each image was decoded as planned for [B]."""
     model: tuple[str, ...] = ()
     """The name of the model, for each image."""
+    bits: Tensor | None = None
+    """The hard decisions on `Sent.bits`, int8 [B, N], if the sender's SNR and modulation were given."""
+    erased: Tensor | None = None
+    """bool [B, N]: the bits that were lost, or that a ternary demodulator withheld from the decoder."""
 
 
 class Link:
@@ -141,7 +149,7 @@ class Link:
     def transmit(
         self,
         images: Any,
-        snr_db: float,
+        snr_db: Any,
         *,
         symbols: int | None = None,
         modulation: str | int = "adaptive",
@@ -153,7 +161,8 @@ class Link:
 
         Args:
             images: uint8 [B, H, W] or [B, H, W, C] from NumPy or PyTorch, Pillow images, or paths.
-            snr_db: The Es/N0 to plan for, in dB. With `up_to_snr_db`, the lowest of a range.
+            snr_db: The Es/N0 to plan for, in dB: one number, or one for each image [B]. With `up_to_snr_db`,
+                the lowest of a range.
             symbols: The exact number of channel uses for each image, for a `rateless` model. Without this or
                 `quality`, a progressive model sends as many as still help at this SNR.
             modulation: A QAM order from 4 to 1024, or "adaptive" to let the model choose.
@@ -166,21 +175,34 @@ class Link:
         """
         pixels = as_batch(images, self.image_shape, self.any_size)
         size = (pixels.shape[1], pixels.shape[2])
-        request = make_request(
-            snr_db, size, modulation, symbols, up_to_snr_db=up_to_snr_db, effort=effort, quality=quality
+        groups, parts = rows_by(_rounded_snrs(snr_db, len(pixels), "snr_db")), []
+        for snr, own in groups.items():
+            request = make_request(
+                snr, size, modulation, symbols, up_to_snr_db=up_to_snr_db, effort=effort, quality=quality
+            )
+            parts.append(self.coder.send(pixels[own], replace(request, with_bits=True)))
+        rows, bits = list(groups.values()), [part.bits for part in parts if part.bits is not None]
+        lengths = [
+            np.full(len(part.symbols), part.symbols.shape[1]) if part.lengths is None else part.lengths
+            for part in parts
+        ]
+        return Sent(
+            torch.from_numpy(merged([part.symbols for part in parts], rows)),
+            torch.from_numpy(merged(lengths, rows)),
+            parts[0].size,
+            all(part.in_range for part in parts),
+            torch.from_numpy(merged(bits, rows, -1)) if len(bits) == len(parts) else None,
         )
-        coded = self.coder.send(pixels, request)
-        lengths = np.full(len(pixels), coded.symbols.shape[1]) if coded.lengths is None else coded.lengths
-        return Sent(torch.from_numpy(coded.symbols), torch.from_numpy(lengths), coded.size, coded.in_range)
 
     def receive(
         self,
         equalised: Any,
         snr_db: Any,
         *,
-        planned_snr_db: float | None = None,
+        planned_snr_db: Any = None,
         modulation: str | int = "adaptive",
         size: Size | None = None,
+        lengths: Any = None,
     ) -> Received:
         """Demodulate and decode received symbols.
 
@@ -189,9 +211,11 @@ class Link:
                 plus noise. A progressive model decodes any prefix of what was sent.
             snr_db: The Es/N0 in dB at which they arrived: one number, one for each image [B], or one for
                 each symbol [B, S]. -300 marks a lost symbol.
-            planned_snr_db: The `snr_db` that the sender was given. By default, the highest of `snr_db`.
+            planned_snr_db: The `snr_db` that the sender was given: one number, or [B]. By default, the
+                highest of `snr_db`.
             modulation: The one that the sender was given.
             size: `Sent.size`. A model that takes pictures of any size needs it.
+            lengths: `Sent.lengths`. A `rateless` model needs them where they differ, to tell the padding.
         """
         received = as_equalised(equalised)
         snr = as_snr_grid(snr_db, received.shape)
@@ -202,14 +226,25 @@ class Link:
             )
         if planned_snr_db is None:
             planned_snr_db = float(snr_db) if isinstance(snr_db, Real) else self._implied_plan(snr)
-        request = make_request(planned_snr_db, self._size(size), modulation)
-        got = self.coder.receive(received, snr, request)
-        arrays = {field.name: getattr(got, field.name) for field in fields(got)}
-        outputs = {name: torch.from_numpy(values) for name, values in arrays.items() if values is not None}
+        planned = _rounded_snrs(planned_snr_db, len(received), "planned_snr_db")
+        requests = {each: make_request(each, self._size(size), modulation) for each in set(planned)}
+        widths = self._widths(requests, planned, lengths, received.shape[1])
+        groups = rows_by(list(zip(planned, widths, strict=True)))
+        parts = [
+            self.coder.receive(
+                received[own, :width], snr[own, :width], replace(requests[plan], with_bits=True)
+            )
+            for (plan, width), own in groups.items()
+        ]
+        arrays = {field.name: [getattr(part, field.name) for part in parts] for field in fields(parts[0])}
+        outputs = {
+            name: torch.from_numpy(merged(values, list(groups.values()), -1 if name == "bits" else 0))
+            for name, values in arrays.items()
+            if all(each is not None for each in values)
+        }
         if "images" in outputs:
             outputs["images"] = outputs["images"].squeeze(3)
-        planned = torch.full((len(received),), request.snr_centi_db / 100)
-        return Received(**outputs, planned_snr_db=planned, model=(self.name,) * len(received))
+        return Received(**outputs, planned_snr_db=torch.tensor(planned), model=(self.name,) * len(received))
 
     def embed(self, images: Any) -> Tensor:
         """The features of images without a channel, to compare received features with.
@@ -228,6 +263,34 @@ class Link:
             )
         return torch.from_numpy(self.coder.embed(as_batch(images, self.image_shape, self.any_size)))
 
+    def save(self, path: str | Path) -> None:
+        """Write the model's file, which `load` and the commands read.
+
+        Args:
+            path: Its name, by custom NAME.safetensors. An earlier file is kept under a numbered name.
+        """
+        replace_model(rebuild_model(self.coder.model), Path(path))
+
+    def _widths(
+        self, requests: dict[float, Request], planned: list[float], lengths: Any, width: int
+    ) -> list[int]:
+        """How many of the `width` symbols in each row are no padding."""
+        if lengths is not None:
+            counts = for_each_image(lengths, len(planned), "lengths")
+            if not all(isinstance(count, int | float) and count % 1 == 0 and count >= 1 for count in counts):
+                raise SemodemError("A length is no whole number of at least 1. Give lengths=sent.lengths.")
+            if self.rateless:
+                return [min(int(count), width) for count in counts]
+        usual = {snr: self.coder.length(each) for snr, each in requests.items()} if len(requests) > 1 else {}
+        known = {snr: count for snr, count in usual.items() if count is not None}
+        if len(set(known.values())) < 2 or max(known.values()) != width:
+            return [width] * len(planned)
+        if self.rateless:
+            raise SemodemError(
+                f"At these SNRs {self.name} may have sent rows of unequal length. Give lengths=sent.lengths."
+            )
+        return [known[snr] for snr in planned]
+
     def _implied_plan(self, snr_db: Floats) -> float:
         if not self.rateless and np.any(snr_db[arrived(snr_db)] != snr_db.max()):
             raise SemodemError("The SNRs differ, so they do not tell the sender's plan. Give planned_snr_db.")
@@ -235,6 +298,11 @@ class Link:
 
     def _size(self, size: Size | None) -> Size:
         return as_size(size) if size is not None and self.any_size else self.image_shape[:2]
+
+
+def _rounded_snrs(snr_db: Any, count: int, name: str) -> list[float]:
+    """The SNR of each image, to the hundredth of a dB that a plan has."""
+    return [round(100 * check_snr(each)) / 100 for each in for_each_image(snr_db, count, name)]
 
 
 def load(model: str | Path, *, device: str = "cpu") -> Link:
