@@ -160,6 +160,7 @@ def test_both_stations_identify_within_the_airtime(modem, picture):
     caller = modem.call(picture, **STATIONS, seconds=20, cw_id=True)
     answerer = modem.answerer("N1CALL", cw_id=True)
     aired = run(caller, answerer, lambda burst, _: burst)
+    assert not caller.report.fades  # Without noise, only the signal's own distortion is measured.
     theirs = morse_burst("N1CALL", SSB).samples
     assert np.array_equal(aired.bursts[3][-len(theirs) :], theirs)
     assert (len(aired.bursts), answerer.due(1e9)) == (5, None)

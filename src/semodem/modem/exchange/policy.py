@@ -10,8 +10,10 @@ from semodem.modem.planning import lowest_plan_db
 from semodem.modem.report import Report
 from semodem.waveforms import Waveform
 
-# A probe measures a steady path to about 0.2 dB. The range gives the digital layer a margin of its own.
-_STEADY_RANGE_DB = (-0.15, 0.25)
+# A probe measures a steady path to a few tenths of a dB: (its SNRs, the margins).
+_STEADY_ERROR_DB = ((-5, 5), (0.25, 0.1))
+# A range gives the digital layer a further margin of that width.
+_LEAST_RANGE_DB = 0.35
 # A probe sees too few fades to measure a fading path well, and the path may then lose another 6 dB.
 _PROBE_ERROR_DB, _FALL_DB = 2.5, 6.0
 # The fading over which those margins set in.
@@ -22,10 +24,10 @@ _LOWEST_FALL_CENTI_DB = -655
 
 def plan_for_path(report: Report, waveform: Waveform, may_fall: bool) -> tuple[float, float]:
     """The lowest and the highest SNR to plan for. `may_fall` is false where a fall could be made up for."""
-    effective = report.effective_snr_db(waveform)
     fading = float(np.interp(report.fading_db, _FADING_RAMP_DB, (0, 1)))
-    lowest = effective + _STEADY_RANGE_DB[0] - fading * _PROBE_ERROR_DB
-    highest = effective + _STEADY_RANGE_DB[1] + fading * _PROBE_ERROR_DB
+    margin_db = float(np.interp(report.snr_db, *_STEADY_ERROR_DB))
+    lowest = report.effective_snr_db(waveform, -margin_db - fading * _PROBE_ERROR_DB)
+    highest = report.effective_snr_db(waveform, _LEAST_RANGE_DB - margin_db + fading * _PROBE_ERROR_DB)
     floor_db = waveform.planned_snr_db(_LOWEST_FALL_CENTI_DB, has_threshold=False)
     fallen = max(lowest - may_fall * fading * _FALL_DB, min(lowest, floor_db))
     return max(fallen, lowest_plan_db(waveform)), highest
