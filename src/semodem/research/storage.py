@@ -1,5 +1,6 @@
 """Saves the PyTorch module of a model to its file, and builds it from there."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -35,6 +36,18 @@ def round_to_half(model: Model) -> None:
     for parameter in model.parameters():
         if parameter.dim() > 1 and parameter.abs().max() < torch.finfo(torch.float16).max:
             parameter.data.copy_(parameter.data.half())
+
+
+def round_to_grid(model: Model, bits: int) -> None:
+    """Round each weight matrix or kernel in place to at most 2^bits even steps, so that its file zips well.
+
+    A step is a power of two, so float16 holds up to 11 bits exactly.
+    """
+    for parameter in model.parameters():
+        if parameter.dim() > 1 and (largest := float(parameter.data.abs().max())):
+            step = 2.0 ** math.ceil(math.log2(largest / (2 ** (bits - 1) - 1)))
+            # Adding 0 turns -0 into 0, which has other bytes.
+            parameter.data.div_(step).round_().mul_(step).add_(0.0)
 
 
 def save_model(model: Model, path: Path, resume: Mapping[str, Tensor] | None = None) -> None:

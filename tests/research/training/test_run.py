@@ -45,6 +45,15 @@ def interrupt(monkeypatch, after_steps):
     monkeypatch.setattr(Optimiser, "step", step_or_stop)
 
 
+def test_weight_bits_round_each_matrix_to_few_values_nearby(run):
+    whole, rounded = (run("mnist-paper", "model", epochs=1, weight_bits=bits).weights for bits in (None, 5))
+    matrices = [name for name in whole if whole[name].dim() > 1 and whole[name].is_floating_point()]
+    assert len(matrices) > 3
+    for name in matrices:
+        assert 8 < len(rounded[name].unique()) < 2**5 < len(whole[name].unique())
+        assert (rounded[name] - whole[name]).abs().max() <= whole[name].abs().max() / 15
+
+
 def test_the_seed_decides_the_weights(run):
     first, again, other = (run("mnist-paper", "model", seed=seed).weights for seed in (1, 1, 2))
     torch.testing.assert_close(first, again, rtol=0, atol=0)

@@ -49,6 +49,7 @@ class TrainingSettings(Settings):
     schedule: Literal["constant", "cooldown", "decay"] = "constant"
     keep: Literal["best", "last"] = "last"
     precision: Literal["auto", "float32", "bfloat16"] = "auto"
+    weight_bits: int | None = Field(None, ge=2, le=11)
     start_from: str | None = None
     seed: int = Field(0, ge=0, lt=2**63)
 

@@ -15,7 +15,7 @@ from semodem.research.recipes import Recipe
 from semodem.research.schemes.hybrid import Hybrid
 from semodem.research.schemes.photo2.scheme import HybridAutoencoder
 from semodem.research.schemes.separate import SeparateScheme
-from semodem.research.storage import Stored, read_stored, replace_model, round_to_half
+from semodem.research.storage import Stored, read_stored, replace_model, round_to_grid, round_to_half
 from semodem.research.training.calibration import calibrate
 from semodem.research.training.loop import Trainer
 from semodem.research.training.photo2.trainer import ReplayTrainer
@@ -145,6 +145,8 @@ def _fit_and_save(
             if show_progress:
                 say("Calibrating on the validation split")
             round_to_half(model)
+            if bits := model.recipe.training.weight_bits:
+                round_to_grid(model, bits)
             calibrate(model, training, validation)
             trainer.note(finished=True)
             replace_model(model, out)
