@@ -6,6 +6,12 @@ SUDO := $(shell [ "$$(id -u)" = 0 ] || echo sudo)
 
 HAS_CHROMIUM := { command -v chromium || command -v chromium-browser || command -v google-chrome; } >/dev/null
 
+TORCH := torch==2.13.0
+# Neither compiles bytecode, most of which is never used. Python compiles what it imports, and must keep that.
+PIP_INSTALL := $(BIN)/pip install --quiet --no-compile
+UV_INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo docs test lint lowest platforms system-packages
 
 demo: $(VENV)/.core
@@ -15,7 +21,7 @@ demo: $(VENV)/.core
 test:
 	$(MAKE) --no-print-directory --jobs 2 system-packages lint
 	@$(HAS_CHROMIUM) || $(BIN)/playwright install chromium
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/pytest -p scheduling -n auto --maxprocesses 4 --dist loadgroup --no-loadscope-reorder
 
 # The main paths under the lowest version of each dependency. It takes about 7 GB in .venv-lowest.
 lowest: system-packages
@@ -36,15 +42,16 @@ lint: $(VENV)/.dev
 # What an operator installs: no extra, and so no PyTorch.
 $(VENV)/.core: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --editable .
+	$(PIP_INSTALL) --editable .
 	touch $@
 
 # PyTorch goes first and pinned: the shipped figures were measured with this version.
+# pip takes it from wherever it is set up to look, such as an index of CPU builds. uv is quicker for the rest.
 # lpips comes without torchvision, which would replace that PyTorch.
 $(VENV)/.dev: $(VENV)/.core
-	$(BIN)/pip install --quiet torch==2.13.0
-	$(BIN)/pip install --quiet --editable ".[dev]"
-	$(BIN)/pip install --quiet --no-deps lpips==0.1.4
+	$(PIP_INSTALL) $(TORCH) uv
+	$(UV_INSTALL) $(TORCH) --editable ".[dev]"
+	$(UV_INSTALL) --no-deps lpips==0.1.4
 	touch $@
 
 # Chromium for the pages, GNU Radio for its flowgraph, libvips as a second reader of images,

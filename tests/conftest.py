@@ -1,3 +1,4 @@
+import gc
 import warnings
 
 import pytest
@@ -12,6 +13,11 @@ from semodem.research.schemes import SCHEMES
 from semodem.research.training import train
 from semodem.support.compiling import announce_compiling
 from semodem.support.errors import SemodemNotice
+
+
+def pytest_configure():
+    """With PyTorch loaded, full garbage collections at the usual rate would take a tenth of the time."""
+    gc.set_threshold(*gc.get_threshold()[:2], 1000)
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -12,13 +12,20 @@ import pytest
 from PIL import Image
 
 ROOT = Path(__file__).parents[1]
-ENVIRONMENT = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+UNSET = ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE", "OMP_NUM_THREADS")
+ENVIRONMENT = {name: value for name, value in os.environ.items() if name not in UNSET}
+INSTALL = (sys.executable, "-m", "uv", "pip", "install", "--no-cache")
 OFFLINE = """
 import socket, sys
 def refuse(*arguments): raise AssertionError("The network was used.")
 socket.socket.connect = socket.getaddrinfo = refuse
 from semodem.cli.main import main
 main(sys.argv[1:])
+"""
+# tests/demo runs it at every SNR.
+SHORT_DEMO = """
+from semodem.demo import measuring, photograph
+measuring.SNRS_DB, photograph.SNRS_DB = (0, 2), (1, photograph.FIRST_SNR_DB)
 """
 EVERY_MODEL = """
 import sys, numpy as np, semodem
@@ -48,10 +55,11 @@ def wheel(tmp_path_factory):
     """Built from a git URL, so that it lacks whatever .gitignore hides."""
     folder = tmp_path_factory.mktemp("install")
     clone = folder / "clone"
-    shutil.copytree(ROOT / "src", clone / "src")
+    shutil.copytree(ROOT / "src", clone / "src", ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
         shutil.copy(ROOT / name, clone)
     git = ["git", "-C", clone, "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+    git += ["-c", "core.compression=0"]
     for step in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "--no-verify", "-m", "All"]):
         run(*git, *step)
     build = ["wheel", "--no-deps", "--no-build-isolation", "--no-index", "--wheel-dir", folder]
@@ -65,7 +73,7 @@ def python(wheel):
     """That of an environment which holds nothing else, not even pip."""
     run(sys.executable, "-m", "venv", "--without-pip", wheel.parent / "core")
     python = wheel.parent / "core" / "bin" / "python"
-    run(sys.executable, "-m", "pip", "--python", python, "install", wheel)
+    run(*INSTALL, "--python", python, wheel)
     return python
 
 
@@ -75,14 +83,17 @@ def test_the_wheel_is_under_50_mb(wheel):
 
 def test_the_installation_is_under_600_mb_and_has_nothing_for_research(python):
     (site,) = python.parents[1].glob("lib/*/site-packages")
-    assert sum(path.stat().st_size for path in site.rglob("*")) < 600e6
+    files = sum(path.stat().st_size for path in site.rglob("*") if "__pycache__" not in path.parts)
+    # pip would also compile every module, to less than twice the size of the sources.
+    assert files + 2 * sum(path.stat().st_size for path in site.rglob("*.py")) < 600e6
     installed = {path.name for path in site.iterdir()}
     assert "onnxruntime" in installed
     assert not installed & {"torch", "accelerate", "matplotlib", "scipy"}
 
 
 def test_the_demo_runs_offline(python, tmp_path):
-    assert "1,000 Fashion-MNIST test images" in run(python, "-c", OFFLINE, "demo", cwd=tmp_path)
+    script = OFFLINE.replace("from semodem.cli", f"{SHORT_DEMO}from semodem.cli")
+    assert "1,000 Fashion-MNIST test images" in run(python, "-c", script, "demo", cwd=tmp_path)
     assert (tmp_path / "semodem-demo" / "index.html").stat().st_size > 100_000
     assert len(list((tmp_path / "semodem-demo" / "pictures").glob("*.png"))) == 10
 
@@ -114,7 +125,7 @@ def test_every_model_without_a_backbone_works(python):
 
 
 def test_the_stored_recordings_of_both_releases(python, tmp_path):
-    run(sys.executable, "-m", "pip", "install", "--no-compile", "--target", tmp_path, "pytest")
+    run(*INSTALL, "--python", python, "--target", tmp_path, "pytest")
     files = ["tests/test_released_recordings.py", "tests/test_released_order.py"]
     command = [python, "-m", "pytest", "--noconftest", "-p", "no:cacheprovider", *files]
     run(*command, cwd=ROOT, env=ENVIRONMENT | {"PYTHONPATH": str(tmp_path)})

@@ -67,10 +67,12 @@ def test_it_learns_and_is_charged_its_airtime(scheme, digits, tmp_path):
         "scheme": {"name": scheme, **settings},
         "tasks": {"classification": {"head": head}},
     }
-    dataset = open_dataset(digits, "mnist", shape)
+    if scheme == "hybrid":  # It encodes each new picture in AV1, several times over for sending.
+        overrides["augment.shift"] = 0
+    dataset, limit = open_dataset(digits, "mnist", shape), 20 if scheme == "hybrid" else 40
     train(read_recipe("mnist-progressive", overrides), dataset, tmp_path / "model")
     conditions = [Condition(make_channel("awgn", snr_db)) for snr_db in (-30, 12)]
-    drowned, clear = evaluate(load_model(tmp_path / "model"), dataset, conditions, limit=40).points
+    drowned, clear = evaluate(load_model(tmp_path / "model"), dataset, conditions, limit=limit).points
     assert drowned.accuracy < 0.4 < 0.8 < clear.accuracy
     assert symbols is None or clear.symbols_per_image == symbols
     if scheme != "deepjscc":
