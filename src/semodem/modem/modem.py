@@ -186,7 +186,11 @@ class Modem:
         return chain(FrameSender(self._coder, self._waveform, options, count).bursts(pixels), ending)
 
     def plan_for(self, reports: Iterable[Report]) -> tuple[float, float]:
-        """The `snr_db` and `up_to_snr_db` that suit all stations which gave these reports of us."""
+        """The `snr_db` and `up_to_snr_db` that suit some stations.
+
+        Args:
+            reports: How each of them heard us, from `ReceivedImage.reports`.
+        """
         return range_for_reports(checked_reports(reports), self._waveform)
 
     def call(
@@ -212,7 +216,9 @@ class Modem:
             seconds: The most airtime of both stations together, with their Morse and 0.5 s for each turn.
                 The default is 10 s over that of `modulate`, or 120 s with a quality.
             quality: The PSNR in dB to reach in the least airtime.
-            effort: As for `modulate`, like `text` and `reports`.
+            effort: As for `modulate`.
+            text: As for `modulate`.
+            reports: As for `modulate`.
             cw_id: End with the callsign in Morse code.
             seed: Fixes the call's random number, for a simulation. A station takes an equal one for a replay.
         """
@@ -236,7 +242,12 @@ class Modem:
         return Caller(self._coder, self._waveform, self._name, options, next(iter(pixels)), cw_id)
 
     def answerer(self, callsign: str, *, cw_id: bool = False) -> Answerer:
-        """The called end of exchanges, for the station `callsign`. With `cw_id` it identifies in Morse."""
+        """The called end of exchanges.
+
+        Args:
+            callsign: Ours. Calls for any other get no answer.
+            cw_id: Identify in Morse code after answering.
+        """
         self._defaults_for_exchange()
         return Answerer(self._coder, self._waveform, checked_station(callsign, "your own callsign"), cw_id)
 

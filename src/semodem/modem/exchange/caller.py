@@ -229,8 +229,10 @@ class Caller:
     ) -> SendOptions | None:
         """The options for a plan, if a picture fits. Where a lower plan would not fit, it may be `raised`."""
         while True:
-            plan = {"snr_db": round(snr_db, 1), "up_to_snr_db": round(max(snr_db, up_to_snr_db), 1)}
-            options = replace(self._options, seconds=seconds, call=self._call, **plan)
+            lowest, highest = round(snr_db, 1), round(max(snr_db, up_to_snr_db), 1)
+            options = replace(
+                self._options, snr_db=lowest, up_to_snr_db=highest, seconds=seconds, call=self._call
+            )
             if self._shortest(options) <= seconds:
                 return options
             if not raised or snr_db >= _HIGHEST_RAISED_PLAN_DB:
