@@ -29,6 +29,7 @@ def mimo(symbols, snr_db):
 
 
 data = sys.argv[1] if len(sys.argv) > 1 else "mnist"
-link = semodem.train("mnist-paper", data, channel=mimo, settings={"training.epochs": 8})
-for model in ("mnist-paper", link):  # The shipped model, then the one that knows this channel.
+settings = {"training.start_from": "mnist-paper", "training.epochs": 2, "scheme.warmup_epochs": 0}
+link = semodem.train("mnist-paper", data, channel=mimo, settings=settings)
+for model in ("mnist-paper", link):  # The shipped model, then the same after training through the channel.
     print(semodem.evaluate(model, data, channel=mimo, snr_db=[-10, -5, 0, 5], modulation=4))

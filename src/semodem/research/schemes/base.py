@@ -210,7 +210,11 @@ class Scheme(nn.Module, ABC):
             values: `Reception.values`, [B, ...].
             size: The images' height and width in pixels.
         """
-        return self.network.decode(values) if self.has_network else Decoded(picture=values)
+        if not self.has_network:
+            return Decoded(picture=values)
+        return (
+            self.network.decode(values, size=size) if self.network.any_size else self.network.decode(values)
+        )
 
     def without_channel(self, inputs: Tensor, size: Size) -> Decoded:
         """What a receiver computes from images of its own. By default, the longest stream without noise.
