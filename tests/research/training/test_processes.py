@@ -15,10 +15,11 @@ from tiny import SMALL_PROGRESSIVE, as_flags
 SPY = """
 import json, os, sys, torch
 from semodem.cli.main import main
-from semodem.research.training import loop, run
+from semodem.research import storage
+from semodem.research.training import loop
 
 seen = {"noise": [], "writes": 0}
-augmented, fit, save = loop.augmented, loop.Trainer.fit, run.save_model
+augmented, fit, save = loop.augmented, loop.Trainer.fit, storage.save_model
 
 def spy_on_noise(*arguments):
     seen["noise"].append(torch.rand(()))
@@ -33,7 +34,7 @@ def spy_on_writes(*arguments):
     save(*arguments)
 
 loop.augmented, loop.Trainer.fit = spy_on_noise, spy_on_weights
-loop.save_model = run.save_model = spy_on_writes
+loop.save_model = storage.save_model = spy_on_writes
 for command in json.loads(sys.argv[1]):
     try:
         main(command)
