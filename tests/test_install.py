@@ -36,7 +36,8 @@ for name in sys.argv[1:]:
 """
 RESEARCH_NAMES = """
 import semodem
-for code in "semodem.load", "semodem.Link", "import semodem.phy", "semodem.Modem('photo').link":
+names = "semodem.load", "semodem.Link", "semodem.train", "semodem.evaluate", "semodem.Modem('photo').link"
+for code in *names, "import semodem.phy", "import semodem.schemes", "import semodem.networks":
     try:
         exec(code)
     except semodem.SemodemError as error:
@@ -148,4 +149,4 @@ def test_a_command_that_needs_pytorch_names_its_extra(python, tmp_path, command,
 
 
 def test_so_does_each_name_for_research(python):
-    assert [".[research]" in line for line in run(python, "-c", RESEARCH_NAMES).splitlines()] == [True] * 4
+    assert [".[research]" in line for line in run(python, "-c", RESEARCH_NAMES).splitlines()] == [True] * 8
