@@ -16,7 +16,7 @@ import numpy as np
 
 import semodem
 
-LABEL_MODEL, SNR_DB = "fashion-mnist-progressive", 10
+LABEL_MODEL, SNR_DB = "mnist-progressive", 10
 
 
 class Job:

@@ -2,7 +2,7 @@
 
     python -m benchmarks.product.waiting data/cid22 --data data --out results/speed/waiting.json
 
-The photograph is a mosaic of the folder's pictures, and the small images are Fashion-MNIST's test images.
+The photograph is a mosaic of the folder's pictures, and the small images are MNIST's test images.
 Each figure is a single run, after a warm-up on the smallest input. The release runs in this environment, from
 its source, with its model `photo`.
 """
@@ -58,7 +58,7 @@ def mosaic(paths: list[Path], width: int, height: int) -> Image.Image:
 
 
 def write_inputs(folder: Path, size: Size, photographs: list[Path], data: Path) -> Path:
-    test = open_dataset(data, "fashion-mnist").test
+    test = open_dataset(data, "mnist").test
     images, labels = test.read(np.arange(size.images)), test.labels[: size.images]
     for index, (image, label) in enumerate(zip(images, labels, strict=True)):
         (place := folder / "images" / str(label)).mkdir(parents=True, exist_ok=True)

@@ -39,6 +39,8 @@ class Request:
     """Whether a header tells the receiver `Coded.size` and `size`, so that it can enlarge the picture."""
     with_bits: bool = False
     """Whether a digital coder also gives the bits, for a BER. They are not needed to send or to decode."""
+    uncertainty_db: float = 0.0
+    """How far below the plan a waveform's receiver may come out, on a channel that is as planned."""
 
 
 @dataclass(frozen=True)

@@ -57,7 +57,7 @@ class FrameSender:
         highest_snr_db = options.snr_db if options.up_to_snr_db is None else options.up_to_snr_db
         self._waveform = waveform.planned_for(options.snr_db, highest_snr_db)
         self._options = options
-        self._request = request = make_request(
+        request = make_request(
             waveform.plan_centi_db(options.snr_db, coder.has_threshold) / 100,
             coder.image_shape[:2],
             options.modulation,
@@ -68,6 +68,7 @@ class FrameSender:
             effort=options.effort,
             quality=options.quality,
         )
+        self._request = replace(request, uncertainty_db=waveform.uncertainty_db(options.snr_db))
         shared = TransmissionHeader(
             fingerprint=coder.fingerprint,
             centi_db=request.snr_centi_db,

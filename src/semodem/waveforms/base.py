@@ -77,6 +77,10 @@ class Waveform(ABC):
         """The Es/N0 of the AWGN channel that the payload in effect sees, at a channel SNR of `snr_db`."""
         return snr_db
 
+    def uncertainty_db(self, snr_db: float) -> float:
+        """How far one reception may fall below `symbol_snr_db`."""
+        return 0.0
+
     def plan_centi_db(self, snr_db: float, has_threshold: bool) -> int:
         """The Es/N0 in hundredths of a dB that a model plans for, where the sender expects `snr_db`."""
         return round(100 * self.symbol_snr_db(snr_db - has_threshold * self.threshold_margin_db))

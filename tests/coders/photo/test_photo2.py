@@ -56,6 +56,14 @@ def test_below_the_plan_a_recognisable_picture_arrives_and_is_not_complete(new, 
     assert far_below > psnr(photograph.mean(axis=(0, 1)) + 0 * photograph, photograph) + 1
 
 
+def test_a_faint_plan_on_ssb_holds_where_the_receiver_comes_out_a_little_lower(photograph):
+    modem = semodem.Modem("photo-2", "ssb", sample_rate=8000)
+    sent = modem.modulate(photograph, -7, seconds=30, effort="fast")
+    noise_var = sent.var() * 4000 / 2500 * 10 ** (7.6 / 10)
+    (got,) = modem.demodulate(sent + np.random.default_rng(0).normal(0, noise_var**0.5, len(sent)))
+    assert (got.complete, got.planned_snr_db) == (True, -7)
+
+
 def test_a_lost_stretch_costs_the_same_wherever_it_lies(new, sent, photograph):
     whole = psnr(heard(new, sent, 7), photograph)
     cuts = [psnr(heard(new, sent, 7, slice(start, start + 1500)), photograph) for start in (0, 3000, 6000)]

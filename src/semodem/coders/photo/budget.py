@@ -27,6 +27,8 @@ class Budget:
     up_to_snr_db: float
     range_preview_share: float = 0.1
     """A sender who names a range of SNRs does not know the channel, and spends more on the preview."""
+    uncertainty_db: float = 0.0
+    """See `Request`."""
 
     @cached_property
     def layout(self) -> SymbolLayout:

@@ -86,7 +86,10 @@ class HybridCoder(Coder):
         return shrunk(request.size, self.shrink_steps(request.size, budget))
 
     def send(self, pixels: Pixels, request: Request) -> Coded:
-        budget, effort = Budget(self.length(request), *planned_range_db(request)), request.effort or "normal"
+        budget = Budget(
+            self.length(request), *planned_range_db(request), uncertainty_db=request.uncertainty_db
+        )
+        effort = request.effort or "normal"
         if not self.fits(budget):
             raise self._too_few(budget)
         if (size := self.coded_size(request)) != request.size:

@@ -24,7 +24,7 @@ def digital_budget(budget: Budget) -> Budget:
     """
     margin_db = min((budget.snr_db - _NO_MARGIN_BELOW_DB) * 0.55, _LARGEST_MARGIN_DB, _range_db(budget))
     plain = replace(budget, range_preview_share=_RANGE_PREVIEW_SHARE)
-    robust = replace(plain, snr_db=budget.snr_db - max(margin_db, 0))
+    robust = replace(plain, snr_db=budget.snr_db - max(margin_db, budget.uncertainty_db))
     return robust if robust.fits(4 * SHORTEST_BYTES) else plain
 
 

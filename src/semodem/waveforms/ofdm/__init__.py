@@ -28,6 +28,8 @@ _SURVEY_SECONDS = 90
 # Harder clipping puts more power through a transmitter's peak, and adds noise that only a strong signal
 # shows: (the Es/N0 in the middle of the plan, the PAPR).
 _PAPR_BY_SNR_DB = ((-3.0, 0.0), (4.0, 6.25))
+# Faint pilots make the channel estimate vary from one reception to the next: (the Es/N0, that uncertainty).
+_UNCERTAINTY_BY_SNR_DB = ((-7.0, -4.0, -1.0), (1.0, 0.5, 0.0))
 
 
 class Ofdm(Waveform):
@@ -194,6 +196,9 @@ class Ssb(_AudioOfdm):
     estimation_loss_db = 0.15
     fading_margin = 0.0
     defaults = SendDefaults(snr_range_db=(0, 15), seconds=30)
+
+    def uncertainty_db(self, snr_db: float) -> float:
+        return float(np.interp(self.symbol_snr_db(snr_db), *_UNCERTAINTY_BY_SNR_DB))
 
     def planned_for(self, lowest_snr_db: float, highest_snr_db: float) -> Self:
         """Clip a faint signal harder, and raise it to the same peak."""
