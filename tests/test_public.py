@@ -9,7 +9,7 @@ import semodem
 from semodem.cli.main import app
 from semodem.research.networks import NETWORKS
 from semodem.research.recipes.schema import AugmentSettings, DataSettings, TrainingSettings
-from semodem.research.schemes import SCHEMES
+from semodem.research.schemes import ANY_SIZE_SCHEMES, SCHEMES
 from semodem.research.tasks import TASKS
 
 REFERENCE = (Path(__file__).parents[1] / "docs" / "reference.md").read_text(encoding="utf-8")
@@ -28,7 +28,7 @@ def test_every_flag_is_documented():
 
 def test_every_recipe_key_is_documented():
     tables = [DataSettings, AugmentSettings, TrainingSettings]
-    for registry in (SCHEMES, NETWORKS, TASKS):
+    for registry in (SCHEMES, ANY_SIZE_SCHEMES, NETWORKS, TASKS):
         names = set(registry.names()) - set(registry.added_names())
         assert [name for name in names if f"{name}`" not in REFERENCE] == []
         tables += [registry.get(name).settings_type for name in names]

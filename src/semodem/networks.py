@@ -7,6 +7,7 @@ with needing_research("semodem.networks"):
     from semodem.research.networks.dense import Dense, DenseSettings
     from semodem.research.networks.features import Features, FeaturesSettings
     from semodem.research.networks.grid import Grid, GridSettings
+    from semodem.research.networks.lapped import Lapped, LappedSettings
     from semodem.research.networks.projection import Projection, ProjectionSettings
     from semodem.research.networks.residual import Residual, ResidualSettings, ResidualWide
 
@@ -19,6 +20,8 @@ __all__ = [
     "FeaturesSettings",
     "Grid",
     "GridSettings",
+    "Lapped",
+    "LappedSettings",
     "Projection",
     "ProjectionSettings",
     "Residual",

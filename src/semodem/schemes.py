@@ -7,6 +7,9 @@ with needing_research("semodem.schemes"):
     from semodem.research.schemes.analog import Analog, AnalogSettings
     from semodem.research.schemes.bsc import Bsc, BscSettings
     from semodem.research.schemes.bsec import Bsec, BsecSettings
+    from semodem.research.schemes.cells.analog import CellDeepJscc, CellDeepJsccQ, CellDeepJsccQSettings
+    from semodem.research.schemes.cells.base import CellSettings
+    from semodem.research.schemes.cells.binary import CellBsec, CellBsecSettings, CellNecst, CellNecstSettings
     from semodem.research.schemes.codec_ldpc import CodecLdpc, CodecLdpcSettings
     from semodem.research.schemes.deepjscc import DeepJscc, DeepJsccSettings
     from semodem.research.schemes.deepjscc_q import DeepJsccQ, DeepJsccQSettings
@@ -25,6 +28,14 @@ __all__ = [
     "BscSettings",
     "Bsec",
     "BsecSettings",
+    "CellBsec",
+    "CellBsecSettings",
+    "CellDeepJscc",
+    "CellDeepJsccQ",
+    "CellDeepJsccQSettings",
+    "CellNecst",
+    "CellNecstSettings",
+    "CellSettings",
     "CodecLdpc",
     "CodecLdpcSettings",
     "DeepJscc",

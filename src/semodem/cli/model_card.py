@@ -3,7 +3,7 @@
 from importlib.util import find_spec
 from pathlib import Path
 
-from semodem.coders import CODERS, Coder, coder_of, make_request, open_coder
+from semodem.coders import Coder, coder_of, coder_type, make_request, open_coder
 from semodem.models.trained import TrainedModel
 
 _SHOWN_SNRS_DB = (-10, -5, 0, 5, 10, 20)
@@ -16,7 +16,7 @@ def model_card(model: TrainedModel, path: Path) -> dict[str, str]:
     A scheme that plans in PyTorch shows its airtime only where that is installed.
     """
     description, recipe, coder = model.description, model.description.recipe, None
-    if description.scheme in CODERS.names():
+    if coder_type(description):
         coder = coder_of(model, path)
     elif find_spec("torch"):
         coder = open_coder(path)

@@ -5,6 +5,7 @@ from typing import Protocol, runtime_checkable
 
 from semodem.coders.base import Coded, Coder, Lengths, Recovered
 from semodem.coders.request import EFFORTS, Effort, Plan, Request, Size, make_request
+from semodem.models.description import Description
 from semodem.models.files import damaged
 from semodem.models.opening import open_model, research_model
 from semodem.models.trained import TrainedModel
@@ -22,6 +23,22 @@ CODERS: Registry[type[Coder]] = Registry(
     },
 )
 """The coder of each scheme that runs without PyTorch, by the scheme's name in a recipe."""
+ANY_SIZE_CODERS: Registry[type[Coder]] = Registry(
+    "coder",
+    {
+        **dict.fromkeys(("bsec", "bsc", "necst"), "semodem.coders.cells.binary:BinaryCellCoder"),
+        "deepjscc": "semodem.coders.cells.analog:AnalogCellCoder",
+        "deepjscc-q": "semodem.coders.cells.analog:QuantisedCellCoder",
+    },
+)
+"""The coders of those names where the network takes pictures of any size."""
+
+
+def coder_type(description: Description) -> type[Coder] | None:
+    """The coder in NumPy of a model's scheme, if there is one."""
+    # A scheme for any size states its length as a ratio.
+    coders = ANY_SIZE_CODERS if "max_ratio" in description.settings else CODERS
+    return coders.get(description.scheme) if description.scheme in coders.names() else None
 
 
 @runtime_checkable
@@ -48,20 +65,23 @@ def open_coder(source: str | Path | HasCoder | Coder, device: str = "cpu") -> Co
         return source.coder
     path = model_path(source)
     model = open_model(path) if device in ("cpu", "auto") else None
-    if model is None or model.description.scheme not in CODERS.names():
+    if model is None or not coder_type(model.description):
         return research_model(path, device).coder()
     return coder_of(model, path)
 
 
 def coder_of(model: TrainedModel, path: Path) -> Coder:
-    """The coder of a model whose scheme is in `CODERS`. An error names its file, `path`."""
+    """The coder of a model that has a `coder_type`. An error names its file, `path`."""
+    kind = coder_type(model.description)
+    assert kind is not None
     try:
-        return CODERS.get(model.description.scheme)(model)
+        return kind(model)
     except (LookupError, TypeError, AttributeError) as error:
         raise damaged(path, f"its scheme lacks {error}") from error
 
 
 __all__ = [
+    "ANY_SIZE_CODERS",
     "CODERS",
     "EFFORTS",
     "Coded",
@@ -73,6 +93,7 @@ __all__ = [
     "Request",
     "Size",
     "coder_of",
+    "coder_type",
     "make_request",
     "open_coder",
 ]

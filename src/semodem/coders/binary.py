@@ -50,8 +50,8 @@ class BinaryCoder(LatentCoder):
         decisions = BitPlan(plan.orders).demodulate(symbols, margin=0)
         return (decisions != self.model.weights["scheme.whitening"]).astype(np.int8)
 
-    def erased(self, values: Floats, present: NDArray[np.bool_], plan: Plan) -> NDArray[np.bool_]:
-        return values == ERASURE
+    def erased(self, equalised: Symbols, snr_db: Floats, plan: Plan) -> NDArray[np.bool_]:
+        return self.demodulate(equalised, snr_db, plan) == ERASURE
 
     def demodulate(self, equalised: Symbols, snr_db: Floats, plan: Plan) -> Floats:
         mapping = BitPlan(plan.orders)

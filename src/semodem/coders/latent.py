@@ -46,8 +46,8 @@ class LatentCoder(Coder):
         """Hard decisions [B, N] on symbols [B, S], or None if these carry no bits."""
         return None
 
-    def erased(self, values: Any, present: NDArray[np.bool_], plan: Plan) -> NDArray[np.bool_]:
-        """Which bits of `decide` the decoder lacks, from its `values` and the symbols `present` [B, S]."""
+    def erased(self, equalised: Symbols, snr_db: Floats, plan: Plan) -> NDArray[np.bool_]:
+        """Which bits of `decide` the decoder lacks, for the arguments of `demodulate`."""
         raise NotImplementedError
 
     def prepare(self, pixels: Pixels) -> NDArray[Any]:
@@ -108,11 +108,10 @@ class LatentCoder(Coder):
         symbols = np.where(present, equalised, 0)
 
         def recovered(rows: slice) -> Recovered:
-            values = self.demodulate(symbols[rows], snr_db[rows], plan)
-            part = self.decode(values, request.size)
+            part = self.decode(self.demodulate(symbols[rows], snr_db[rows], plan), request.size)
             if not request.with_bits or (bits := self.decide(symbols[rows], plan)) is None:
                 return part
-            return replace(part, bits=bits, erased=self.erased(values, present[rows], plan))
+            return replace(part, bits=bits, erased=self.erased(symbols[rows], snr_db[rows], plan))
 
         got = Recovered.joined([recovered(rows) for rows in batches(len(symbols), request.size)])
         return replace(got, complete=got.complete & self._suffices(present, request.size))

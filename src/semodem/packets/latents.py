@@ -20,6 +20,9 @@ from semodem.coders import Coder, Effort, Request, Size
 from semodem.coders.analog import AnalogCoder
 from semodem.coders.base import Pixels
 from semodem.coders.binary import BinaryCoder
+from semodem.coders.cells.analog import AnalogCellCoder
+from semodem.coders.cells.base import CellCoder
+from semodem.coders.cells.binary import BinaryCellCoder
 from semodem.coders.photo.resampling import SHRINK_STEPS, shrink_for_enlarging, shrunk, to_levels
 from semodem.coders.progressive import ProgressiveCoder
 from semodem.coders.rateless import as_pairs, as_symbols
@@ -39,8 +42,8 @@ _NARROWEST_ROW_WITH_SIZE = 22
 _HIGHEST_SNR_DB, _MOST_BITS = 20, 5
 # By bits: the step of the best uniform quantiser for a unit Gaussian, and its mean squared error.
 _GAUSSIAN = {2: (0.9957, 0.1188), 3: (0.586, 0.03744), 4: (0.3352, 0.01154), 5: (0.1881, 0.003495)}
-# A picture of any size is shrunk until two thirds of its stream fit.
-_LEAST_PART = Fraction(2, 3)
+# A picture of any size is shrunk until so much of its stream fits.
+_LEAST_PART, _LEAST_PART_OF_CELLS = Fraction(2, 3), Fraction(1, 4)
 
 
 @dataclass(frozen=True)
@@ -68,13 +71,13 @@ class LatentLayout:
 
 
 class LatentCarrier(Carrier):
-    """For the binary, progressive and analog coders, also with a gallery's labels."""
+    """For the binary, progressive, analog and cell coders, also with a gallery's labels."""
 
     checks_rows = False
 
     def __init__(self, coder: Coder) -> None:
         self._coder, self._plain = coder, getattr(coder, "plain", coder)
-        if not isinstance(self._plain, BinaryCoder | ProgressiveCoder | AnalogCoder):
+        if not isinstance(self._plain, BinaryCoder | ProgressiveCoder | AnalogCoder | CellCoder):
             raise SemodemError(
                 f"The scheme of {coder.name}, {coder.model.description.scheme}, has no form in packets. Use "
                 "a shipped model, or one of the schemes bsec, bsc, necst, progressive and analog."
@@ -187,12 +190,15 @@ class LatentCarrier(Carrier):
         def capacity(bits: int) -> int:
             return count * (4 * room // bits)
 
-        analog = isinstance(self._plain, AnalogCoder)
-        choices = range(2 if analog else 3, _MOST_BITS + 1) if self._coder.rateless else range(1, 2)
+        analog = isinstance(self._plain, AnalogCoder) or type(self._plain) is AnalogCellCoder
+        binary = isinstance(self._plain, BinaryCoder | BinaryCellCoder)
+        choices = range(1, 2) if binary else range(2 if analog else 3, _MOST_BITS + 1)
         coded_size = self._coder.image_shape[:2]
         if self._coder.any_size:
             sizes = (shrunk(size, steps) for steps in range(SHRINK_STEPS))
-            most = capacity(choices[0]) / _LEAST_PART
+            most = capacity(choices[0]) / (
+                _LEAST_PART_OF_CELLS if isinstance(self._plain, CellCoder) else _LEAST_PART
+            )
             coded_size = next((one for one in sizes if self._longest(one) <= most), (1, 1))
         longest = self._longest(coded_size)
         bits = max((bits for bits in choices if capacity(bits) >= longest), default=choices[0])

@@ -6,7 +6,6 @@ import torch
 from torch import Tensor, nn
 
 from semodem.research.networks.graph import Graph
-from semodem.research.networks.grid import Grid
 from semodem.research.schemes.coded import LatentScheme
 
 if TYPE_CHECKING:
@@ -47,8 +46,7 @@ class _Decoder(_Part):
 
 
 def _cell(model: "Model") -> int | None:
-    network = model.scheme.network
-    return network.cell if model.any_size and isinstance(network, Grid) else None
+    return model.scheme.network.cell if model.any_size else None
 
 
 def latent_graphs(model: "Model", scheme: LatentScheme) -> dict[str, Graph]:

@@ -12,7 +12,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
-from semodem.coders import CODERS, Coder, make_request
+from semodem.coders import ANY_SIZE_CODERS, CODERS, Coder, make_request
 from semodem.coders.base import fixed_length
 from semodem.models.description import Description
 from semodem.models.trained import Network, TrainedModel
@@ -24,12 +24,23 @@ from semodem.research.networks.base import Size
 from semodem.research.networks.graph import Graph
 from semodem.research.recipes import Recipe
 from semodem.research.scheme_coder import SchemeCoder
-from semodem.research.schemes import SCHEMES, Effort, Plan, Request, Scheme, Setup
+from semodem.research.schemes import (
+    ANY_SIZE_SCHEMES,
+    SCHEMES,
+    Effort,
+    Plan,
+    Request,
+    Scheme,
+    Setup,
+    schemes_for,
+)
+from semodem.research.schemes.cells.base import CellScheme
 from semodem.research.schemes.coded import LatentScheme, PictureScheme
 from semodem.research.tasks import TASKS, Batch, Task, TaskSetup
 from semodem.research.user_channel import UserChannel
 from semodem.support.errors import SemodemError
 from semodem.support.limits import MAX_PARAMETERS
+from semodem.support.registry import Registry
 
 _SENDING = ("encode", "plan", "modulate", "demodulate", "decode", "fell_back")
 """A derived scheme that replaces one of these cannot be sent by the coder that it inherits."""
@@ -106,7 +117,8 @@ class Model(nn.Module):
         )
         self._latent_grows = False
         with _parameter_limit(MAX_PARAMETERS):
-            self.scheme: Scheme = SCHEMES.get(recipe.scheme.name)(recipe.scheme.settings, setup)
+            schemes = schemes_for(recipe.scheme.name, NETWORKS.get(recipe.network.name).any_size)
+            self.scheme: Scheme = schemes.get(recipe.scheme.name)(recipe.scheme.settings, setup)
             without_channel = partial(self.scheme.without_channel, size=self.size)
             task_setup = TaskSetup(self._output_spec(), classes, self.scaling, without_channel)
             self.tasks: list[Task] = [
@@ -135,6 +147,10 @@ class Model(nn.Module):
         features, (height, width, colours) = self.description.features, self.description.shape
         shape = NetworkShape((features,) if features else (colours, height, width), latent, reads_reliability)
         network = NETWORKS.get(self.recipe.network.name)(self.recipe.network.settings, shape)
+        if network.any_size and not hasattr(network, "cell"):
+            raise SemodemError(
+                f"The network {self.recipe.network.name!r} takes any size, so it must set self.cell."
+            )
         self._latent_grows = network.any_size
         return network
 
@@ -195,22 +211,30 @@ class Model(nn.Module):
     def coder(self) -> Coder:
         """The scheme's coder in NumPy, or else an adapter, which runs the scheme's own methods."""
         base, own = self._coded_base(), type(self.scheme)
-        if base and all(getattr(own, name) is getattr(SCHEMES.get(base), name) for name in _SENDING):
+        if base and all(getattr(own, name) is getattr(self._schemes.get(base), name) for name in _SENDING):
             return self._inherited_coder()
         return SchemeCoder(self)
+
+    @property
+    def _schemes(self) -> Registry[type[Scheme]]:
+        return ANY_SIZE_SCHEMES if isinstance(self.scheme, CellScheme) else SCHEMES
+
+    @property
+    def _coders(self) -> Registry[type[Coder]]:
+        return ANY_SIZE_CODERS if isinstance(self.scheme, CellScheme) else CODERS
 
     def _inherited_coder(self) -> Coder:
         """What a built-in scheme plans and maps with, also where another derives from it."""
         base = self._coded_base()
-        return CODERS.get(base)(self.trained()) if base else SchemeCoder(self)
+        return self._coders.get(base)(self.trained()) if base else SchemeCoder(self)
 
     def _coded_base(self) -> str | None:
         """The name of the scheme, or of the nearest that it derives from, if that has a coder in NumPy."""
-        if (name := self.recipe.scheme.name) in CODERS.names():
+        if (name := self.recipe.scheme.name) in self._coders.names():
             return name
         if not isinstance(self.scheme, LatentScheme | PictureScheme):
             return None
-        names: dict[type, str] = {SCHEMES.get(name): name for name in CODERS.names()}
+        names: dict[type, str] = {self._schemes.get(name): name for name in self._coders.names()}
         return next((names[kind] for kind in type(self.scheme).__mro__ if kind in names), None)
 
     def coded_size(self, size: Size, symbols: int | None) -> Size:

@@ -3,12 +3,14 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from semodem.support.errors import SemodemError, unknown_name
+from semodem.support.ratios import parse_ratio
 
 Decibels = Annotated[float, Field(ge=-60, le=100)]
 Proportion = Annotated[float, Field(ge=0, le=1)]
+Ratio = Annotated[float, BeforeValidator(parse_ratio)]
 
 
 class Settings(BaseModel):

@@ -126,3 +126,27 @@ def test_all_leaves_out_an_experiment_whose_folder_is_missing(cli, tmp_path, mon
     outcome = cli("reproduce", "all", *folders)
     assert (outcome.status, "kodak is left out" in outcome.err) == (0, True)
     assert "'kodak' is not in" in cli("reproduce", "kodak", *folders).err
+
+
+def test_grids_share_one_sweep_and_a_panel_picks_its_points(reproduce, tmp_path):
+    grids = """
+    [curves.all]
+    label = "Ours"
+    model = "ours"
+    grids = [{ snr_db = 10, ratio = ["1/24", "1/12"] }, { snr_db = [0, 10], ratio = "1/24" },
+        { channel = "rayleigh", snr_db = 5, ratio = "1/24" }]
+    [[panels]]
+    x = "snr_db"
+    y = "psnr_db"
+    channel = "awgn"
+    ratio = "1/24"
+    """
+    text = EXPERIMENT.partition("[curves")[0] + grids
+    assert "Channel" in reproduce(text).out
+    (part,) = read_experiment_results(tmp_path / "out" / "mine.json").parts
+    assert len(part.curves[0].points) == 4
+    (line,) = panel_plot(part, part.panels[0]).lines
+    assert [(row["snr_db"], round(1 / row["ratio"])) for row in line.rows] == [(10, 24), (0, 24)]
+    assert (
+        "Put its channel, SNRs and ratios there" in reproduce(text.replace("grids", "snr_db = 3\ngrids")).err
+    )

@@ -6,10 +6,9 @@ from tiny import untrained_model
 
 import semodem
 from semodem.link import Link
-from semodem.modulation.quantisation import nearest_level
+from semodem.modulation.quantisation import nearest_level, unit_power_gain
 from semodem.phy import Qam
 from semodem.research.channels import add_noise
-from semodem.research.quantisation import unit_power_gain
 
 IMAGES, LABELS = make_images(400, seed=5)
 

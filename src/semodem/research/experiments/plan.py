@@ -114,6 +114,13 @@ def _with_added_schemes(definition: Definition) -> Definition:
 
 
 def _conditions(curve: CurveDefinition, snrs: Sequence[float | None]) -> tuple[Condition, ...]:
+    if curve.grids:
+        if curve.model_fields_set & {"channel", "snr_db", "ratio", "model_per_snr"}:
+            raise SemodemError(
+                f"The curve {curve.label!r} has 'grids'. Put its channel, SNRs and ratios there."
+            )
+        parts = (curve.model_copy(update={**dict(grid), "grids": ()}) for grid in curve.grids)
+        return tuple(dict.fromkeys(each for part in parts for each in _conditions(part, part.snr_db)))
     if curve.lost_from and not curve.lost:
         raise SemodemError(f"The curve {curve.label!r} has 'lost_from' but no 'lost'. Add it, such as 0.2.")
     for name in curve.metrics:

@@ -10,6 +10,7 @@ from semodem.io.pictures import ImageSet
 from semodem.models.files import read_description
 from semodem.research import training
 from semodem.research.data import Dataset, open_dataset
+from semodem.research.evaluation.lpips import bfloat16_features
 from semodem.research.evaluation.results import read_results
 from semodem.research.evaluation.sweep import evaluate
 from semodem.research.experiments.jobs import Job, run_jobs
@@ -26,6 +27,7 @@ from semodem.research.reporting.experiment_results import (
 )
 from semodem.research.storage import load_model
 from semodem.research.training.preparation import split_for_training
+from semodem.research.training.processor import pick_precision
 from semodem.research.workers import Workers
 from semodem.support.errors import SemodemError
 from semodem.support.files import write_atomically
@@ -156,9 +158,10 @@ class Runner:
         workers, dataset = self._workers, self._test_set(sweep)
         try:
             model = load_model(self._store.model_path(sweep.model), sweep.load_overrides).to(workers.device)
-            results = evaluate(
-                model, dataset, sweep.conditions, seed, sweep.limit, workers.alone(), workers.leads
-            )
+            with bfloat16_features(pick_precision("auto", workers.device) == "bfloat16"):
+                results = evaluate(
+                    model, dataset, sweep.conditions, seed, sweep.limit, workers.alone(), workers.leads
+                )
         except SemodemError as error:
             raise SemodemError(f"Curve {sweep.curve}: {error}") from None
         write_atomically(out, results.to_json())

@@ -6,11 +6,10 @@ from pydantic import BeforeValidator, Field
 
 from semodem.research.reporting.experiment_results import Panel, Published, QuantityName
 from semodem.research.schemes import Effort
-from semodem.support.ratios import parse_ratio
-from semodem.support.settings import Decibels, Proportion, Settings
+from semodem.support.settings import Decibels, Proportion, Ratio, Settings
 
 OneOrMore = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
-Ratio = Annotated[float, BeforeValidator(parse_ratio)]
+ChannelName = Literal["awgn", "uniform", "rayleigh", "rician"]
 
 
 class ModelDefinition(Settings):
@@ -19,6 +18,14 @@ class ModelDefinition(Settings):
     recipe: str
     set: Annotated[tuple[dict[str, Any], ...], OneOrMore] = ()
     """Tables of dotted recipe keys. If a key is set twice, the last value is used."""
+
+
+class GridDefinition(Settings):
+    """One of a curve's `grids`: every pair of its SNRs and ratios, on one channel."""
+
+    channel: ChannelName = "awgn"
+    snr_db: Annotated[tuple[Decibels, ...], OneOrMore] = Field(min_length=1)
+    ratio: Annotated[tuple[Ratio, ...], OneOrMore] = ()
 
 
 class CurveDefinition(Settings):
@@ -30,11 +37,13 @@ class CurveDefinition(Settings):
     """The data sets that have this curve; by default all."""
     model_per_snr: str | None = None
     """A recipe key that is set to each SNR in turn, so that every SNR has a model of its own."""
-    channel: Literal["awgn", "uniform", "rayleigh", "rician"] = "awgn"
+    channel: ChannelName = "awgn"
     snr_db: Annotated[tuple[Decibels | None, ...], OneOrMore] = Field((None,), min_length=1)
     symbols: Annotated[tuple[float | None, ...], OneOrMore] = Field((None,), min_length=1)
     ratio: Annotated[tuple[Ratio, ...], OneOrMore] = ()
     """Channel bandwidth ratios, in place of `symbols`. Pictures then keep their own size."""
+    grids: tuple[GridDefinition, ...] = ()
+    """In place of `channel`, `snr_db` and `ratio`: several sets of them, measured in one sweep."""
     planned_snr_db: Decibels | None = None
     up_to_snr_db: Decibels | None = None
     effort: Effort | None = None

@@ -13,6 +13,7 @@ NETWORKS: Registry[type[Autoencoder]] = Registry(
         "residual-wide": "semodem.research.networks.residual:ResidualWide",
         "compact": "semodem.research.networks.compact:Compact",
         "grid": "semodem.research.networks.grid:Grid",
+        "lapped": "semodem.research.networks.lapped:Lapped",
         "features": "semodem.research.networks.features:Features",
         "projection": "semodem.research.networks.projection:Projection",
         "none": "semodem.research.networks.none:NoNetwork",

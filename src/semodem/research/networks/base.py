@@ -78,6 +78,8 @@ class Autoencoder(nn.Module, ABC):
     """The pydantic model that validates the recipe's `[network]` table."""
     any_size: ClassVar[bool] = False
     """Whether the network is fully convolutional, so that its latent grows with the picture."""
+    cell: int
+    """Set by a network of `any_size`: the side in pixels of the square that a column of the latent covers."""
     embedding_size: int | None = None
     """The length of `Decoded.embedding`, if the decoder gives one."""
     draws_pictures: ClassVar[bool] = True
@@ -100,7 +102,7 @@ class Autoencoder(nn.Module, ABC):
         Args:
             size: The picture's height and width.
         """
-        return ()
+        return tuple(-(-side // self.cell) for side in size) if self.any_size else ()
 
     @abstractmethod
     def encode(self, inputs: Tensor) -> Tensor:

@@ -1,6 +1,6 @@
 """A fully convolutional encoder and decoder, for pictures of any size."""
 
-from math import ceil, prod
+from math import prod
 
 import torch
 from pydantic import Field
@@ -80,9 +80,6 @@ class Grid(Autoencoder):
         )
         self.exit = nn.Sequential(nn.Conv2d(hidden, patch, 3, padding=1), nn.PixelShuffle(self.cell))
         self.encoder_reach, self.decoder_reach = settings.encoder_blocks + 1, settings.decoder_blocks + 1
-
-    def cells(self, size: Size) -> tuple[int, ...]:
-        return ceil(size[0] / self.cell), ceil(size[1] / self.cell)
 
     def encode(self, inputs: Tensor) -> Tensor:
         below, beside = (-side % self.cell for side in inputs.shape[2:])

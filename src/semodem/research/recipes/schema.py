@@ -8,7 +8,7 @@ from pydantic import Field
 
 from semodem.models.description import ImageShape
 from semodem.research.networks import NETWORKS
-from semodem.research.schemes import SCHEMES
+from semodem.research.schemes import schemes_for
 from semodem.research.tasks import TASKS
 from semodem.support.errors import SemodemError
 from semodem.support.registry import Registry
@@ -100,12 +100,16 @@ class Recipe:
     def parse(cls, table: object) -> "Recipe":
         """Validate a table as read from TOML, or from a model file."""
         tables = validated(_Tables, table)
+        network = Choice.parse(tables.network, "network", NETWORKS)
+        scheme_name = tables.scheme.get("name") if isinstance(tables.scheme, Mapping) else None
         recipe = cls(
             tables.name,
             tables.description,
             validated(DataSettings, tables.data, "data"),
-            Choice.parse(tables.network, "network", NETWORKS),
-            Choice.parse(tables.scheme, "scheme", SCHEMES),
+            network,
+            Choice.parse(
+                tables.scheme, "scheme", schemes_for(scheme_name, NETWORKS.get(network.name).any_size)
+            ),
             tuple(
                 Choice(name, validated(TASKS.get(name).settings_type, options, f"tasks.{name}"))
                 for name, options in tables.tasks.items()

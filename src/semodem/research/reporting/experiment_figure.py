@@ -10,13 +10,18 @@ from semodem.research.reporting.plots import Line, Plot, write_figure
 
 _AIRTIMES = ("symbols_per_image", "bits_per_symbol", "ratio")
 _FAR_LONGER = 3
+_MAX_COLUMNS = 4
 
 
 def panel_plot(part: Part, panel: Panel) -> Plot:
     """One panel on one data set: our curves, any chance level, and others' published figures."""
     shown = part.looks if panel.curves is None else panel.curves
     lines = [
-        Line(curve.label, [point.model_dump() for point in curve.points], part.looks[curve.name])
+        Line(
+            curve.label,
+            [point.model_dump() for point in curve.points if panel.shows(point)],
+            part.looks[curve.name],
+        )
         for curve in part.curves
         if curve.name in shown
     ]
@@ -35,6 +40,8 @@ def panel_plot(part: Part, panel: Panel) -> Plot:
 
 
 def _how_measured(curve: Curve) -> str:
+    if not curve.models:
+        return f"added to the plot, {curve.points[0].images:,} test images"
     model = curve.models[0]
     training = f"{model.epochs} epoch{'s' * (model.epochs != 1)} on {model.images:,} images"
     if not model.epochs:
@@ -91,4 +98,6 @@ def write_experiment_figure(results: ExperimentResults, stem: Path) -> None:
     by_part = [[panel_plot(part, panel) for panel in part.panels] for part in parts]
     plots = [plot for row in zip(*by_part, strict=True) for plot in row]
     title = results.title + " (altered run)" * bool(results.run.altered)
-    write_figure(stem, title, plots, len(parts) if len(parts) > 1 else len(plots), notes(results))
+    write_figure(
+        stem, title, plots, len(parts) if len(parts) > 1 else min(len(plots), _MAX_COLUMNS), notes(results)
+    )

@@ -1,6 +1,7 @@
 """The file that `reproduce` writes for each experiment. Its plots, tables and report need nothing else."""
 
 import json
+import math
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,9 +12,10 @@ from semodem.research.evaluation.results import Point, read_versioned, rows_to_c
 from semodem.research.reporting.quantities import QUANTITIES
 from semodem.support.errors import unknown_name
 from semodem.support.ratios import parse_ratio
-from semodem.support.settings import Settings
+from semodem.support.settings import Ratio, Settings
 
 FORMAT_VERSION = 1
+_RATIO_TOLERANCE = 0.03
 
 
 def _known_quantity(name: str) -> str:
@@ -43,6 +45,18 @@ class Panel(Settings):
     log_y: bool = False
     y_span: float | None = None
     random_ranking: bool = False
+    channel: str | None = None
+    """With `snr_db` and `ratio`: only the points that were measured under these are shown."""
+    snr_db: float | None = None
+    ratio: Ratio | None = None
+
+    def shows(self, point: Point) -> bool:
+        """Whether a point meets the panel's conditions. A codec may leave a few symbols unused."""
+        return (
+            self.channel in (None, point.channel)
+            and self.snr_db in (None, point.snr_db)
+            and (self.ratio is None or math.isclose(point.ratio or 0, self.ratio, rel_tol=_RATIO_TOLERANCE))
+        )
 
 
 class Published(Settings):

@@ -33,8 +33,9 @@ def _cell(point: Point, name: str) -> str | None:
 def measured_table(part: Part) -> Columns:
     """A row for each point, with the experiment's `columns`, or else the quantities that it plots."""
     plotted = [panel.x for panel in part.panels if panel.x] + [panel.y for panel in part.panels]
+    mixed = any(len({point.channel for point in curve.points}) > 1 for curve in part.curves)
     return _as_columns(
-        {part.title: printable(curve.label)}
+        {part.title: printable(curve.label), "Channel": point.channel if mixed else None}
         | {quantity_of(name).title: _cell(point, name) for name in part.columns or plotted}
         for curve in part.curves
         for point in curve.points

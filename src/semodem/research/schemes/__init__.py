@@ -24,6 +24,23 @@ SCHEMES: Registry[type[Scheme]] = Registry(
     entry_point_group="semodem.schemes",
 )
 
+ANY_SIZE_SCHEMES: Registry[type[Scheme]] = Registry(
+    "scheme",
+    {
+        "bsec": "semodem.research.schemes.cells.binary:CellBsec",
+        "bsc": "semodem.research.schemes.cells.binary:CellBsc",
+        "necst": "semodem.research.schemes.cells.binary:CellNecst",
+        "deepjscc": "semodem.research.schemes.cells.analog:CellDeepJscc",
+        "deepjscc-q": "semodem.research.schemes.cells.analog:CellDeepJsccQ",
+    },
+)
+"""What these names stand for beside a network for pictures of any size."""
+
+
+def schemes_for(name: object, any_size: bool) -> Registry[type[Scheme]]:
+    """The registry that holds the scheme `name`, for a network that takes pictures of `any_size` or not."""
+    return ANY_SIZE_SCHEMES if any_size and name in ANY_SIZE_SCHEMES.names() else SCHEMES
+
 
 def register_scheme(name: str, scheme: type[Scheme]) -> None:
     """Make a scheme usable in recipes, in this process only. The command line needs an entry point instead.

@@ -13,9 +13,8 @@ from torch.nn import functional
 from semodem import phy
 from semodem.coders.request import Plan, Request
 from semodem.modulation.qam import ORDERS, Qam
-from semodem.modulation.quantisation import nearest_level
+from semodem.modulation.quantisation import nearest_level, unit_power_gain
 from semodem.research.networks import Decoded
-from semodem.research.quantisation import unit_power_gain
 from semodem.research.schemes.base import Reception, Scheme, Setup, Transmission
 from semodem.research.schemes.noise_trained import NoiseTrainedSettings
 

@@ -12,10 +12,11 @@ from semodem import phy
 from semodem.coders.progressive import scrambling_signs, soft_input
 from semodem.coders.request import Plan, Request
 from semodem.modulation.qam import ORDERS, Qam
+from semodem.modulation.quantisation import GAIN_RANGE, unit_power_gain
 from semodem.phy.validation import to_tensor
 from semodem.research.networks import Decoded
 from semodem.research.networks.base import Size
-from semodem.research.quantisation import GAIN_RANGE, straight_through_level, unit_power_gain
+from semodem.research.quantisation import straight_through_level
 from semodem.research.schemes.base import Reception, Setup, Transmission
 from semodem.research.schemes.coded import LatentScheme
 from semodem.research.schemes.rateless import Order, RatelessScheme, RatelessSettings

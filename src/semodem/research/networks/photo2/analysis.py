@@ -55,16 +55,16 @@ class Analysis(nn.Module):
             to_channels(residual + to_pixels(self.filter(half), 2) / 4, BLOCK), self.first_level
         )
         coarse, fine = mix_channels(to_channels(blocks[:, :LOW], 2), self.second_level), blocks[:, LOW:]
-        eighth = self.eighth_input(torch.cat([blocks / 2, _magnitudes(blocks), context.eighth], 1))
+        eighth = self.eighth_input(torch.cat([blocks / 2, magnitudes(blocks), context.eighth], 1))
         eighth = self.eighth(eighth + self.to_eighth(quarter), embedded)
-        sixteenth = self.sixteenth_input(torch.cat([coarse / 2, _magnitudes(coarse), context.sixteenth], 1))
+        sixteenth = self.sixteenth_input(torch.cat([coarse / 2, magnitudes(coarse), context.sixteenth], 1))
         sixteenth = self.sixteenth(sixteenth + self.to_sixteenth(eighth), embedded)
         eighth = self.eighth_again(eighth + self.from_sixteenth(sixteenth), embedded)
         coarse = modulated(coarse, self.coarse_output(sixteenth))
         fine = modulated(fine, self.fine_output(eighth))
 
-        side = self.side_coarse(torch.cat([coarse / 2, _magnitudes(coarse), context.sixteenth], 1))
-        side = self.side_sixteenth(side + self.side_fine(_magnitudes(fine)), embedded)
+        side = self.side_coarse(torch.cat([coarse / 2, magnitudes(coarse), context.sixteenth], 1))
+        side = self.side_sixteenth(side + self.side_fine(magnitudes(fine)), embedded)
         return joined(coarse, fine), self.side_output(self.side(self.to_side(side), embedded))
 
 
@@ -74,5 +74,5 @@ def modulated(coefficients: Tensor, gains_and_offsets: Tensor) -> Tensor:
     return coefficients * (1 + torch.tanh(gains / 2)) + offsets / 2
 
 
-def _magnitudes(coefficients: Tensor) -> Tensor:
+def magnitudes(coefficients: Tensor) -> Tensor:
     return torch.log(1 + 2 * coefficients.abs())

@@ -19,27 +19,31 @@ def compand(values: Tensor) -> Tensor:
 
 
 class GatedBlock(nn.Module):
-    """A residual block around a gated linear unit (Dauphin et al., 2017), biased by the conditions."""
+    """A residual block around a gated linear unit (Dauphin et al., 2017), biased by any conditions."""
 
-    def __init__(self, width: int) -> None:
+    def __init__(self, width: int, conditioned: bool = True) -> None:
         super().__init__()
-        self.spatial = convolution(width, 2 * width, bias=False)
-        self.bias = nn.Linear(EMBEDDING, 2 * width)
+        self.spatial = convolution(width, 2 * width, bias=not conditioned)
+        if conditioned:
+            self.bias = nn.Linear(EMBEDDING, 2 * width)
         self.pointwise = convolution(width, width, 1, bias=False, zero=True)
 
-    def forward(self, features: Tensor, conditions: Tensor) -> Tensor:
-        values, gates = (self.spatial(features) + self.bias(conditions)[:, :, None, None]).chunk(2, 1)
+    def forward(self, features: Tensor, conditions: Tensor | None) -> Tensor:
+        mixed = self.spatial(features)
+        if conditions is not None:
+            mixed = mixed + self.bias(conditions)[:, :, None, None]
+        values, gates = mixed.chunk(2, 1)
         return features + self.pointwise(values * torch.sigmoid(2 * gates))
 
 
 class Stage(nn.Module):
     """`depth` gated blocks at one resolution."""
 
-    def __init__(self, width: int, depth: int = 1) -> None:
+    def __init__(self, width: int, depth: int = 1, conditioned: bool = True) -> None:
         super().__init__()
-        self.blocks = nn.ModuleList(GatedBlock(width) for _ in range(depth))
+        self.blocks = nn.ModuleList(GatedBlock(width, conditioned) for _ in range(depth))
 
-    def forward(self, features: Tensor, conditions: Tensor) -> Tensor:
+    def forward(self, features: Tensor, conditions: Tensor | None = None) -> Tensor:
         for block in self.blocks:
             features = block(features, conditions)
         return features
