@@ -35,12 +35,12 @@ def running(*command, **options):
 
 
 @contextmanager
-def semodem_process(folder, *arguments, **options):
+def semodem_process(folder, *arguments, program=("-m", "semodem"), **options):
     """A command in its own process. `.printed()` is all of its output so far."""
     log = folder / f"{arguments[0]}.log"
     with (
         log.open("wb") as file,
-        running(sys.executable, "-m", "semodem", *arguments, stdout=file, stderr=file, **options) as process,
+        running(sys.executable, *program, *arguments, stdout=file, stderr=file, **options) as process,
     ):
         process.printed = log.read_text
 

@@ -1,10 +1,8 @@
 """What an operator does on the station's page."""
 
-import io
-
 import numpy as np
-from PIL import Image
 from playwright.sync_api import expect
+from station_bench import photo_file
 
 ROWS, COLUMNS = np.mgrid[:144, :192]
 PHOTO = np.stack([128 + 90 * np.sin(ROWS / 20), COLUMNS, 200 - 150 * (COLUMNS > ROWS)], -1).astype(np.uint8)
@@ -17,8 +15,7 @@ def shows(page, selector, text):
 
 
 def choose(page, pixels=PHOTO, name="photo.png"):
-    Image.fromarray(pixels).save(content := io.BytesIO(), "PNG")
-    page.set_input_files("#file", {"name": name, "mimeType": "image/png", "buffer": content.getvalue()})
+    page.set_input_files("#file", {"name": name, "mimeType": "image/png", "buffer": photo_file(pixels)})
     shows(page, "#outcome", "Ready")
 
 

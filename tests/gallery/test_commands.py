@@ -91,8 +91,7 @@ def test_the_live_page_serves_only_pictures_within_the_gallery(link, shop, fashi
     album.gallery = gallery
     album.add(semodem.ReceivedImage(arrived=1, snr_db=0, features=gallery.features[0].numpy()))
     list(album.save())
-    parts = SimpleNamespace(), album, SimpleNamespace(), SimpleNamespace()
-    client = create_app("", Access("127.0.0.1", 80, None), *parts).test_client()
+    client = create_app("", Access("127.0.0.1", 80, None), SimpleNamespace(album=album)).test_client()
     linked, other, *_ = client.get("/api/pictures").json[0]["nearest"]
     assert linked["name"] == "link.png"
     served = np.array(Image.open(io.BytesIO(client.get(f"/gallery/{other['index']}.jpg").data)), int)

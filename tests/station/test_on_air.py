@@ -1,6 +1,8 @@
-"""One station on a sound card, which hears whatever is played: cards that go, and stations that end."""
+"""A station on a sound card, which hears whatever is played: a neighbour, cards that go, and restarts."""
 
+import re
 import signal
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
@@ -54,12 +56,45 @@ def test_a_played_picture_is_heard_shown_and_saved(station, page, modem):
 
 
 def test_the_station_does_not_hear_itself(station, page):
-    before = set(station.out.iterdir())
+    before = set(station.out.glob("*.png"))
     send(page, 3)
     shows(page, "#outcome", "Sent a picture")
     assert not station.radio.keyed()
     shows(page, "#warning", "silent")
-    assert set(station.out.iterdir()) == before
+    assert set(station.out.glob("*.png")) == before
+
+
+def test_two_stations_exchange_a_picture_and_key_their_radios_in_turn(station, page):
+    """The callsigns are short in Morse."""
+    with ExitStack() as stack:
+        other = station.neighbour(stack)
+        other.start(*ARGUMENTS, "--answer", "--callsign", "E1E")
+        choose(page)
+        for field, value in {"#callsign": "T0T", "#to": "E1E", "#seconds": "18", "#text": "Hello"}.items():
+            page.fill(field, value)
+        page.click("#call")
+        radios, turns = {"caller": station.radio, "called": other.radio}, []
+
+        def has_ended():
+            keyed = [name for name, radio in radios.items() if radio.keyed()]
+            turns.extend(keyed if len(keyed) == 1 and keyed != turns[-1:] else ())
+            return turns and page.is_enabled("#call")
+
+        wait_until(has_ended)
+        expect(page.locator("#outcome")).to_have_text(re.compile("E1E hears us at .* has the whole picture"))
+        shows(page, "#heard li", "It heard you at")
+        assert [radio.keyed() for radio in radios.values()] == [False, False]
+    # The probe, the report, the picture, the acknowledgement with its Morse, and the caller's Morse.
+    assert (turns[:5], turns[-1]) == (["caller", "called"] * 2 + ["caller"], "caller")
+    record = other.last_entry()
+    assert (record["callsign"], record["to"], record["text"], record["complete"]) == (
+        "T0T",
+        "E1E",
+        "Hello",
+        True,
+    )
+    assert record["planned_snr_db"] > 5
+    assert np.std(np.array(Image.open(other.out / record["file"]), float) - PHOTO) < 8
 
 
 def test_a_card_that_goes_in_mid_picture_drops_the_lock_and_saves_the_part(station, page):

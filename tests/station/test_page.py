@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 from station_page import LARGE, PHOTO, choose, send, shows
 
 import semodem
-from semodem.station import outbox
+from semodem.station import air
 
 MODEL = "photo-progressive"
 RATE = 8000
@@ -151,7 +151,7 @@ def test_send_waits_for_the_other_station_and_cancelling_that_mutes_nothing(stat
 
 
 def test_a_repeat_is_shown_beside_the_first_copy(station, page, signal_from):
-    time.sleep(outbox._MUTE_AFTER_SECONDS)  # The station may have just sent.
+    time.sleep(air._MUTE_AFTER_SECONDS)  # The station may have just sent.
     signal, generator = signal_from("TWICE"), np.random.default_rng(0)
     for _ in range(2):
         station.hear(signal + generator.normal(0, 0.1, len(signal)), QUIET)
@@ -160,7 +160,7 @@ def test_a_repeat_is_shown_beside_the_first_copy(station, page, signal_from):
 
 
 def test_a_moved_folder_is_made_again(station, page, signal_from):
-    time.sleep(outbox._MUTE_AFTER_SECONDS)  # The station may have just sent.
+    time.sleep(air._MUTE_AFTER_SECONDS)  # The station may have just sent.
     station.out.rename(station.folder / "moved")
     station.hear(signal_from("AFTER"), QUIET)
     shows(page, "#pictures figure", "AFTER")

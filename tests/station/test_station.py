@@ -17,17 +17,16 @@ import soundfile
 from live import free_port, wait_until
 from PIL import Image
 from scipy.signal import hilbert
+from station_bench import Bench, photo_file
 
 import semodem
 from semodem.coders import open_coder
-from semodem.io.devices.transmitter import Transmitter
 from semodem.station.access import Access
 from semodem.station.album import Album
 from semodem.station.journal import Journal
 from semodem.station.listener import Listener
 from semodem.station.monitor import COLUMNS, Monitor
-from semodem.station.outbox import Outbox, SendRequest
-from semodem.station.web import MAX_UPLOAD_BYTES, create_app
+from semodem.station.web import MAX_MEMO_BYTES, MAX_PICTURE_BYTES
 from semodem.waveforms import WAVEFORMS
 
 MODEL = "photo-progressive"
@@ -46,15 +45,6 @@ def listener_on(coder, folder, chunks, show=pytest.fail, tell=pytest.fail):
     return Listener(coder, source, SSB, Album(folder), Journal(folder, 80, tell), show)
 
 
-def outbox_on(coder, journal):
-    return Outbox(coder, "ssb", RATE, Transmitter(), journal, lambda: False, None, None, lambda: False)
-
-
-def photo_file():
-    Image.fromarray(PHOTO).save(content := io.BytesIO(), "PNG")
-    return content.getvalue()
-
-
 def stored(album, image):
     album.add(image)
     (record,) = album.save()
@@ -63,14 +53,7 @@ def stored(album, image):
 
 @pytest.fixture
 def client(coder, tmp_path):
-    """Calls the application directly, so no request leaves the process."""
-
-    def make(token=None):
-        journal = Journal(tmp_path, 80, print)
-        parts = listener_on(coder, tmp_path, []), Album(tmp_path), outbox_on(coder, journal), journal
-        return create_app("", Access("127.0.0.1", 80, token), *parts).test_client()
-
-    return make
+    return lambda token=None: Bench(coder, tmp_path, token=token).client
 
 
 @pytest.mark.parametrize(
@@ -109,23 +92,32 @@ def test_beyond_loopback_everything_needs_the_token(client):
 
 def test_uploads_and_orders_are_checked(client, tmp_path):
     browser = client()
-    assert browser.post("/api/picture", data=bytes(MAX_UPLOAD_BYTES + 1)).status_code == 413
-    order = {"picture": browser.post("/api/picture", data=photo_file()).json["picture"], "seconds": 5}
+    for path, limit in [("picture", MAX_PICTURE_BYTES), ("memo", MAX_MEMO_BYTES), ("form", 1 << 20)]:
+        refusal = browser.post(f"/api/{path}", data=bytes(limit + 1))
+        assert (refusal.status_code, f"{limit >> 20} MB" in refusal.json["error"]) == (413, True)
+    order = {"picture": browser.post("/api/picture", data=photo_file(PHOTO)).json["picture"], "seconds": 5}
     for change, cure in [
         ({"seconds": None}, "Give the airtime"),
         ({"seconds": 500}, "at most 120 s"),
         ({"picture": "1"}, "Choose it again"),
+        ({"waveform": "ofdm"}, "no such waveform"),
+        ({"plan": "for N9CALL"}, "no longer offered"),
+        ({"text": ["a"]}, "cannot read the request"),
     ]:
         assert cure in browser.post("/api/preview", json=order | change).json["error"]
+    for edges in ([0.5, 0, 0.5, 1], [0, 0, 1, 2], [float("nan"), 0, 1, 1]):
+        assert browser.post("/api/crop", json=order | {"edges": edges}).status_code == 400
+    for fields in ({"waveform": "ofdm"}, {"seconds": float("inf")}, {"text": "\ud800"}, {"format": 2}, []):
+        assert browser.post("/api/form", json=fields).status_code == 400
+    assert browser.get("/api/state").status_code == 200
     assert browser.get("/pictures/log.jsonl").status_code == 404
 
 
 def test_the_page_serves_a_picture_from_a_folder_named_in_latin_1(coder, tmp_path):
     folder = tmp_path / "caf\udce9"
-    album, journal = Album(folder), Journal(folder, 80, print)
+    album = Album(folder)
     name = stored(album, semodem.ReceivedImage(arrived=1, snr_db=7, pixels=PHOTO, size=(128, 160)))["file"]
-    parts = listener_on(coder, folder, []), album, outbox_on(coder, journal), journal
-    answer = create_app("", Access("127.0.0.1", 80, None), *parts).test_client().get(f"/pictures/{name}")
+    answer = Bench(coder, folder).client.get(f"/pictures/{name}")
     assert answer.data == (folder / name).read_bytes()
 
 
@@ -171,6 +163,11 @@ def test_the_folder_of_release_0_2_opens(client, tmp_path):
         ("N0CALL", "12.0 dB", ""),
     ]
     assert all(browser.get(f"/pictures/{each['file']}?small").status_code == 200 for each in listed)
+    heard = browser.get("/api/state").json["heard"]
+    assert [(each["callsign"], each["heard_at"]) for each in heard] == [
+        ("N1CALL", "Heard at 7 dB."),
+        ("N0CALL", "Heard at 12 dB."),
+    ]
 
 
 def test_only_a_mere_repeat_of_a_fault_is_held_back(tmp_path):
@@ -188,14 +185,13 @@ def test_only_a_mere_repeat_of_a_fault_is_held_back(tmp_path):
 def test_cancel_during_encoding_mutes_nothing(coder, tmp_path, monkeypatch):
     modulate, cancelled = semodem.Modem.modulate, threading.Event()
     monkeypatch.setattr(semodem.Modem, "modulate", lambda *a, **k: cancelled.wait() and modulate(*a, **k))
-    monkeypatch.setattr("semodem.station.outbox._MUTE_AFTER_SECONDS", 1e9)
-    outbox = outbox_on(coder, Journal(tmp_path, 80, print))
-    key = outbox.drafts.add("a.png", photo_file()).key
-    outbox.send(SendRequest(key, 3, ""))
-    outbox.cancel()
+    monkeypatch.setattr("semodem.station.air._MUTE_AFTER_SECONDS", 1e9)
+    bench = Bench(coder, tmp_path)
+    bench.choose(PHOTO)
+    bench.post("send", seconds=3)
+    bench.post("cancel")
     cancelled.set()
-    wait_until(lambda: outbox.status(key)["phase"] == "idle")
-    assert (outbox.status(key)["outcome"], outbox.on_air()) == ("Cancelled.", False)
+    assert (bench.outcome(), bench.station.air.muted(), bench.radio.sent) == ("Cancelled.", False, [])
 
 
 def test_a_picture_that_still_waits_at_the_end_goes_to_another_folder(coder, tmp_path, monkeypatch):
@@ -239,14 +235,14 @@ def test_a_picture_sharpens_while_it_arrives(coder, tmp_path, monkeypatch):
     def chunks():
         listener.status()
         yield samples[: len(samples) * 3 // 4]
-        wait_until(lambda: listener.latest[1])
+        wait_until(lambda: listener.keeper.latest[1])
         assert not records
         yield samples[len(samples) * 3 // 4 :]
 
     listener = listener_on(coder, tmp_path, chunks(), records.append)
     listener.run(lambda: False)
     assert len(records) == 1
-    assert listener.latest[1] >= 2
+    assert listener.keeper.latest[1] >= 2
 
 
 def test_memory_stays_flat(coder, tmp_path, monkeypatch):

@@ -181,8 +181,8 @@ def test_closing_the_console_waits_for_the_radio_to_be_released(windows, monkeyp
 
 def test_scripts_are_served_as_scripts_whatever_the_registry_says():
     mimetypes.add_type("text/plain", ".js")
-    part = SimpleNamespace(refusal=lambda _: None, gallery=None)
-    client = create_app("", *[part] * 5).test_client()
+    access, album = SimpleNamespace(refusal=lambda _: None), SimpleNamespace(gallery=None)
+    client = create_app("", access, SimpleNamespace(album=album)).test_client()
     with client.get("/static/common.js") as response:
         assert response.mimetype == "text/javascript"
 

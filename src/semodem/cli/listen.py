@@ -1,7 +1,8 @@
 """`semodem listen`"""
 
 import sys
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -12,6 +13,7 @@ from semodem.cli.gallery_option import GalleryFolder, open_gallery
 from semodem.cli.options import Device
 from semodem.cli.radio_options import (
     Callsign,
+    CwId,
     LeadTime,
     Offset,
     Output,
@@ -21,6 +23,7 @@ from semodem.cli.radio_options import (
     TimeLimit,
     WaveformName,
     snr_option,
+    wants_cw_id,
 )
 from semodem.io.devices.pipe import DrainedPipe, standard_input
 from semodem.reporting.record import describe
@@ -51,8 +54,8 @@ def listen(
         typer.Option(
             "--input",
             metavar="DEVICE",
-            help="A sound card (see `devices`), or - for standard input.",
-            show_default="the system's",
+            help="A sound card (see `devices`), - for standard input, or none.",
+            show_default="the system's, if it has one",
         ),
     ] = None,
     out: Annotated[Path, typer.Option(help="The folder for the pictures and their log.")] = Path("received"),
@@ -82,6 +85,10 @@ def listen(
     time_limit: TimeLimit = PTT_TIME_LIMIT_SECONDS,
     snr: Annotated[float | None, snr_option("The lowest SNR for which the page sends.")] = None,
     callsign: Callsign = None,
+    cw_id: CwId = None,
+    answer: Annotated[
+        bool, typer.Option("--answer", help="Transmit by itself, to answer calls to --callsign.")
+    ] = False,
     device: Device = "auto",
 ) -> None:
     """Run a station: save the pictures that arrive, and serve a page to watch and to send from."""
@@ -90,6 +97,8 @@ def listen(
         model_path(model)
     if sample_format and device_in != "-":
         raise SemodemError("--format describes a pipe. Give --input - too, or leave it out.")
+    if answer and not (callsign or "").strip():
+        raise SemodemError("--answer needs to know which calls are for this station. Give --callsign too.")
     check_symbol_rate(symbol_rate, samples_per_symbol)
     with ExitStack() as stack:
         stop = stack.enter_context(stop_on_signals(also_suspend=ptt is not None))
@@ -97,19 +106,25 @@ def listen(
         stdin = stack.enter_context(standard_input(stop)) if device_in == "-" else None
 
         from semodem.io.devices.capture import Capture
+        from semodem.io.devices.no_input import NoInput
         from semodem.io.devices.piped_samples import PipedSamples
         from semodem.io.devices.transmitter import Transmitter
         from semodem.station.access import Access
         from semodem.station.journal import Journal
         from semodem.station.server import listening_socket, serving
-        from semodem.waveforms import WAVEFORMS, candidate_waveforms, default_waveform, is_iq
+        from semodem.waveforms import WAVEFORMS, candidate_waveforms, is_iq
         from semodem.waveforms.base import DEFAULT_IQ_RATE
 
         transmitter = Transmitter(output, ptt, lead_time, time_limit)
         found_keyed: list[str] = []
         if output is not None or ptt is not None:
             transmitter.check(found_keyed.append)
-        card = None if stdin else Capture(device_in, sample_rate, stop)
+        # A station that keys a radio must hear the channel. Any other is of use with its page alone.
+        card_errors: list[str] | None = [] if device_in is None and ptt is None and not answer else None
+        card = None
+        if not stdin and device_in != "none":
+            with _excused(card_errors):
+                card = Capture(device_in, sample_rate, stop)
         audio_waveform = waveform if waveform and WAVEFORMS.get(waveform).audio else None
         listening = stack.enter_context(listening_socket(host, port))
         access = Access.for_server(host, *listening.getsockname()[:2])
@@ -121,8 +136,8 @@ def listen(
         from semodem.coders import open_coder
         from semodem.modem import DEFAULT_MODEL
         from semodem.station.album import Album
-        from semodem.station.listener import Listener
-        from semodem.station.outbox import Outbox
+        from semodem.station.desk import Presets
+        from semodem.station.station import Receiving, Sending, Station
         from semodem.station.web import create_app
 
         sending, album = open_coder(model or DEFAULT_MODEL, device), Album(out)
@@ -130,32 +145,55 @@ def listen(
         if gallery_folder:
             album.gallery = open_gallery(gallery_folder, sending, out, stop)
             receiving = album.gallery.coder
-        source: LiveInput
+        source: LiveInput = NoInput(stop)
         if card:
-            source = stack.enter_context(card)
-        else:
-            assert stdin is not None
+            with _excused(card_errors):
+                source = stack.enter_context(card)
+        elif stdin:
             raw_format = sample_format or ("s16" if audio_waveform else "cf32")
             iq = is_iq(waveform, symbol_rate, samples_per_symbol)
             source = PipedSamples(stdin, raw_format, sample_rate, stop, iq)
+        for text in card_errors or ():
+            journal.record(f"The station runs without a sound card, and takes recordings on its page. {text}")
         if isinstance(stdin, DrainedPipe):
             stdin.report = journal.report
         if symbol_rate is not None:
             samples_per_symbol = (source.sample_rate or DEFAULT_IQ_RATE) / symbol_rate
         waveforms = candidate_waveforms(source.audio, source.sample_rate, samples_per_symbol, waveform)
-        listener = Listener(receiving, source, waveforms, album, journal, _show, offset, device)
-        sent_as, card_rate = audio_waveform or default_waveform(True), sample_rate if card else None
-        outbox = Outbox(
-            sending, sent_as, card_rate, transmitter, journal, listener.channel_busy, snr, callsign, stop
+        station = Station(
+            Receiving(receiving, source, waveforms, offset, device),
+            Sending(
+                sending,
+                transmitter,
+                None if stdin else sample_rate,
+                Presets(audio_waveform, snr, callsign),
+                lambda keyed, own: wants_cw_id(cw_id, ptt if keyed else None, own),
+                answer,
+            ),
+            album,
+            journal,
+            _show,
+            stop,
         )
         title = printable(f"{sending.name if model else 'any shipped model'} on {source.name}")
-        stack.enter_context(serving(create_app(title, access, listener, album, outbox, journal), listening))
-        stack.callback(outbox.close)
+        stack.enter_context(serving(create_app(title, access, station), listening))
+        stack.callback(station.close)
         print(f"Listening with {title}. Open {access.url} and stop with Ctrl-C.", flush=True)
-        listener.run(outbox.on_air)
+        station.run()
     images = f"{album.count:,} {'image' if album.count == 1 else 'images'}"
     previews = f", {album.previews:,} as a preview only" if album.previews else ""
     print(f"{images} arrived{previews}. See {printable(str(out))}.")
+
+
+@contextmanager
+def _excused(errors: list[str] | None) -> Iterator[None]:
+    """Within the block, an error is only added to `errors`, unless that is None."""
+    try:
+        yield
+    except SemodemError as error:
+        if errors is None:
+            raise
+        errors.append(str(error))
 
 
 def _now() -> str:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from PIL import Image
 
@@ -53,11 +53,13 @@ class Album:
         """The images that wait in memory for `save`. Only the latest `_RECENT` do."""
         return len(self._unsaved)
 
-    def add(self, image: ReceivedImage) -> None:
-        """Take an image that was not lost, for `save` to store."""
+    def add(self, image: ReceivedImage, **details: Any) -> None:
+        """Take an image that was not lost, for `save` to store. `details` go into its log entry."""
         matches = self.gallery.search(image.features, symbols=image.symbols) if self.gallery else []
         now = datetime.now(UTC).isoformat(timespec="seconds")
-        self._unsaved.append((image, {"time": now, **record_of(image, matches)}))
+        if image.copies > 1 and image.report:
+            details["copy_snr_db"] = image.report.snr_db
+        self._unsaved.append((image, {"time": now, **record_of(image, matches), **details}))
 
     def save(self) -> Iterator[Record]:
         """Store the waiting images, and yield the log entry of each. After an error, the rest wait on."""

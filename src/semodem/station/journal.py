@@ -44,10 +44,11 @@ class Journal:
         self._writing = threading.Lock()
         self._keep("The station started.", start=True)
 
-    def record(self, text: str, **details: Any) -> None:
+    def record(self, text: str, **details: Any) -> Event:
         """Add a change of state or a transmission. None is ever left out."""
-        self._reported = {}
-        self._tell(self._keep(text, **details))
+        self._reported, event = {}, self._keep(text, **details)
+        self._tell(event["text"])
+        return event
 
     def report(self, text: str) -> None:
         """Add a fault that can recur with every block of samples. A mere repeat is held back a minute."""
@@ -55,7 +56,7 @@ class Journal:
         recent = {told: then for told, then in self._reported.copy().items() if now - then < _REPEAT_SECONDS}
         if text not in recent:
             self._reported = recent | {text: now}
-            self._tell(self._keep(text))
+            self._tell(self._keep(text)["text"])
 
     def raise_alarm(self, subject: Subject, text: str) -> None:
         """Record a fault that needs the operator. It stands until it is cleared or dismissed."""
@@ -86,7 +87,7 @@ class Journal:
         """The latest, newest first, each with its `time` and `text`."""
         return list(self._events.copy())
 
-    def _keep(self, text: str, **details: Any) -> str:
+    def _keep(self, text: str, **details: Any) -> Event:
         text, now = printable(text), datetime.now(UTC).isoformat(timespec="seconds")
         event = {"time": now, "port": self._port, "text": text, **details}
         with self._writing:
@@ -98,4 +99,4 @@ class Journal:
                 if not {"folder", "events"} & self._alarms.keys():
                     self._alarms["events"] = printable(str(error))
                     self._dismissed.discard("events")
-        return text
+        return event

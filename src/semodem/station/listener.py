@@ -2,11 +2,9 @@
 
 import math
 import queue
-import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
-from pathlib import Path
+from collections.abc import Callable, Hashable, Iterator
 from typing import Any
 
 import numpy as np
@@ -14,13 +12,15 @@ import numpy as np
 from semodem.coders import Coder
 from semodem.dsp.arrays import Samples
 from semodem.io.devices.base import InputStoppedError, LiveInput
+from semodem.modem.combining import RepeatMemory, SoftSymbols
+from semodem.modem.heard_call import HeardCall
 from semodem.modem.received import ReceivedImage
 from semodem.modem.receiver import Receiver
 from semodem.reporting.record import Record
 from semodem.station.album import Album
 from semodem.station.journal import Journal
+from semodem.station.keeper import Keeper
 from semodem.station.monitor import Monitor
-from semodem.support.errors import SemodemError
 from semodem.waveforms import Waveform
 from semodem.waveforms.conversion import tune
 
@@ -29,10 +29,21 @@ _PAUSE_SECONDS = 0.5
 _GIVE_UP_SECONDS = 10
 # The lock lapses between two frames of one transmission, so the channel is clear only after this long.
 _HOLD_OFF_SECONDS = 3
-_SAVE_RETRY_SECONDS = 2
 _PREVIEW_SECONDS = 1.5
 _WATCHED_SECONDS = 5
 _LARGEST_SAMPLE = 1e9
+
+
+class _SharedRepeats(RepeatMemory):
+    """For receivers on several threads."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._using = threading.Lock()
+
+    def copies(self, key: Hashable, heard: SoftSymbols, strong_db: float, keep: bool) -> list[SoftSymbols]:
+        with self._using:
+            return super().copies(key, heard, strong_db, keep)
 
 
 class Listener:
@@ -49,8 +60,12 @@ class Listener:
         device: Where a shipped model runs that a frame names.
 
     Attributes:
+        sample_rate: The input's, in hertz.
         monitor: The waterfall and the level.
-        latest: The picture that is arriving or arrived last, and a number that rises with each.
+        keeper: Stores the images.
+        repeats: The receptions that later ones are combined with.
+        taps: Each is given every chunk of samples, muted or not, on the thread that reads them.
+        on_call: Is given each frame of an exchange, and the `time.monotonic` at which its end was read.
     """
 
     def __init__(
@@ -65,16 +80,19 @@ class Listener:
         device: str = "cpu",
     ) -> None:
         self.monitor = Monitor(waveforms)
-        self.latest: tuple[ReceivedImage | None, int] = None, 0
-        self._source, self._album, self._journal, self._show = source, album, journal, show
-        self._new_receiver = lambda: Receiver(coder, waveforms, source.may_pause, live=True, device=device)
+        self.keeper = Keeper(album, journal, show)
+        self.repeats: RepeatMemory = _SharedRepeats()
+        self.taps: list[Callable[[Samples], None]] = []
+        self.on_call: Callable[[HeardCall, float], None] = lambda call, read_at: None
+        self._source, self._journal = source, journal
+        self._new_receiver = lambda: Receiver(coder, waveforms, source.may_pause, True, device, self.repeats)
         self._receiver = self._new_receiver()
-        self._rate = waveforms[0].sample_rate
+        self.sample_rate = waveforms[0].sample_rate
         self._tuning = offset, waveforms[0]
-        self._backlog: queue.Queue[Samples | Exception | None] = queue.Queue(_BACKLOG_CHUNKS)
+        self._backlog: queue.Queue[tuple[Samples, float] | Exception | None] = queue.Queue(_BACKLOG_CHUNKS)
         self._samples_read = self._samples_decoded = 0
         self._quiet_seconds = math.inf
-        self._watched_until = self._next_preview = self._next_save = 0.0
+        self._watched_until = self._next_preview = self._read_at = 0.0
 
     def run(self, muted: Callable[[], bool]) -> None:
         """Receive until the input ends. While `muted` is true, the receiver hears silence."""
@@ -82,7 +100,7 @@ class Listener:
         paused_seconds = 0.0
         while True:
             try:
-                chunk = self._backlog.get(timeout=_PAUSE_SECONDS)
+                item = self._backlog.get(timeout=_PAUSE_SECONDS)
             except queue.Empty:
                 if not paused_seconds:
                     self._keep(self._guarded(self._receiver.catch_up))
@@ -93,32 +111,37 @@ class Listener:
                 self._quiet_seconds += 0 if self._receiver.lock else _PAUSE_SECONDS
                 self._do_what_is_due()
                 continue
-            if chunk is None or isinstance(chunk, Exception):
+            if item is None or isinstance(item, Exception):
                 self._keep(self._guarded(self._receiver.flush))
-                if isinstance(chunk, InputStoppedError):
+                if isinstance(item, InputStoppedError):
                     continue
                 break
+            chunk, self._read_at = item
             paused_seconds, frames = 0, self._receiver.log.used
             images = self._guarded(self._receiver.feed, chunk)
             heard = self._receiver.lock or self._receiver.log.used > frames
-            self._quiet_seconds = 0 if heard else self._quiet_seconds + len(chunk) / self._rate
+            self._quiet_seconds = 0 if heard else self._quiet_seconds + len(chunk) / self.sample_rate
             self._samples_decoded += len(chunk)
             self._keep(images)
             self._do_what_is_due()
-        self._save(is_retry=True)
-        if self._album.unsaved:
-            self._album.folder = Path(tempfile.mkdtemp(prefix="semodem-"))
-            self._journal.record(f"The images that still wait go to {self._album.folder} instead.")
-            for record in self._album.save():
-                self._show(record)
-        if chunk is not None:
-            raise chunk
+        self.keeper.close()
+        if item is not None:
+            raise item
+
+    @property
+    def locked(self) -> bool:
+        """Whether a frame is arriving."""
+        return self._receiver.lock is not None
+
+    @property
+    def seconds_behind(self) -> float:
+        """How much has been read, but not yet decoded."""
+        return (self._samples_read - self._samples_decoded) / self.sample_rate
 
     def channel_busy(self) -> bool:
         """Carrier sense: whether a transmission is arriving, or the receiver is too far behind to tell."""
-        behind = (self._samples_read - self._samples_decoded) / self._rate
-        heard = self._receiver.lock is not None or self._quiet_seconds < _HOLD_OFF_SECONDS
-        return heard or behind > _HOLD_OFF_SECONDS
+        heard = self.locked or self._quiet_seconds < _HOLD_OFF_SECONDS
+        return heard or self.seconds_behind > _HOLD_OFF_SECONDS
 
     def status(self) -> dict[str, Any] | None:
         """The SNR, carrier offset and progress of the lock, if any. Asking keeps the previews coming."""
@@ -131,10 +154,12 @@ class Listener:
         offset, waveform = self._tuning
         while True:
             try:
-                heard = self._heard(muted)
+                heard = self._heard()
                 for chunk in tune(heard, offset, waveform) if offset else heard:
+                    for tap in self.taps:
+                        tap(chunk)
                     self._samples_read += len(chunk)
-                    self._backlog.put(chunk)
+                    self._backlog.put((np.zeros_like(chunk) if muted() else chunk, time.monotonic()))
             except InputStoppedError as error:
                 self._journal.raise_alarm("input", str(error))
                 self._backlog.put(error)
@@ -143,7 +168,7 @@ class Listener:
             else:
                 return self._backlog.put(None)
 
-    def _heard(self, muted: Callable[[], bool]) -> Iterator[Samples]:
+    def _heard(self) -> Iterator[Samples]:
         for chunk in self._source.chunks(self._journal.report):
             if self._journal.has_fault("input"):
                 self._journal.clear_alarm("input", f"The input device {self._source.name!r} is back.")
@@ -155,7 +180,7 @@ class Listener:
                 )
                 chunk = np.where(usable, chunk, 0)
             self.monitor.add(chunk)
-            yield np.zeros_like(chunk) if muted() else chunk
+            yield chunk
 
     def _guarded(self, step: Callable[..., list[ReceivedImage]], *arguments: Samples) -> list[ReceivedImage]:
         """A station runs unattended, so one signal that breaks the receiver must not cost the later ones."""
@@ -169,44 +194,22 @@ class Listener:
     def _do_what_is_due(self) -> None:
         if self._quiet_seconds > _GIVE_UP_SECONDS:
             self._keep(self._guarded(self._receiver.give_up))
+        self.keeper.retry()
         started = time.monotonic()
-        if self._album.unsaved and started > self._next_save:
-            self._save(is_retry=True)
         if (
             self._receiver.lock
             and self._backlog.empty()
             and self._next_preview < started < self._watched_until
         ):
-            self._set_latest(self._guarded(self._receiver.preview))
+            self.keeper.display(self._guarded(self._receiver.preview))
             # Previews get at most half of the time, so that a slow computer still keeps up.
             self._next_preview = time.monotonic() + max(_PREVIEW_SECONDS, time.monotonic() - started)
 
     def _keep(self, images: list[ReceivedImage]) -> None:
-        for image in images:
-            if not image.lost:
-                self._album.add(image)
-                self._save()
-        if lost := [image for image in images if image.lost]:
-            what = "an image" if len(lost) == 1 else f"{len(lost):,} images"
-            self._journal.record(f"Too little arrived of {what}. {lost[-1].advice or ''}".strip())
-        self._set_latest(images)
+        for call in self._receiver.take_calls():
+            self.on_call(call, self._read_at)
+        self.keeper.keep(images, self._receiver.waveform)
         reasons = self._receiver.log.reasons
         for reason in reasons:
             self._journal.report(f"A frame {reason}.")
         reasons.clear()
-
-    def _save(self, is_retry: bool = False) -> None:
-        try:
-            for record in self._album.save():
-                self._show(record)
-        except SemodemError as error:
-            self._next_save = time.monotonic() + _SAVE_RETRY_SECONDS
-            if not is_retry:
-                waiting = f"Images that wait in memory: {self._album.unsaved}."
-                self._journal.raise_alarm("folder", f"{error} {waiting}")
-        else:
-            self._journal.clear_alarm("folder", "The images that waited are saved.")
-
-    def _set_latest(self, images: Iterable[ReceivedImage]) -> None:
-        if pictures := [image for image in images if image.pixels is not None]:
-            self.latest = pictures[-1], self.latest[1] + 1

@@ -1,140 +1,151 @@
-"""The sending side of the station: previews and transmissions, one job at a time."""
+"""The operator's jobs: previews, sounds, transmissions and calls, one at a time."""
 
-import math
 import threading
 import time
 import zlib
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
-import numpy as np
-
-from semodem.channels.impairments import Impairments, impair
-from semodem.coders import Coder
 from semodem.dsp.arrays import Samples
-from semodem.io.devices.rigctld import RadioKeyedError
-from semodem.io.devices.transmitter import Transmitter
-from semodem.modem.modem import Modem
-from semodem.reporting.record import record_of, state_text
-from semodem.station.album import image_as_jpeg
-from semodem.station.drafts import Draft, Drafts, Outcome
+from semodem.station.air import Air
+from semodem.station.calling import Calling
+from semodem.station.composer import Composer
+from semodem.station.desk import Order
+from semodem.station.drafts import Draft, Drafts, Edges, Outcome
 from semodem.station.journal import Journal
+from semodem.station.last_sent import LastSent, Transmission
 from semodem.support.errors import SemodemError, collected_notices
-from semodem.waveforms import WAVEFORMS
 
-MAX_SECONDS = 120
-# The input lags behind the air, so the station's own signal still comes in after the radio is released.
-_MUTE_AFTER_SECONDS = 1.5
 _POLL_SECONDS = 0.05
-_RADIO_POLL_SECONDS = 2.0
 _INTERRUPTED = "The sending was interrupted."
 _GONE = "The station no longer holds this picture. Choose it again."
 _PHASES = {
     "previewing": "Simulating the channel.",
+    "rendering": "Making the sound.",
     "encoding": "Encoding the picture.",
     "waiting": "Waiting until the other station has finished.",
     "transmitting": "Transmitting.",
+    "calling": "Calling.",
 }
 
-
-@dataclass(frozen=True)
-class SendRequest:
-    """What to send: the key of a draft, the most airtime in seconds, and the sender's callsign."""
-
-    picture: str
-    seconds: float
-    callsign: str
+Identifies = Callable[[bool, str], bool]
+"""Whether to end with Morse, from whether the station's own radio sends, and from the callsign."""
 
 
 @dataclass
 class _Job:
-    draft: Draft
-    request: SendRequest
+    """`draft` is None for a repeat, which belongs to no page. `words` replace those of the phase."""
+
+    draft: Draft | None
+    key: str
+    callsign: str
     phase: str
-    progress: float = 0.0
+    words: str = ""
     cancelled: bool = False
     notices: tuple[str, ...] = ()
 
+    @property
+    def is_for_the_air(self) -> bool:
+        return self.phase not in ("previewing", "rendering")
+
 
 class Outbox:
-    """Runs each job on a thread of its own. `status` tells how it goes.
+    """Runs each job on a thread of its own. `status` tells how it goes. A `key` is that of a draft.
 
     Args:
-        coder: The model.
-        waveform: The name of an audio waveform.
-        sample_rate: The sound card's, in hertz; None for the waveform's default.
-        transmitter: The sound card and the radio.
+        composer: Encodes.
+        air: The transmitter.
+        calling: Hears the answers to a call.
+        last_sent: Keeps the latest transmission.
         journal: Records every transmission.
         channel_busy: Carrier sense. While it is true, no transmission starts.
-        snr_db: The lowest SNR to plan for; None for the waveform's default.
-        callsign: What the page offers at first.
-        stopped: Once it is true, the radio is released and stays so.
+        identifies: Decides on Morse.
 
     Attributes:
         drafts: The pictures that can be sent.
-        settings: The limit and the first values of the page's form.
     """
 
     def __init__(
         self,
-        coder: Coder,
-        waveform: str,
-        sample_rate: float | None,
-        transmitter: Transmitter,
+        composer: Composer,
+        air: Air,
+        calling: Calling,
+        last_sent: LastSent,
         journal: Journal,
         channel_busy: Callable[[], bool],
-        snr_db: float | None,
-        callsign: str | None,
-        stopped: Callable[[], bool],
+        identifies: Identifies,
     ) -> None:
-        self._modem = Modem(coder, waveform, sample_rate=sample_rate)
-        self._waveform = WAVEFORMS.get(waveform)(sample_rate, None)
-        self._transmitter, self._journal, self._snr_db = transmitter, journal, snr_db
-        self._channel_busy, self._station_stopped = channel_busy, stopped
-        self._max_seconds = most = math.floor(min(MAX_SECONDS, transmitter.max_seconds))
-        usual = self._waveform.defaults.seconds if self._waveform.defaults else most
-        self.settings = {"max_seconds": most, "seconds": min(usual, most), "callsign": callsign or ""}
         self.drafts = Drafts()
-        self._encoded: tuple[SendRequest, Samples, tuple[str, ...]] | None = None
+        self._composer, self._air, self._calling, self._last_sent = composer, air, calling, last_sent
+        self._journal, self._channel_busy, self._identifies = journal, channel_busy, identifies
         self._job: _Job | None = None
         self._starting = threading.Lock()
-        self._closed = threading.Event()
-        self._muted_until = 0.0
+        self._repeat_outcome = Outcome()
         self._interrupted = self._find_interrupted()
-        threading.Thread(target=self._watch_radio, daemon=True).start()
 
-    def preview(self, request: SendRequest, snr_db: float) -> None:
-        """Start to pass the very samples that `send` would play through AWGN at `snr_db` to a receiver."""
-        self._start(request, "previewing", lambda job: self._preview(job, snr_db))
+    def crop(self, key: str, edges: Edges | None) -> None:
+        """Choose the part of a picture to send."""
+        if (job := self._job) and job.key == key:
+            raise SemodemError("The station is busy with this picture. Wait for it, or cancel the sending.")
+        self.drafts.crop(self._draft(key), edges)
 
-    def send(self, request: SendRequest) -> None:
+    def preview(self, key: str, order: Order, snr_db: float) -> None:
+        """Start to simulate the channel at `snr_db`."""
+
+        def work(job: _Job) -> Outcome:
+            sent = self._encode(job, order)
+            return Outcome("Cancelled.") if job.cancelled else self._composer.preview(sent, snr_db)
+
+        self._start(_Job(self._draft(key), key, order.callsign, "previewing"), work)
+
+    def make_sound(self, key: str, order: Order) -> None:
+        """Start to encode for the browser to play. No radio is keyed."""
+
+        def work(job: _Job) -> Outcome:
+            sent = self._identified(job, self._encode(job, order), keyed=False)
+            text = f"The sound is ready: {sent.seconds:.1f} s of {sent.waveform}. Play it, or download it."
+            return Outcome("Cancelled.") if job.cancelled else Outcome(text, wav=sent.as_wav())
+
+        self._start(_Job(self._draft(key), key, order.callsign, "rendering"), work)
+
+    def send(self, key: str, order: Order) -> None:
         """Start to encode, to wait for a clear channel, and to transmit."""
-        self._start(request, "encoding", self._send)
+        job = _Job(self._draft(key), key, order.callsign, "encoding")
+        self._start(job, lambda job: self._send(job, self._encode(job, order)))
+
+    def send_again(self, sent_key: str) -> None:
+        """Start to repeat the latest transmission, if that is still the one with this key."""
+        if (sent := self._last_sent.transmission) is None or sent.key != sent_key:
+            raise SemodemError("Another picture has been sent since. Check which, and try again.")
+        self._start(_Job(None, sent.key, sent.callsign, "encoding"), lambda job: self._send(job, sent))
+
+    def call(self, key: str, order: Order, to: str) -> None:
+        """Start an exchange with the station `to`, once the channel is clear."""
+        self._calling.check(order, to)
+        self._start(
+            _Job(self._draft(key), key, order.callsign, "encoding"), lambda job: self._call(job, order, to)
+        )
 
     def cancel(self) -> None:
         """Release the radio, or never key it."""
         if job := self._job:
             job.cancelled = True
+        self._air.cancel()
 
     def close(self) -> None:
         """Cancel for good, and wait until the radio is released."""
-        self._closed.set()
-        while (job := self._job) and job.phase in ("waiting", "transmitting"):
+        self._air.close()
+        while (job := self._job) and job.phase == "waiting":
             time.sleep(_POLL_SECONDS)
         if job and job.phase == "encoding":
             self._record(job, "interrupted", _INTERRUPTED)
 
-    def on_air(self) -> bool:
-        """Whether the input may hold the station's own signal."""
-        job = self._job
-        return bool(job and job.progress) or time.monotonic() < self._muted_until
-
     def status(self, key: str) -> dict[str, Any]:
         """The job's `phase` and `progress`, and the outcome for a page whose draft is `key`, or "" for none.
 
-        `image` is None without a draft, and changes whenever the picture to show does.
+        `image` and `sound` are None if there is none, and change whenever their content does.
         """
         job, draft = self._job, self.drafts.get(key)
         if draft:
@@ -143,29 +154,45 @@ class Outbox:
             outcome = Outcome(_INTERRUPTED, True, (_GONE,) if key else ())
         else:
             outcome = Outcome(_GONE, True) if key else Outcome()
-        if job and key in ("", job.draft.key):
-            outcome = Outcome("Cancelling." if job.cancelled else _PHASES[job.phase], notices=job.notices)
-        elif job:
+        if job and (job.draft is None or key in ("", job.key)):
+            words = "Cancelling." if job.cancelled else job.words or _PHASES[job.phase]
+            outcome = Outcome(words, notices=job.notices)
+        elif job and job.draft:
             busy = f"The station is busy with another picture, {job.draft.name}."
             outcome = replace(outcome, notices=(*outcome.notices, busy))
         return {
             "phase": job.phase if job else "idle",
-            "progress": job.progress if job else 0,
-            "image": zlib.crc32(draft.outcome.jpeg) if draft else None,
+            "progress": self._air.progress,
+            "image": zlib.crc32(draft.outcome.jpeg or draft.jpeg) if draft else None,
+            "sound": outcome.key if outcome.wav else None,
+            "cropped": bool(draft and draft.edges),
             "outcome": outcome.text,
             "failed": outcome.failed,
             "notices": outcome.notices,
         }
 
-    def _start(self, request: SendRequest, phase: str, work: Callable[[_Job], Outcome]) -> None:
-        if (draft := self.drafts.get(request.picture)) is None:
+    def repeat_status(self) -> dict[str, Any] | None:
+        """What `send_again` would send, and how the latest repeat of it ended."""
+        if (sent := self._last_sent.transmission) is None:
+            return None
+        words, outcome = (
+            f"Last sent: {sent.name}, {sent.seconds:.1f} s of {sent.waveform}.",
+            self._repeat_outcome,
+        )
+        return {"key": sent.key, "words": words, "outcome": outcome.text, "failed": outcome.failed}
+
+    def _draft(self, key: str) -> Draft:
+        if (draft := self.drafts.get(key)) is None:
             raise SemodemError(_GONE)
-        if request.seconds > self._max_seconds:
-            raise SemodemError(f"The airtime is over the limit. Choose at most {self._max_seconds} s.")
+        return draft
+
+    def _start(self, job: _Job, work: Callable[[_Job], Outcome]) -> None:
         with self._starting:
             if self._job:
                 raise SemodemError("The station is busy with a picture. Wait for it, or cancel the sending.")
-            self._job = job = _Job(draft, request, phase)
+            self._job = job
+        if job.is_for_the_air:
+            self._interrupted, self._repeat_outcome = None, Outcome()
         threading.Thread(target=self._run, args=(job, work), daemon=True).start()
 
     def _run(self, job: _Job, work: Callable[[_Job], Outcome]) -> None:
@@ -173,73 +200,85 @@ class Outbox:
         try:
             outcome = work(job)
         except Exception as error:
-            text = str(error) if isinstance(error, SemodemError) else f"{outcome.text} {error!r}"
-            outcome = Outcome(text, failed=True)
-            if isinstance(error, RadioKeyedError):
-                self._journal.raise_alarm("radio", text)
-                outcome = Outcome("The sending failed, because the radio could not be controlled.", True)
-            if job.phase != "previewing":
+            outcome = Outcome(
+                str(error) if isinstance(error, SemodemError) else f"It failed. {error!r}", True
+            )
+            if job.is_for_the_air:
                 self._record(job, "failed", outcome.text)
         finally:
-            job.draft.outcome = replace(outcome, notices=job.notices)
+            if job.draft:
+                job.draft.outcome = replace(outcome, notices=job.notices)
+            else:
+                self._repeat_outcome = outcome
             self._job = None
 
-    def _encode(self, job: _Job) -> Samples:
-        request = job.request
-        if self._encoded is None or self._encoded[0] != request:
-            pixels, notices = job.draft.read()
-            with collected_notices() as changes:
-                samples = self._modem.modulate(
-                    [pixels], self._snr_db, seconds=request.seconds, callsign=request.callsign
-                )
-            self._encoded = request, samples, tuple(dict.fromkeys(notices + changes))
-        _, samples, job.notices = self._encoded
-        return samples
+    def _encode(self, job: _Job, order: Order) -> Transmission:
+        assert job.draft is not None
+        sent, job.notices = self._composer.transmission(job.draft, order)
+        return sent
 
-    def _preview(self, job: _Job, snr_db: float) -> Outcome:
-        samples, noise = self._encode(job), np.random.default_rng(0)
-        if job.cancelled:
-            return Outcome("Cancelled.")
-        heard = impair([samples], Impairments(snr_db), float(samples.var()), self._waveform, noise)
-        arrived = [image for image in self._modem.receiver().run(heard) if not image.lost]
-        if not arrived:
-            return Outcome(f"Nothing would arrive at {snr_db:g} dB. This is the original.", failed=True)
-        got, seconds = arrived[0], len(samples) / self._modem.sample_rate
-        remarks = ", ".join(filter(None, (got.label, state_text(record_of(got)))))
-        text = f"As it would arrive at {snr_db:g} dB, in {seconds:.1f} s{f': {remarks}' if remarks else ''}."
-        return Outcome(text, not got.complete, jpeg=b"" if got.pixels is None else image_as_jpeg(got))
+    def _identified(self, job: _Job, sent: Transmission, keyed: bool) -> Transmission:
+        with collected_notices() as notices:
+            cw_id = self._identifies(keyed, sent.callsign)
+        job.notices += tuple(notices)
+        return sent.with_morse() if cw_id else sent
 
-    def _send(self, job: _Job) -> Outcome:
-        def stopped() -> bool:
-            return job.cancelled or self._closed.is_set() or self._station_stopped()
+    def _send(self, job: _Job, picture: Transmission) -> Outcome:
+        def work() -> Outcome | None:
+            job.phase, again = "transmitting", "" if job.draft else " again"
+            self._record(job, "started", f"Transmitting {sent.name}{again} for {sent.seconds:.1f} s.")
+            whole = self._transmit(job, sent.samples, sent.sample_rate)
+            self._last_sent.keep(picture)
+            return Outcome(f"Sent a picture{again} in {sent.seconds:.1f} s.") if whole else None
 
-        def played(proportion: float) -> None:
-            job.progress, self._muted_until = proportion, time.monotonic() + _MUTE_AFTER_SECONDS
+        sent = self._identified(job, picture, keyed=True)
+        return self._on_a_clear_channel(job, work)
 
-        self._interrupted = None
-        samples, rate = self._encode(job), self._modem.sample_rate
-        while self._channel_busy() and not stopped():
+    def _call(self, job: _Job, order: Order, to: str) -> Outcome:
+        def tell(words: str) -> None:
+            job.words = words
+
+        def work() -> Outcome | None:
+            job.phase = "calling"
+            self._record(job, "started", f"Calling {to} with {draft.name}.")
+            ended = self._calling.run(call, partial(self._transmit, job), lambda: self._stops(job), tell)
+            return Outcome(call.caller.status, failed=not call.caller.whole) if ended else None
+
+        assert job.draft is not None
+        draft = job.draft
+        with collected_notices() as changes:
+            call = self._calling.prepare(draft, order, to, self._identifies(True, order.callsign))
+            outcome = self._on_a_clear_channel(job, work)
+        job.notices = tuple(dict.fromkeys([*changes, *job.notices]))
+        return outcome
+
+    def _on_a_clear_channel(self, job: _Job, work: Callable[[], Outcome | None]) -> Outcome:
+        """Do `work` with the transmitter, and record how it ended. It returns None if it was stopped."""
+        while not self._stops(job):
+            if not self._channel_busy():
+                with self._air.turn() as granted:
+                    if granted:
+                        return self._ended(job, work())
             job.phase = "waiting"
             time.sleep(_POLL_SECONDS)
-        seconds, whole = len(samples) / rate, False
-        if not stopped():
-            # The transmitter reads `stopped` again before it keys, so `close` either waits or is seen.
-            job.phase = "transmitting"
-            self._record(job, "started", f"Transmitting {job.draft.name} for {seconds:.1f} s.")
-            with collected_notices() as faults:
-                whole = self._transmitter.send(samples, rate, stopped, played)
-            job.notices += tuple(faults)
-            for fault in faults:
-                self._journal.record(fault)
-        if whole:
-            state, text = "sent", f"Sent a picture in {seconds:.1f} s."
-        else:
-            state, text = ("cancelled", "Cancelled.") if job.cancelled else ("interrupted", _INTERRUPTED)
-        self._record(job, state, text)
-        return Outcome(text, failed=state == "interrupted")
+        return self._ended(job, None)
+
+    def _transmit(self, job: _Job, samples: Samples, sample_rate: float) -> bool:
+        whole, faults = self._air.transmit(samples, sample_rate, lambda: job.cancelled)
+        job.notices += tuple(faults)
+        return whole
+
+    def _stops(self, job: _Job) -> bool:
+        return job.cancelled or self._air.is_closed()
+
+    def _ended(self, job: _Job, outcome: Outcome | None) -> Outcome:
+        state = "sent" if outcome else "cancelled" if job.cancelled else "interrupted"
+        outcome = outcome or (Outcome("Cancelled.") if job.cancelled else Outcome(_INTERRUPTED, failed=True))
+        self._record(job, state, outcome.text)
+        return outcome
 
     def _record(self, job: _Job, state: str, text: str) -> None:
-        self._journal.record(text, sending=state, picture=job.draft.key, callsign=job.request.callsign)
+        self._journal.record(text, sending=state, picture=job.key, callsign=job.callsign)
 
     def _find_interrupted(self) -> str | None:
         """The key of the picture that was being sent when the station last stopped or crashed."""
@@ -248,10 +287,3 @@ class Outbox:
         if last.get("sending") == "started":
             self._journal.record(f"{_INTERRUPTED} The station had crashed or been killed.")
         return last.get("picture") if last.get("sending") in ("started", "interrupted") else None
-
-    def _watch_radio(self) -> None:
-        """Only during an alarm: rigctld may open the serial port for a client, which keys some radios."""
-        while not self._closed.wait(_RADIO_POLL_SECONDS):
-            with suppress(SemodemError):
-                if self._journal.has_fault("radio") and self._transmitter.is_keyed() is False:
-                    self._journal.clear_alarm("radio", "The radio is released.")

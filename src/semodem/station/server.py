@@ -31,7 +31,7 @@ def serving(app: Flask, listening: socket.socket) -> Iterator[None]:
     channels: dict[int, Any] = {}
     limit = app.config["MAX_CONTENT_LENGTH"]
     server: Any = create_server(
-        app, channels, sockets=[listening], threads=6, max_request_body_size=limit + 1
+        app, channels, sockets=[listening], threads=8, max_request_body_size=limit + 1
     )
     thread = threading.Thread(target=server.run, daemon=True)
     thread.start()

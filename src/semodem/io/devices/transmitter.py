@@ -11,7 +11,13 @@ import numpy as np
 from semodem.dsp.arrays import Samples
 from semodem.io.devices.base import Report
 from semodem.io.devices.rigctld import Rigctld
-from semodem.io.devices.sound_cards import STALL_SECONDS, CardChoice, CardStream
+from semodem.io.devices.sound_cards import (
+    BLOCK_SECONDS,
+    LATENCY_SECONDS,
+    STALL_SECONDS,
+    CardChoice,
+    CardStream,
+)
 from semodem.support.errors import SemodemError, notice
 from semodem.support.limits import PTT_LEAD_SECONDS, PTT_TIME_LIMIT_SECONDS
 
@@ -69,6 +75,11 @@ class Transmitter:
     def max_seconds(self) -> float:
         """The longest signal that fits in the time limit."""
         return self._time_limit - self._lead_seconds - _MARGIN_SECONDS
+
+    @property
+    def silent_seconds(self) -> float:
+        """About how long the radio is keyed before and after a signal."""
+        return self._lead_seconds + BLOCK_SECONDS + LATENCY_SECONDS + _TAIL_SECONDS
 
     def check(self, found_keyed: Report = notice) -> str:
         """Prove that the card and rigctld are usable, before any long work. Returns the card's name."""

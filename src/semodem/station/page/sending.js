@@ -1,89 +1,94 @@
 // A tab knows only the key of the picture that it chose. The station says what became of that.
-import { $, element, post, request, setImage, setList, setText } from "./common.js";
+import { $, Attempts, onFile, post, setImage, setOutcome, setText, upload } from "./common.js";
+import { isCropping, startCropping, stopCropping } from "./crop.js";
+import { saveForm, shownForm } from "./form.js";
 
-const UPLOAD_MILLISECONDS = 300_000;
+const CROP_MILLISECONDS = 60_000;
 const UNKNOWN = { outcome: "It is not known whether the station is sending.", failed: true };
+const ASKING = "Asking the station.";
+const attempts = new Attempts(render);
 let station = null;
 let connected = false;
-// This tab's latest request, for as long as it is under way or stands refused.
-let attempt = null;
 let latestFile = null;
 
 const chosen = () => sessionStorage.getItem("picture") ?? "";
 
 function render() {
-  const sending = station?.sending;
+  const [sending, attempt] = [station?.sending, attempts.current];
   const working = Boolean(sending) && sending.phase !== "idle";
   const unknown = !connected && (attempt ? attempt.answered : working);
-  const told = unknown ? UNKNOWN : attempt ?? sending;
-  setText("outcome", told?.outcome ?? "");
-  $("outcome").className = told?.failed ? "warning" : "";
-  setList("notices", told?.notices ?? [], (text) => element("p", {}, text));
-  const ready = connected && !working && sending.image !== null && (!attempt || attempt.failed);
-  $("preview").disabled = $("send").disabled = !ready;
-  $("cancel").disabled = !working;
+  setOutcome("outcome", "notices", unknown ? UNKNOWN : attempt ?? sending);
+  const free = connected && !working && (!attempt || attempt.failed);
+  const ready = free && sending.image !== null;
+  for (const id of ["preview", "make-sound", "send", "call", "crop"]) $(id).disabled = !ready;
+  $("uncrop").disabled = !(ready && sending.cropped);
+  $("again").disabled = !free;
+  $("cancel").disabled = !working && !station?.on_air;
   $("sent").hidden = !(working && connected);
   $("sent").value = sending?.progress ?? 0;
 }
 
-async function ask(outcome, job) {
-  const mine = (attempt = { outcome });
-  render();
-  try {
-    await job();
-    mine.answered = true;
-  } catch (error) {
-    Object.assign(mine, { outcome: error.message, failed: true });
-    render();
+function showSound(source) {
+  $("player").hidden = !source;
+  if (($("sound").getAttribute("src") ?? "") === source) return;
+  if (source) $("sound").src = $("download").href = source;
+  else {
+    $("sound").removeAttribute("src");
+    $("sound").load();
   }
 }
 
-function order(path, more) {
-  return post(path, { picture: chosen(), seconds: $("seconds").valueAsNumber, callsign: $("callsign").value, ...more });
+function show({ sending, last_sent }, picture) {
+  setImage("draft", sending.image !== null && `/drafts/${picture}.jpg?${sending.image}`);
+  if (sending.image === null) stopCropping();
+  showSound(sending.sound === null ? "" : `/drafts/${picture}.wav?${sending.sound}`);
+  $("repeat").hidden = !last_sent;
+  setText("last-sent", last_sent?.words ?? "");
+  setText("repeat-outcome", last_sent?.outcome ?? "");
+  $("repeat-outcome").className = last_sent?.failed ? "warning" : "";
 }
 
-function choose(file) {
-  if (!file) return;
+export function choose(file) {
   latestFile = file;
-  ask("Reading the picture.", async () => {
-    const limit = station?.settings.max_bytes;
-    if (file.size > limit) throw new Error(`The file is over the limit of ${limit >> 20} MB. Scale it down.`);
-    const path = `/api/picture?${new URLSearchParams({ name: file.name })}`;
-    const { picture } = await request(path, { method: "POST", body: file }, UPLOAD_MILLISECONDS);
+  stopCropping();
+  attempts.ask("Reading the picture.", async () => {
+    const { picture } = await upload("/api/picture", file.name, file, station?.settings.max_bytes);
     if (file === latestFile) sessionStorage.setItem("picture", picture);
   });
 }
 
-$("file").onchange = () => {
-  choose($("file").files[0]);
-  $("file").value = ""; // Otherwise choosing the same file again is no change.
-};
-document.ondragover = (event) => event.preventDefault();
-document.ondrop = (event) => {
-  event.preventDefault();
-  choose(event.dataTransfer.files[0]);
-};
-$("preview").onclick = () => ask("Asking the station.", () => order("/api/preview", { snr_db: $("preview-snr").valueAsNumber }));
-$("send").onclick = () => ask("Asking the station.", () => order("/api/send"));
-$("cancel").onclick = () => ask("Cancelling.", () => post("/api/cancel"));
+export function reply(station) {
+  attempts.ask(ASKING, () => saveForm().then(() => post("/api/reply", station)));
+  $("sending").scrollIntoView({ block: "start" });
+}
 
-// Take a view before asking for the state: only a state that was asked for after a request shows its effect.
+const crop = (edges) => attempts.ask("Cropping.", () => post("/api/crop", { picture: chosen(), edges }, CROP_MILLISECONDS));
+
+onFile("file", choose);
+for (const [id, path] of Object.entries({ preview: "preview", "make-sound": "sound", send: "send", call: "call" })) {
+  $(id).onclick = () => {
+    stopCropping();
+    const order = { picture: chosen(), ...shownForm() };
+    attempts.ask(ASKING, () => saveForm().then(() => post(`/api/${path}`, order)));
+  };
+}
+$("crop").onclick = () => (isCropping() ? stopCropping() : startCropping(`/drafts/${chosen()}.jpg?whole`, crop));
+$("uncrop").onclick = () => crop(null);
+$("again").onclick = () => attempts.ask(ASKING, () => post("/api/again", { sent: station.last_sent.key }));
+$("cancel").onclick = () => attempts.ask("Cancelling.", () => post("/api/cancel"));
+
 export function sendingView() {
-  const picture = chosen();
-  const answered = attempt?.answered ? attempt : null;
-  function show(state) {
-    if (state) {
-      if (state.run !== station?.run) {
-        Object.assign($("seconds"), { max: state.settings.max_seconds, value: state.settings.seconds });
-        $("callsign").value = state.settings.callsign || $("callsign").value;
+  const [picture, settle] = [chosen(), attempts.view()];
+  return {
+    picture,
+    show(state) {
+      if (state) {
+        settle(!connected || state.sending.outcome !== station.sending.outcome);
+        show(state, picture);
+        station = state;
       }
-      const movedOn = !connected || state.sending.outcome !== station.sending.outcome;
-      if (attempt === answered || (attempt?.failed && movedOn)) attempt = null;
-      setImage("draft", state.sending.image !== null && `/drafts/${picture}.jpg?${state.sending.image}`);
-      station = state;
-    }
-    connected = Boolean(state);
-    render();
-  }
-  return { picture, show };
+      connected = Boolean(state);
+      render();
+    },
+  };
 }

@@ -1,0 +1,144 @@
+"""What the station does about the calls that it hears. Nothing else transmits by itself."""
+
+import threading
+import time
+from collections import deque
+from dataclasses import asdict
+
+from semodem.dsp.arrays import Samples
+from semodem.modem.exchange.answerer import Answerer
+from semodem.modem.exchange.duty import DutyCycle
+from semodem.modem.exchange.timing import ANSWER_WITHIN_SECONDS
+from semodem.modem.heard_call import HeardCall
+from semodem.modem.report import same_station
+from semodem.station.air import Air
+from semodem.station.carrier_sense import EnergyDetector
+from semodem.station.journal import Journal
+from semodem.station.keeper import waveform_name
+from semodem.station.listener import Listener
+from semodem.station.roster import Roster, report_text
+from semodem.support.errors import SemodemError
+
+_POLL_SECONDS = 0.05
+# The receiver reads up to this far past the end of a frame before it gives it.
+_LOOK_AHEAD_SECONDS = 2.5
+_MOST_BEHIND_SECONDS = 0.5
+# After an answer, the caller encodes its picture, and the receiver needs a while to lock to that.
+_ENGAGED_SECONDS = 10
+
+
+def note_call(roster: Roster, call: HeardCall) -> None:
+    """List the sender of a probe as heard. That of a picture is listed with it."""
+    if call.is_probe:
+        text = f"{call.callsign} is calling {call.to}, and is heard at {report_text(call.report)}."
+        roster.note(text, **asdict(call.report), waveform=waveform_name(call.waveform))
+
+
+class _KeyedDutyCycle(DutyCycle):
+    """Also charges the silence for which the radio is keyed around each transmission."""
+
+    def __init__(self, silent_seconds: float) -> None:
+        super().__init__()
+        self._silent_seconds = silent_seconds
+
+    def take(self, seconds: float, now: float, spare: float = 0) -> bool:
+        return super().take(seconds + self._silent_seconds, now, spare and spare + self._silent_seconds)
+
+
+class Answering:
+    """Answers on a thread of its own. Only a station that was started with --answer has one.
+
+    Args:
+        answerer: Decides what to answer, refuses replays, and keeps the duty cycle.
+        sample_rate: Of its answers, in hertz.
+        callsign: The station's.
+        listener: Tells whether the channel is clear.
+        air: The transmitter.
+        journal: Records each answer, and why a call got none.
+    """
+
+    def __init__(
+        self,
+        answerer: Answerer,
+        sample_rate: float,
+        callsign: str,
+        listener: Listener,
+        air: Air,
+        journal: Journal,
+    ) -> None:
+        self._answerer, self._rate, self._callsign = answerer, sample_rate, callsign
+        self._listener, self._air, self._journal = listener, air, journal
+        answerer.duty = _KeyedDutyCycle(air.silent_seconds)
+        self._energy = EnergyDetector(listener.sample_rate)
+        listener.taps.append(lambda chunk: self._energy.add(chunk, idle=not listener.locked))
+        # A caller waits only for the answer to its latest frame.
+        self._pending: deque[tuple[HeardCall, float]] = deque(maxlen=1)
+        self._engaged_until = self._noise_power = 0.0
+        journal.record(self._terms())
+        threading.Thread(target=self._run, daemon=True).start()
+
+    def hear(self, call: HeardCall, read_at: float) -> None:
+        """Take a frame of an exchange, whose end was read at `read_at` on the clock of `time.monotonic`."""
+        if same_station(call.to, self._callsign):
+            deadline = read_at + ANSWER_WITHIN_SECONDS - _LOOK_AHEAD_SECONDS
+            self._engaged_until = max(self._engaged_until, deadline)
+            self._pending.append((call, deadline))
+
+    def is_engaged(self) -> bool:
+        """Whether an exchange is under way, into which the operator's picture would break."""
+        return time.monotonic() < self._engaged_until
+
+    def status(self) -> str:
+        """The terms on which the station answers, and how much of its duty cycle is used."""
+        return f"{self._terms()} It has used {self._answerer.duty.used(time.monotonic()):.0f} s."
+
+    def _terms(self) -> str:
+        duty = self._answerer.duty
+        return (
+            f"The station answers calls to {self._callsign} by itself, for at most {duty.limit_seconds:g} s "
+            f"in any {duty.window_seconds / 60:g} minutes."
+        )
+
+    def _run(self) -> None:
+        while not self._air.is_closed():
+            time.sleep(_POLL_SECONDS)
+            try:
+                if self._pending:
+                    self._answer(*self._pending.pop())
+                elif not self._obstacle():
+                    with self._air.turn() as granted:
+                        if granted and (morse := self._answerer.due(time.monotonic())) is not None:
+                            self._transmit(morse, "Identifying in Morse")
+            except Exception as error:
+                text = str(error) if isinstance(error, SemodemError) else repr(error)
+                self._journal.record(f"An automatic transmission failed. {text}", answering="failed")
+
+    def _answer(self, call: HeardCall, deadline: float) -> None:
+        self._noise_power = call.power / 10 ** (call.report.snr_db / 10)
+        refusal = "The computer decoded it too late."
+        while time.monotonic() < deadline and not (self._pending or self._air.is_closed()):
+            if not (refusal := self._obstacle()):
+                with self._air.turn() as granted:
+                    if granted and (reply := self._answerer.answer(call, time.monotonic())) is not None:
+                        self._engaged_until = time.monotonic() + len(reply) / self._rate + _ENGAGED_SECONDS
+                        return self._transmit(reply, f"Answering {call.callsign}")
+                    refusal = self._answerer.refusal if granted else "The station was transmitting."
+                break
+            time.sleep(_POLL_SECONDS)
+        return self._journal.report(f"A call from {call.callsign} was not answered. {refusal}".strip())
+
+    def _obstacle(self) -> str:
+        """Why the station may not transmit now; empty if it may."""
+        if self._journal.has_fault("radio") or self._journal.has_fault("input"):
+            return "An alarm stands."
+        if self._listener.seconds_behind > _MOST_BEHIND_SECONDS:
+            return "The computer was too busy to tell whether the channel was clear."
+        if self._listener.locked or not self._energy.is_quiet(self._noise_power):
+            return "The channel was not clear."
+        return ""
+
+    def _transmit(self, samples: Samples, words: str) -> None:
+        self._journal.record(f"{words} for {len(samples) / self._rate:.1f} s.", answering="started")
+        # Tones decode as nothing, and the caller goes on at once. So the receiver is not muted.
+        if not self._air.transmit(samples, self._rate, mute=False)[0]:
+            self._journal.record("The automatic transmission was cancelled.", answering="cancelled")
