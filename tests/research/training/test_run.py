@@ -46,7 +46,7 @@ def interrupt(monkeypatch, after_steps):
 
 
 def test_weight_bits_round_each_matrix_to_few_values_nearby(run):
-    whole, rounded = (run("mnist-paper", "model", epochs=1, weight_bits=bits).weights for bits in (None, 5))
+    whole, rounded = (run("mnist-paper", f"{bits}", epochs=1, weight_bits=bits).weights for bits in (None, 5))
     matrices = [name for name in whole if whole[name].dim() > 1 and whole[name].is_floating_point()]
     assert len(matrices) > 3
     for name in matrices:
