@@ -39,7 +39,7 @@ class _Group(NamedTuple):
     symbols: slice
 
     @property
-    def count(self) -> int:
+    def length(self) -> int:
         return self.bits.stop - self.bits.start
 
     @property
@@ -55,7 +55,7 @@ class _Group(NamedTuple):
     def by_importance(self, values: NDArray[Any]) -> NDArray[Any]:
         """The inverse, without the padding."""
         by_position = values.reshape(len(values), -1, self.qam.bits_per_symbol // 2).swapaxes(1, 2)
-        return by_position.reshape(len(values), -1)[:, : self.count]
+        return by_position.reshape(len(values), -1)[:, : self.length]
 
 
 class BinaryCellCoder(CellCoder):
@@ -87,13 +87,13 @@ class BinaryCellCoder(CellCoder):
         """Bits [B, N, cells] to scrambled and interleaved symbols [B, S]."""
         stream, parts = bits.reshape(len(bits), -1), []
         for group in self._groups(plan):
-            padded = np.pad(stream[:, group.bits], ((0, 0), (0, group.slots - group.count)))
+            padded = np.pad(stream[:, group.bits], ((0, 0), (0, group.slots - group.length)))
             parts.append(group.qam.modulate(group.by_symbol(padded) ^ sequence(group.slots)))
         return np.hstack(parts)[:, golden_order(plan.symbols or 0)]
 
     def ternary(self, equalised: Symbols, snr_db: Floats, plan: Plan) -> Floats:
         """0, 1, or 0.5 for an erasure, for each bit that was sent [B, bits]."""
-        return 0.5 - 0.5 * np.sign(self._sent_signs(equalised, snr_db, plan))
+        return (1 - np.sign(self._sent_signs(equalised, snr_db, plan))) / np.float32(2)
 
     def signs(self, equalised: Symbols, snr_db: Floats, plan: Plan) -> Floats:
         """P(0) - P(1) of every bit [B, N, cells], from its ternary decision and its BSEC's error rates."""
