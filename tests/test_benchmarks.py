@@ -44,7 +44,8 @@ def test_the_command_of_every_benchmark_is_given():
     named = {
         name for page in pages for name in re.findall(r"\bbenchmarks\.\w+\.\w+", page.read_text("utf-8"))
     }
-    assert named == set(BENCHMARKS.values()) - {"benchmarks.phy.first_call"}  # `phy.speed` runs that.
+    run_by_others = {"benchmarks.phy.first_call", "benchmarks.product.calls"}
+    assert named == set(BENCHMARKS.values()) - run_by_others
 
 
 @pytest.fixture
@@ -504,3 +505,32 @@ def test_cli_footprint(run, photograph):
     assert (read()["core"]["installed_mb"], read()["0.2.0"]["installed_mb"]) == (1, 2)
     assert read()["extras_mb"] == {"audio": 1, "heif": 1}
     assert read()["core"]["commands"]["photo"]["listen"]["processor_seconds"] > 0
+
+
+# The whole product
+
+TINY_SIZE = {"width": 64, "height": 48, "seconds": 3, "packets": 3, "images": 40}
+
+
+@pytest.mark.parametrize("interface", ["Modem", "Modem.call", "Link", "train"])
+def test_product_calls(run, photograph, sets, interface):
+    from benchmarks.product.waiting import Size, write_inputs
+
+    folder = write_inputs(Path("tiny"), Size(**TINY_SIZE), [photograph], sets)
+    rows = list(map(json.loads, run(interface, "photo-2", folder, folder).splitlines()))
+    assert rows
+    assert all(row["size"] == "tiny" and row["processor_seconds"] > 0 for row in rows)
+
+
+def test_product_waiting(run, photographs, sets, monkeypatch):
+    from benchmarks.product import calls, waiting
+
+    # `demo` and `export` have no small input, and tests of their own, so they only read their arguments.
+    short = {"demo": ["--help"], "export": ["--help"], "send": ["--effort=fast"]}
+    short["train"] = as_flags({"network.hidden": [8]})
+    monkeypatch.setattr("benchmarks.product.commands.run_semodem", partial(run_here, flags=short))
+    here = SimpleNamespace(check_output=lambda command, text: run_benchmark(calls, command[2:], {}))
+    options = ["--data", sets, "--size=small", "--release=this", "--interface", "command", "Packets"]
+    run(photographs, *options, *OUT, SIZES={"small": waiting.Size(**TINY_SIZE)}, subprocess=here)
+    timed = {(row["interface"], row["feature"]) for row in read()["rows"]}
+    assert timed >= {("command", "listen"), ("command", "unpack"), ("Packets", "receive labels")}
