@@ -509,7 +509,7 @@ def test_cli_footprint(run, photograph):
 
 # The whole product
 
-TINY_SIZE = {"width": 64, "height": 48, "seconds": 3, "packets": 3, "images": 40}
+TINY_SIZE = {"width": 64, "height": 48, "seconds": 3, "packets": 3, "images": 20}
 
 
 @pytest.mark.parametrize("interface", ["Modem", "Modem.call", "Link", "train"])

@@ -12,13 +12,13 @@ import io
 import statistics
 import tempfile
 import time
-from itertools import cycle
 from pathlib import Path
 
 import numpy as np
 import torch
 from PIL import Image
 
+from benchmarks.product.waiting import mosaic
 from benchmarks.timing import run_semodem, save
 from semodem.channels.noise import add_noise
 from semodem.coders import Coder, make_request, open_coder
@@ -46,14 +46,6 @@ def timed(coder: Coder, path: Path, effort: str, plan: tuple[int, int]) -> dict[
     unit, send, receive = np.diff([*clock, time.process_time()])
     quality = float(psnr_db(got.images, pixels[None])[0])
     return {"avif_seconds": unit, "send_seconds": send, "receive_seconds": receive, "psnr_db": quality}
-
-
-def mosaic(paths: list[Path], width: int, height: int) -> Image.Image:
-    picture, tiles = Image.new("RGB", (width, height)), cycle(paths)
-    for top in range(0, height, 512):
-        for left in range(0, width, 512):
-            picture.paste(Image.open(next(tiles)), (left, top))
-    return picture
 
 
 def commands(picture: Image.Image, name: str, *options: object) -> dict:
