@@ -195,6 +195,7 @@ def test_memory_does_not_grow_with_the_stream():
         finally:
             tracemalloc.stop()
 
+    peak(30)  # Loads the kernels, unless an earlier test has.
     assert peak(30) < peak(3) + 2 * burst.nbytes
 
 
