@@ -19,6 +19,13 @@ import semodem
 LABEL_MODEL, SNR_DB = "mnist-progressive", 10
 
 
+def peak_mb(process: int | str = "self") -> float:
+    """The most memory that a process has held since the last call."""
+    kilobytes = int(Path(f"/proc/{process}/status").read_text().partition("VmHWM:")[2].split()[0])
+    Path(f"/proc/{process}/clear_refs").write_text("5")
+    return kilobytes / 1024
+
+
 class Job:
     """The inputs of one size, and a stopwatch."""
 
@@ -28,12 +35,11 @@ class Job:
         self.picture, self.images = folder / "picture.jpg", np.load(folder / "images.npy")
 
     def timed(self, feature: str, call: Callable[[], Any]) -> Any:
-        Path("/proc/self/clear_refs").write_text("5")  # Resets the peak.
+        peak_mb()
         start, processor = time.perf_counter(), time.process_time()
         result = call()
         cost = {"seconds": time.perf_counter() - start, "processor_seconds": time.process_time() - processor}
-        peak_kb = int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0])
-        self.rows.append({"feature": feature, "size": self.folder.name, **cost, "peak_mb": peak_kb / 1024})
+        self.rows.append({"feature": feature, "size": self.folder.name, **cost, "peak_mb": peak_mb()})
         return result
 
 

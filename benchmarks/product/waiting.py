@@ -15,6 +15,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from itertools import cycle
 from pathlib import Path
 from typing import NamedTuple
@@ -24,6 +25,7 @@ from PIL import Image
 
 from benchmarks.product import calls
 from benchmarks.product.commands import time_commands
+from benchmarks.product.page import time_page
 from benchmarks.timing import save
 from semodem.io.pictures import find_images
 from semodem.research.data import open_dataset
@@ -44,7 +46,7 @@ SIZES = {
     "usual": Size(1280, 960, 30, 40, 1000),
     "tenfold": Size(4048, 3036, 300, 400, 10_000),
 }
-INTERFACES = ("command", *calls.INTERFACES)
+INTERFACES = ("command", "page", *calls.INTERFACES)
 RELEASED_INTERFACES = ("command", "Modem", "Link")
 
 
@@ -78,7 +80,8 @@ def time_interface(interface: str, folders: list[Path], old: bool) -> Iterator[d
     for index, folder in enumerate(runs):
         with tempfile.TemporaryDirectory() as work:
             os.environ["SEMODEM_CACHE"] = work
-            for feature, cost in time_commands(folder, Path(work), model, index == 1, old):
+            commands = partial(time_commands, model=model, first=index == 1, old=old)
+            for feature, cost in (time_page if interface == "page" else commands)(folder, Path(work)):
                 if index:
                     yield {"feature": feature, "size": folder.name, **cost}
 
