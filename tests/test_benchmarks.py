@@ -32,11 +32,7 @@ CODE_FAMILIES = [(NrQam, []), (TransportQam, ["--transport"])]
 
 def test_every_benchmark_has_a_test():
     assert len(BENCHMARKS) > 40
-    assert BENCHMARKS.keys() - globals().keys() == {
-        "test_radio_audio_scale",
-        "test_radio_photo",
-        "test_radio_speed",
-    }
+    assert not BENCHMARKS.keys() - globals().keys()
 
 
 def test_the_command_of_every_benchmark_is_given():
@@ -530,7 +526,8 @@ def test_product_waiting(run, photographs, sets, monkeypatch):
     short["train"] = as_flags({"network.hidden": [8]})
     monkeypatch.setattr("benchmarks.product.commands.run_semodem", partial(run_here, flags=short))
     here = SimpleNamespace(check_output=lambda command, text: run_benchmark(calls, command[2:], {}))
-    options = ["--data", sets, "--size=small", "--release=this", "--interface", "command", "Packets"]
+    options = ["--data", sets, "--size=small", "--release=this", "--interface", "command", "Packets", "page"]
     run(photographs, *options, *OUT, SIZES={"small": waiting.Size(**TINY_SIZE)}, subprocess=here)
     timed = {(row["interface"], row["feature"]) for row in read()["rows"]}
     assert timed >= {("command", "listen"), ("command", "unpack"), ("Packets", "receive labels")}
+    assert ("page", "receive a photograph") in timed

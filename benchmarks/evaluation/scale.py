@@ -2,7 +2,7 @@
 
     python -m benchmarks.evaluation.scale --data PATH --out results/speed/scale.json
 
-The larger set repeats the images. benchmarks.radio.speed does the same for `send` and `receive`.
+The larger set repeats the images.
 """
 
 import argparse
