@@ -65,14 +65,28 @@ def test_only_a_live_first_call_to_its_own_callsign_is_answered(bench, call):
 def test_a_flood_keeps_to_the_duty_cycle_and_the_station_still_identifies(bench, call, monkeypatch):
     assert "at most 60 s in any 10 minutes" in bench.state()["answering"]
     bench.station.answering._answerer.duty.limit_seconds = 15
-    monkeypatch.setattr(answerer, "_LAPSE_SECONDS", 1e9)
+    monkeypatch.setattr(answerer, "_LAPSE_SECONDS", 0)
+    for name in ("_ENGAGED_SECONDS", "_LONGEST_ENGAGEMENT_SECONDS"):
+        monkeypatch.setattr(answering, name, 1e9)
     for count in range(1, 6):
         bench.hear(call(callsign=f"N{count}").start(), QUIET)
         told(bench, f"Answering N{count}" if count < 4 else f"N{count} was not answered. The station may")
-    monkeypatch.setattr(answerer, "_LAPSE_SECONDS", 0)
+    assert len(bench.radio.sent) == 3
+    monkeypatch.setattr(answering, "_LONGEST_ENGAGEMENT_SECONDS", 0)
     wait_until(lambda: len(bench.radio.sent) == 4)
     assert len(bench.radio.sent[-1]) / RATE == pytest.approx(morse_seconds("N1CALL"), abs=0.01)
     assert sum(len(each) / RATE + bench.radio.silent_seconds for each in bench.radio.sent) <= 15
+
+
+def test_an_owed_identification_waits_until_a_picture_is_well_over(bench, coder, call, monkeypatch):
+    monkeypatch.setattr(answering, "_ENGAGED_SECONDS", 0)
+    bench.hear(call().start(), QUIET)
+    told(bench, "Answering")
+    bench.hear(semodem.Modem(coder, "ssb", sample_rate=RATE).modulate([PHOTO], seconds=3), QUIET)
+    monkeypatch.setattr(answerer, "_LAPSE_SECONDS", 0)
+    assert (bench.station.answering._obstacle(), bench.station.answering._may_identify()) == ("", False)
+    bench.hear(QUIET)
+    told(bench, "Identifying in Morse")
 
 
 def test_an_answer_waits_for_a_clear_channel_and_is_dropped_if_none_comes(bench, call, monkeypatch):

@@ -61,10 +61,12 @@ def test_an_outcome_belongs_to_its_picture_and_every_sending_is_recorded(station
     choose(first)
     choose(second, PHOTO[::-1], "other.png")
     first.fill("#seconds", "2")
-    for count in (1, 2, 3):
-        first.click("#send")
+    for count, button in enumerate(("#send", "#send", "#again"), 1):
+        first.click(button)
         expect(second.locator("#messages li", has_text="Sent a picture")).to_have_count(count)
     shows(first, "#outcome", "Sent a picture")
+    shows(second, "#repeat", "Last sent: photo.png")
+    shows(second, "#repeat", "Sent a picture again")
     expect(second.locator("#outcome")).to_have_text("Ready to preview or send.")
     assert station.process.printed().count("Sent a picture") == 3
     second.click("#preview")
@@ -85,6 +87,19 @@ def test_a_picture_is_taken_on_the_air_and_cancel_releases_the_radio(station, pa
     assert not station.radio.keyed()
     shows(page, "#outcome", "Ready")
     shows(page, "#lock", "Listening")
+
+
+def test_cancel_ends_a_call_on_the_air(station, page):
+    choose(page)
+    page.fill("#callsign", "N0CALL")
+    page.click("#call")
+    shows(page, "#outcome", "needs both callsigns")
+    page.fill("#to", "N1CALL")
+    page.click("#call")
+    wait_until(station.radio.keyed)
+    page.click("#cancel")
+    expect(page.locator("#outcome")).to_have_text("Cancelled.")
+    assert not station.radio.keyed()
 
 
 def test_a_rigctld_that_dies_on_the_air_is_an_alarm_at_the_top_of_every_page(station, new_tab):

@@ -175,6 +175,8 @@ def listen(
             _show,
             stop,
         )
+        if answer:
+            station.warm_up()
         title = printable(f"{sending.name if model else 'any shipped model'} on {source.name}")
         stack.enter_context(serving(create_app(title, access, station), listening))
         stack.callback(station.close)

@@ -22,9 +22,12 @@ from semodem.support.errors import SemodemError
 _POLL_SECONDS = 0.05
 # The receiver reads up to this far past the end of a frame before it gives it.
 _LOOK_AHEAD_SECONDS = 2.5
-_MOST_BEHIND_SECONDS = 0.5
-# After an answer, the caller encodes its picture, and the receiver needs a while to lock to that.
+# Saving a picture holds the receiver up. The energy detector is never behind, and covers this much.
+_MOST_BEHIND_SECONDS = 3
+# After a call or its answer, the caller waits or encodes, and the receiver needs a while to lock again.
 _ENGAGED_SECONDS = 10
+# Calls without end must keep neither the operator nor the identification waiting.
+_LONGEST_ENGAGEMENT_SECONDS = 120
 
 
 def note_call(roster: Roster, call: HeardCall) -> None:
@@ -73,7 +76,7 @@ class Answering:
         listener.taps.append(lambda chunk: self._energy.add(chunk, idle=not listener.locked))
         # A caller waits only for the answer to its latest frame.
         self._pending: deque[tuple[HeardCall, float]] = deque(maxlen=1)
-        self._engaged_until = self._noise_power = 0.0
+        self._engaged_since = self._engaged_until = self._noise_power = 0.0
         journal.record(self._terms())
         threading.Thread(target=self._run, daemon=True).start()
 
@@ -81,16 +84,29 @@ class Answering:
         """Take a frame of an exchange, whose end was read at `read_at` on the clock of `time.monotonic`."""
         if same_station(call.to, self._callsign):
             deadline = read_at + ANSWER_WITHIN_SECONDS - _LOOK_AHEAD_SECONDS
-            self._engaged_until = max(self._engaged_until, deadline)
+            self._engage()
             self._pending.append((call, deadline))
 
     def is_engaged(self) -> bool:
         """Whether an exchange is under way, into which the operator's picture would break."""
-        return time.monotonic() < self._engaged_until
+        return time.monotonic() < self._engaged_until and not self._is_flooded()
 
     def status(self) -> str:
         """The terms on which the station answers, and how much of its duty cycle is used."""
         return f"{self._terms()} It has used {self._answerer.duty.used(time.monotonic()):.0f} s."
+
+    def _engage(self, own_seconds: float = 0) -> None:
+        if (now := time.monotonic()) > self._engaged_until:
+            self._engaged_since = now
+        self._engaged_until = now + own_seconds + _ENGAGED_SECONDS
+
+    def _is_flooded(self) -> bool:
+        return self._engaged_since + _LONGEST_ENGAGEMENT_SECONDS < time.monotonic() < self._engaged_until
+
+    def _may_identify(self) -> bool:
+        """Not in the gaps of an exchange: Morse there would take the place of an acknowledgement."""
+        in_a_gap = self.is_engaged() or self._listener.channel_busy()
+        return (self._is_flooded() or not in_a_gap) and not self._obstacle()
 
     def _terms(self) -> str:
         duty = self._answerer.duty
@@ -105,7 +121,7 @@ class Answering:
             try:
                 if self._pending:
                     self._answer(*self._pending.pop())
-                elif not self._obstacle():
+                elif self._may_identify():
                     with self._air.turn() as granted:
                         if granted and (morse := self._answerer.due(time.monotonic())) is not None:
                             self._transmit(morse, "Identifying in Morse")
@@ -120,7 +136,7 @@ class Answering:
             if not (refusal := self._obstacle()):
                 with self._air.turn() as granted:
                     if granted and (reply := self._answerer.answer(call, time.monotonic())) is not None:
-                        self._engaged_until = time.monotonic() + len(reply) / self._rate + _ENGAGED_SECONDS
+                        self._engage(len(reply) / self._rate)
                         return self._transmit(reply, f"Answering {call.callsign}")
                     refusal = self._answerer.refusal if granted else "The station was transmitting."
                 break

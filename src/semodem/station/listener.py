@@ -94,6 +94,10 @@ class Listener:
         self._quiet_seconds = math.inf
         self._watched_until = self._next_preview = self._read_at = 0.0
 
+    def warm_up(self, samples: Samples) -> None:
+        """Before `run`, decode a transmission and drop it, so that its model and kernels are loaded."""
+        list(self._receiver.run([samples]))
+
     def run(self, muted: Callable[[], bool]) -> None:
         """Receive until the input ends. While `muted` is true, the receiver hears silence."""
         threading.Thread(target=self._read, args=(muted,), daemon=True).start()

@@ -2,7 +2,10 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+
+import numpy as np
 
 from semodem.coders import Coder
 from semodem.io.devices.base import LiveInput
@@ -23,7 +26,8 @@ from semodem.station.listener import Listener
 from semodem.station.memos import Memos
 from semodem.station.outbox import Identifies, Outbox
 from semodem.station.roster import Roster
-from semodem.support.errors import SemodemError
+from semodem.support.errors import SemodemError, collected_notices
+from semodem.support.tiering import worth_compiling
 from semodem.waveforms import Waveform, default_waveform
 
 MAX_SECONDS = 120
@@ -96,6 +100,7 @@ class Station:
 
         choices = Choices(sending.coder, sending.sample_rate, roster, presets.snr_db)
         longest = math.floor(min(MAX_SECONDS, sending.transmitter.max_seconds))
+        self._choices = choices
         self.desk = Desk(album.folder, choices, roster, journal, presets, longest)
         self.air = air = Air(sending.transmitter, journal, stopped)
         audio_rate = waveforms[0].sample_rate if self.has_input and waveforms[0].audio else None
@@ -118,6 +123,19 @@ class Station:
             lambda: listener.channel_busy() or bool(self.answering and self.answering.is_engaged()),
             sending.identifies,
         )
+
+    def warm_up(self) -> None:
+        """Load what decoding needs now, which would make the first acknowledgement too late."""
+        worth_compiling(math.inf)
+        name, picture = self.desk.form.waveform, np.random.default_rng(0).integers(256, size=(96, 96, 3))
+        with suppress(SemodemError), collected_notices():
+            modem, seconds = (
+                self._choices.modem(name, self.listener.sample_rate),
+                self._choices.usual_seconds(name) / 8,
+            )
+            self.listener.warm_up(
+                modem.modulate([picture.astype(np.uint8)], 10, seconds=seconds, effort="fast")
+            )
 
     def run(self) -> None:
         """Receive until the input ends."""

@@ -17,7 +17,8 @@ function drawRow(row) {
   // The colours follow the noise floor, but never leave the strongest bins off the scale.
   const sorted = row.toSorted();
   const wanted = Math.max(sorted[row.length >> 3] - 8, sorted[row.length - 8] - RANGE);
-  floor = floor === null ? wanted : floor + 0.1 * (wanted - floor);
+  // Digital silence, as from a closed squelch, has no floor to follow.
+  if (sorted.at(-1)) floor = floor === null ? wanted : floor + 0.1 * (wanted - floor);
   const line = context.createImageData(canvas.width, 1);
   row.forEach((value, column) => line.data.set(colour(value && (value - floor) / RANGE), 4 * column));
   context.drawImage(canvas, 0, 1);
