@@ -1,5 +1,6 @@
 """`semodem.train` and `semodem.evaluate`: their data, their extensions, and the examples."""
 
+import math
 import runpy
 import sys
 from pathlib import Path
@@ -201,3 +202,26 @@ def test_the_encoder_example(tmp_path, monkeypatch):
     assert all(0 < point.mae < 128 for point in example["points"])
     weights = semodem.load("conv-encoder.safetensors").coder.model.weights
     assert weights["scheme.network.encoder.0.weight"].shape == (16, 1, 4, 4)
+
+
+@pytest.mark.parametrize("recipe", ["photo-deepjscc", "photo-progressive"])
+def test_a_network_of_ones_own_may_take_any_size(recipe):
+    class Blocks(semodem.Autoencoder):
+        any_size, cell = True, 4
+
+        def __init__(self, settings, shape):
+            super().__init__(settings, shape)
+            self.channels = shape.latent // math.prod(self.cells(shape.image[1:]))
+            self.encoder = torch.nn.Conv2d(3, self.channels, 4, 4)
+            self.decoder = torch.nn.ConvTranspose2d(self.channels, 3, 4, 4)
+
+        def encode(self, inputs):
+            return self.encoder(inputs)
+
+        def decode(self, values, reliability=None, size=None):
+            return semodem.Decoded(self.decoder(values))
+
+    semodem.register_network("blocks", Blocks)
+    link = semodem.Link(untrained_model(recipe, (32, 32, 3), 0, {"network.name": "blocks"}))
+    sent = link.transmit(PICTURE[:20, :56], 10, symbols=140)
+    assert link.receive(sent.symbols, 10, size=sent.size).images.shape == (1, 20, 56, 3)

@@ -43,7 +43,9 @@ class ProgressiveCoder(RatelessCoder):
     def __init__(self, model: TrainedModel) -> None:
         super().__init__(model)
         recipe = model.description.recipe
-        self.cell: int | None = recipe["network"].get("cell")
+        cell = model.weights.get("scheme.cell")
+        in_recipe = recipe["network"]["cell"] if recipe["network"]["name"] == "grid" else None
+        self.cell: int | None = in_recipe if cell is None else int(cell)
         self._grid = CellGrid(self.cell or 1, recipe["network"])
         # A classifier or a retrieval head needs the training size.
         self.any_size = bool(self.cell) and list(recipe["tasks"]) == ["reconstruction"]

@@ -16,6 +16,7 @@ from semodem.modulation.quantisation import GAIN_RANGE, unit_power_gain
 from semodem.phy.validation import to_tensor
 from semodem.research.networks import Decoded
 from semodem.research.networks.base import Size
+from semodem.research.networks.grid import Grid
 from semodem.research.quantisation import straight_through_level
 from semodem.research.schemes.base import Reception, Setup, Transmission
 from semodem.research.schemes.coded import LatentScheme
@@ -80,6 +81,10 @@ class Progressive(LatentScheme, RatelessScheme):
         # Without this batch norm, every value drifts to one side and the code collapses.
         self.norm = nn.BatchNorm1d(self.network.channels, affine=False)
         self.register_buffer("gains", torch.full((len(ORDERS), self.network.channels), 0.75))
+        if (
+            self.network.any_size and type(self.network) is not Grid
+        ):  # The coder finds a grid's in the recipe.
+            self.register_buffer("cell", torch.tensor(self.network.cell))
 
     @property
     def any_size(self) -> bool:
