@@ -83,7 +83,7 @@ class Progressive(LatentScheme, RatelessScheme):
         self.register_buffer("gains", torch.full((len(ORDERS), self.network.channels), 0.75))
         if (
             self.network.any_size and type(self.network) is not Grid
-        ):  # The coder finds a grid's in the recipe.
+        ):  # A grid's cell is in the recipe.
             self.register_buffer("cell", torch.tensor(self.network.cell))
 
     @property
