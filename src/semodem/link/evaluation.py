@@ -44,7 +44,7 @@ class Points(list[Point]):
     def __str__(self) -> str:
         from semodem.research.reporting.tables import results_table
 
-        return results_table(self.results)
+        return results_table(self.results.model_copy(update={"points": self}))
 
 
 def evaluate(
