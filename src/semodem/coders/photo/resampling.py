@@ -1,5 +1,7 @@
 """The sizes at which a picture may be coded, and resampling between them."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
@@ -8,6 +10,8 @@ from semodem.coders.request import Size
 
 SHRINK_STEPS = 48
 """The last one takes the largest picture down to a single pixel."""
+# A camera's picture is first reduced in 8 bits to this multiple of the final size, which is far quicker.
+_CAMERA_PIXELS, _FIRST_REDUCTION = 2_000_000, 1.5
 
 
 def shrunk(size: Size, steps: int) -> Size:
@@ -36,6 +40,10 @@ def shrink_for_enlarging(picture: np.ndarray, size: Size) -> NDArray[np.float32]
         small = resize(plane, size)
         return small + resize(plane - resize(small, (plane.shape[0], plane.shape[1])), size)
 
+    height, width = (math.ceil(_FIRST_REDUCTION * side) for side in size)
+    if picture.dtype == np.uint8 and picture[..., 0].size > max(_CAMERA_PIXELS, 2 * height * width):
+        image = Image.fromarray(picture[..., 0] if picture.shape[2] == 1 else picture)
+        picture = np.atleast_3d(np.asarray(image.resize((width, height), Image.Resampling.LANCZOS)))
     # Plane by plane, since a large picture in float32 is most of the sender's memory.
     return np.concatenate([shrink(plane) for plane in np.split(picture, picture.shape[2], axis=2)], axis=2)
 

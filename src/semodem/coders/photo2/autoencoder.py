@@ -1,5 +1,6 @@
 """The networks of `photo-2` over one base layer, tile by tile."""
 
+import math
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -132,7 +133,9 @@ class Autoencoder:
         return np.zeros((1, LATENT_CHANNELS, *(_LATENT_SCALE * count for count in self._cells)), dtype)
 
     def _tiles(self, reach: int) -> Iterator[Tile]:
-        return tiles(self._cells, reach, TILE_CELLS)
+        # Larger tiles waste less on their margins, and a large picture takes that much memory in any case.
+        side = min(math.isqrt(math.prod(self._cells)) // 3, 2 * TILE_CELLS)
+        return tiles(self._cells, reach, max(side, TILE_CELLS))
 
 
 def _paste(whole: NDArray[Any], part: NDArray[Any], tile: Tile, scale: int) -> None:

@@ -81,9 +81,7 @@ class Progressive(LatentScheme, RatelessScheme):
         # Without this batch norm, every value drifts to one side and the code collapses.
         self.norm = nn.BatchNorm1d(self.network.channels, affine=False)
         self.register_buffer("gains", torch.full((len(ORDERS), self.network.channels), 0.75))
-        if (
-            self.network.any_size and type(self.network) is not Grid
-        ):  # A grid's cell is in the recipe.
+        if self.network.any_size and type(self.network) is not Grid:  # A grid's cell is in the recipe.
             self.register_buffer("cell", torch.tensor(self.network.cell))
 
     @property
