@@ -55,22 +55,14 @@ def test_a_played_picture_is_heard_shown_and_saved(station, page, modem):
     assert np.std(saved - PHOTO) < 1.2 * np.std(direct.image.astype(float) - PHOTO)
 
 
-def test_the_station_does_not_hear_itself(station, page):
-    before = set(station.out.glob("*.png"))
-    send(page, 3)
-    shows(page, "#outcome", "Sent a picture")
-    assert not station.radio.keyed()
-    shows(page, "#warning", "silent")
-    assert set(station.out.glob("*.png")) == before
-
-
 def test_two_stations_exchange_a_picture_and_key_their_radios_in_turn(station, page):
-    """The callsigns are short in Morse."""
+    """The callsigns are short in Morse. The caller's own picture is on its input too, and is not saved."""
+    before = set(station.out.glob("*.png"))
     with ExitStack() as stack:
         other = station.neighbour(stack)
         other.start(*ARGUMENTS, "--answer", "--callsign", "E1E")
         choose(page)
-        for field, value in {"#callsign": "T0T", "#to": "E1E", "#seconds": "18", "#text": "Hello"}.items():
+        for field, value in {"#callsign": "T0T", "#to": "E1E", "#seconds": "15", "#text": "Hello"}.items():
             page.fill(field, value)
         page.click("#call")
         radios, turns = {"caller": station.radio, "called": other.radio}, []
@@ -86,6 +78,7 @@ def test_two_stations_exchange_a_picture_and_key_their_radios_in_turn(station, p
         assert [radio.keyed() for radio in radios.values()] == [False, False]
     # The probe, the report, the picture, the acknowledgement with its Morse, and the caller's Morse.
     assert (turns[:5], turns[-1]) == (["caller", "called"] * 2 + ["caller"], "caller")
+    assert set(station.out.glob("*.png")) == before
     record = other.last_entry()
     assert (record["callsign"], record["to"], record["text"], record["complete"]) == (
         "T0T",
