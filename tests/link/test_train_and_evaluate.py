@@ -204,6 +204,16 @@ def test_the_encoder_example(tmp_path, monkeypatch):
     assert weights["scheme.network.encoder.0.weight"].shape == (16, 1, 4, 4)
 
 
+def test_the_kodak_example(tmp_path, monkeypatch):
+    for index in range(4):
+        write_image(tmp_path / "photographs" / f"{index}.png", PICTURE[index:][:144, :288])
+    write_image(tmp_path / "kodak" / "kodim01.png", PICTURE[50:, 50:][:48, :64])
+    example = run_example("kodak_curve.py", tmp_path, monkeypatch, "photographs", "kodak")
+    assert [round(1 / point.ratio) for point in example["points"]] == [24, 24, 24, 24, 48, 12]
+    assert example["points"][3].psnr_db > example["points"][0].psnr_db
+    assert example["link"].transmit(PICTURE[:48, :64], 10).symbols.abs().max() < 1.6
+
+
 @pytest.mark.parametrize("recipe", ["photo-deepjscc", "photo-progressive"])
 def test_a_network_of_ones_own_may_take_any_size(recipe):
     class Blocks(semodem.Autoencoder):
