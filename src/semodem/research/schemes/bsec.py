@@ -34,7 +34,7 @@ class BsecSettings(BinarySettings):
     still turns `robustness` into SNRs, so that the QAM orders are those of the ternary scheme."""
 
     @model_validator(mode="after")
-    def _one_margin_a_bit(self) -> Self:
+    def _one_margin_per_bit(self) -> Self:
         if isinstance(self.margin, tuple) and len(self.margin) != self.bits:
             raise ValueError(
                 f"margin has {len(self.margin)} values for {self.bits} bits; give one, or one a bit"
