@@ -54,7 +54,7 @@ class CellSettings(Settings):
 class DigitalSettings(CellSettings):
     """The keys of a scheme that quantises its latent."""
 
-    warmup: Proportion = 0.55
+    warmup: Proportion = 0.6
     """This first share of the run sends the latent unquantised, as `deepjscc` does, for exact gradients."""
 
 
