@@ -182,3 +182,9 @@ class TestWithoutTheExtra:
     def test_a_voice_memo_names_the_extra(self, from_file):
         with pytest.raises(SemodemError, match=r"\[audio\]"):
             from_file(by_ffmpeg(tone(700), RATE, "ipod", "aac"), "a.m4a")
+
+
+def test_more_channels_than_ffmpeg_converts_are_refused(from_file):
+    header = b".snd" + struct.pack(">5I", 24, 200 * 100, 3, RATE, 100)
+    with pytest.raises(SemodemError, match="channels"):
+        from_file(header + bytes(200 * 100), "a.au")

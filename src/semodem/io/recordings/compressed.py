@@ -46,8 +46,13 @@ def _through_ffmpeg(stream: ByteStream, name: str) -> Iterator[tuple[int, Real]]
     ):
         rate, layout = first = first or (rate, layout)
         resampler = av.AudioResampler("flt", layout, rate, max(1, rate // _BLOCKS_PER_SECOND))
-        for block in chain.from_iterable(map(resampler.resample, chain(part, [None]))):
-            yield rate, np.asarray(block.to_ndarray(), np.float32).reshape(block.samples, -1)
+        try:
+            for block in chain.from_iterable(map(resampler.resample, chain(part, [None]))):
+                yield rate, np.asarray(block.to_ndarray(), np.float32).reshape(block.samples, -1)
+        except av.FFmpegError as error:
+            raise SemodemError(
+                f"{name} is damaged: its channels or its rate cannot be converted. Copy or record it again."
+            ) from error
 
 
 def _frames(stream: ByteStream, name: str) -> Iterator["AudioFrame"]:
