@@ -34,7 +34,7 @@ def given_a_class(calibration, similarities):
 
 @pytest.mark.parametrize("view", [np.copy, first_three])
 def test_the_score_agrees_with_brute_force_and_unlabelled_examples_take_no_part(view, around, monkeypatch):
-    monkeypatch.setattr("semodem.gallery.prototypes._QUERIES_AT_ONCE", 7)
+    monkeypatch.setattr("semodem.gallery.prototypes._QUERIES_PER_BATCH", 7)
     features, labels = around(np.zeros((30, 8))), np.arange(30) % 4 - 1
     queries, classes = around(np.zeros((20, 8))), [(features[labels == c],) * 2 for c in range(3)]
     found = Prototypes(features, labels).through(view).similarities(queries)

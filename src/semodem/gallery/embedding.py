@@ -26,7 +26,7 @@ from semodem.support.progress import progress_bar, say
 
 _MOST_PROBES = 1000
 _MOST_PROBE_VALUES = 1 << 24
-_PIXELS_AT_ONCE = 1 << 16
+_PIXELS_PER_BATCH = 1 << 16
 _SAVE_SECONDS = 5
 _SPARE_FILES = 16
 _NAMED_FAULTS = 20
@@ -110,7 +110,7 @@ class Embedder:
         stop: Callable[[], bool],
     ) -> None:
         shape = self._coder.image_shape
-        batch_size = max(1, _PIXELS_AT_ONCE // (shape[0] * shape[1]))
+        batch_size = max(1, _PIXELS_PER_BATCH // (shape[0] * shape[1]))
         pending: list[_Pending] = []
         saved_at = time.monotonic()
         for index in missing:

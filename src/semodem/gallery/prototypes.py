@@ -17,7 +17,7 @@ MOST_EXAMPLES = 10_000
 """The most examples that a query is compared with singly. It bounds the time of a calibration."""
 # With a smaller quota, the nearest example is too noisy a guide, and the class means decide alone.
 _LEAST_QUOTA = 10
-_QUERIES_AT_ONCE = 512
+_QUERIES_PER_BATCH = 512
 _LEAST_LENGTH = 1e-12
 
 Indices = NDArray[np.int64]
@@ -95,8 +95,8 @@ class Prototypes:
             return to_means
         starts = np.searchsorted(self._labels[self._rows], np.arange(len(self.counts)))
         nearest = np.empty_like(to_means)
-        for start in range(0, len(queries), _QUERIES_AT_ONCE):
-            part = slice(start, start + _QUERIES_AT_ONCE)
+        for start in range(0, len(queries), _QUERIES_PER_BATCH):
+            part = slice(start, start + _QUERIES_PER_BATCH)
             each = np.where(self._rows == left_out[part, None], -1, queries[part] @ self._examples.T)
             nearest[part] = np.maximum.reduceat(each, starts, axis=1)
         return (to_means + nearest) / 2

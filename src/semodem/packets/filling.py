@@ -72,7 +72,9 @@ def filled_base_layer(pixels: Pixels, length: int, effort: Effort) -> BaseLayer:
     wanted_tries = min(3 * _PIXELS_TRIED // source.pixels.size, _MOST_TRIES)
     for tries in range(1, wanted_tries + _SPARE_TRIES + 1):
         quantiser, share = model.setting_for(_AIM * length)
-        base = Source(to_levels(share * error + source.pixels), 0, mixes_luma=True).encode(quantiser, speed)
+        base = Source(to_levels(error * np.float32(share) + source.pixels), 0, mixes_luma=True).encode(
+            quantiser, speed
+        )
         model.observe(quantiser, share, base.message.length)
         if base.message.length <= length:
             best = min(best, base, key=lambda one: mean_squared_error(one.rgb(), source.pixels))

@@ -35,7 +35,7 @@ from semodem.support.errors import SemodemError, notice
 from semodem.support.limits import MAX_SIDE, MAX_SNR_DB
 
 MAX_LATENT_BYTES = 1 << 16
-_PIXELS_AT_ONCE = 1 << 16
+_PIXELS_PER_BATCH = 1 << 16
 _SIZE = struct.Struct(">HH")
 # In a narrower row, a model of a fixed size does not spend bytes on the size of the original.
 _NARROWEST_ROW_WITH_SIZE = 22
@@ -136,7 +136,7 @@ class LatentCarrier(Carrier):
                 yield from [None] * len(alike)
                 continue
             layout = self._layout(*shape)
-            step = max(_PIXELS_AT_ONCE // math.prod(layout.coded_size), 1)
+            step = max(_PIXELS_PER_BATCH // math.prod(layout.coded_size), 1)
             for start in range(0, len(alike), step):
                 yield from self._decode_batch(alike[start : start + step], layout, *shape)
 

@@ -15,7 +15,7 @@ from semodem.waveforms.base import Waveform
 _STEP_BASEBAND_SAMPLES = 512
 _HILBERT_REACH_SECONDS = 0.012
 # Mixing a whole burst in double precision would take ten times the memory of its audio.
-_MIXED_AT_ONCE = 1 << 16
+_SAMPLES_PER_BLOCK = 1 << 16
 
 
 def upconvert(baseband: Complex, count: int, ratio: float, carrier: float | None) -> Samples:
@@ -34,11 +34,14 @@ def upconvert(baseband: Complex, count: int, ratio: float, carrier: float | None
     resampled = np.pad(resampled, (0, count - len(resampled)))
     if carrier is None:
         return resampled
-    audio, mixer = np.empty(count, np.float32), math.sqrt(2) * oscillator(carrier, min(count, _MIXED_AT_ONCE))
-    for start in range(0, count, _MIXED_AT_ONCE):
-        block = resampled[start : start + _MIXED_AT_ONCE]
+    audio, mixer = (
+        np.empty(count, np.float32),
+        math.sqrt(2) * oscillator(carrier, min(count, _SAMPLES_PER_BLOCK)),
+    )
+    for start in range(0, count, _SAMPLES_PER_BLOCK):
+        block = resampled[start : start + _SAMPLES_PER_BLOCK]
         turned = block * mixer[: len(block)] * np.exp(2j * np.pi * carrier * start)
-        audio[start : start + _MIXED_AT_ONCE] = turned.real
+        audio[start : start + _SAMPLES_PER_BLOCK] = turned.real
     return audio
 
 

@@ -11,7 +11,7 @@ from importlib.resources import files
 import numpy as np
 from numpy.typing import NDArray
 
-_METRICS_AT_ONCE = 2**16
+_METRICS_PER_BATCH = 2**16
 # Likelihoods stop shrinking here. The decoder clips LLRs at 20, and subnormal numbers are slow.
 _LOWEST_METRIC = -40.0
 
@@ -62,7 +62,7 @@ class Constellation:
         basis = np.stack([self.points.real, self.points.imag, abs(self.points) ** 2], axis=1)
         ones = (np.arange(order) >> np.arange(width)[::-1, None] & 1).astype(np.float32)
         members, sums = np.concatenate([1 - ones, ones]), np.empty((2 * width, len(y)), np.float32)
-        step = _METRICS_AT_ONCE // order
+        step = _METRICS_PER_BATCH // order
         floor = np.full((order, min(step, len(y))), _LOWEST_METRIC, np.float32)  # Faster than a scalar.
         for start in range(0, len(y), step):
             metrics = basis @ weights[:, start : start + step]
