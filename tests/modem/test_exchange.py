@@ -15,6 +15,7 @@ from semodem.channels.impairments import Impairments, impair
 from semodem.modem.exchange.answer import Answer, AnswerCode, State
 from semodem.modem.exchange.duty import DutyCycle
 from semodem.modem.exchange.quality import least_airtime
+from semodem.modem.exchange.timing import answer_window
 from semodem.modem.heard_call import HeardCall
 from semodem.modem.morse import morse_burst, morse_seconds
 from semodem.modem.report import Report
@@ -287,3 +288,11 @@ def test_the_stored_bursts_of_version_1_are_understood(modem):
     assert psnr(np.array(Image.open(FIXTURES / "picture.png")), got) > 25
     answer = AnswerCode(SSB, "N0CALL", Call("N1CALL", 0x5F82C2)).find(stored["answer"])
     assert answer == Answer(State.NOTHING, True, Report("N0CALL", 4.25, 1.2))
+
+
+def test_both_ends_allow_a_long_frame_the_same_longer_time_for_its_answer(modem, picture):
+    caller = modem.call(picture, **STATIONS, seconds=20, effort="fast")
+    burst, receiver = caller.hear(modem.answerer("N1CALL").hear(caller.start())), modem.receiver()
+    list(receiver.run([through(burst, 15)]))
+    (call,) = receiver.take_calls()
+    assert 12 < answer_window(call.seconds) == pytest.approx(answer_window(len(burst) / RATE), abs=0.1)

@@ -31,7 +31,7 @@ def call(coder):
 @pytest.fixture
 def bench(coder, tmp_path, monkeypatch):
     """It has all the time that a loaded machine needs."""
-    monkeypatch.setattr(answering, "ANSWER_WITHIN_SECONDS", 1000)
+    monkeypatch.setattr(answering, "answer_window", lambda _: 1000)
     with Bench(coder, tmp_path, answers=True, callsign="n1call", morse=True) as bench:
         yield bench
 
@@ -97,7 +97,7 @@ def test_an_answer_waits_for_a_clear_channel_and_is_dropped_if_none_comes(bench,
     assert not bench.radio.sent
     bench.hear(QUIET)
     told(bench, "Answering FIRST")
-    monkeypatch.setattr(answering, "ANSWER_WITHIN_SECONDS", 3)
+    monkeypatch.setattr(answering, "answer_window", lambda _: 3)
     bench.hear(call(callsign="SECOND").start(), carrier)
     told(bench, "SECOND was not answered")
     assert len(bench.radio.sent) == 1

@@ -20,6 +20,7 @@ class HeardCall:
         waveform: That which carried it.
         power: The mean power of its signal in one sample.
         image: The picture from all its frames so far; None for a probe.
+        seconds: The length of the frame.
     """
 
     call: Call
@@ -27,6 +28,7 @@ class HeardCall:
     waveform: Waveform
     power: float
     image: ReceivedImage | None = None
+    seconds: float = 0.0
 
     @staticmethod
     def of(
@@ -41,6 +43,7 @@ class HeardCall:
             waveform,
             frame.power,
             next(iter(images), None),
+            frame.payload_duration / waveform.sample_rate,
         )
 
     @property

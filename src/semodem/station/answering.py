@@ -8,7 +8,7 @@ from dataclasses import asdict
 from semodem.dsp.arrays import Samples
 from semodem.modem.exchange.answerer import Answerer
 from semodem.modem.exchange.duty import DutyCycle
-from semodem.modem.exchange.timing import ANSWER_WITHIN_SECONDS
+from semodem.modem.exchange.timing import answer_window
 from semodem.modem.heard_call import HeardCall
 from semodem.modem.report import same_station
 from semodem.station.air import Air
@@ -83,7 +83,7 @@ class Answering:
     def hear(self, call: HeardCall, read_at: float) -> None:
         """Take a frame of an exchange, whose end was read at `read_at` on the clock of `time.monotonic`."""
         if same_station(call.to, self._callsign):
-            deadline = read_at + ANSWER_WITHIN_SECONDS - _LOOK_AHEAD_SECONDS
+            deadline = read_at + answer_window(call.seconds) - _LOOK_AHEAD_SECONDS
             self._engage()
             self._pending.append((call, deadline))
 

@@ -10,7 +10,7 @@ import numpy as np
 from semodem.dsp.arrays import Samples
 from semodem.modem.exchange.answer import AnswerCode
 from semodem.modem.exchange.caller import Caller
-from semodem.modem.exchange.timing import ANSWER_WITHIN_SECONDS
+from semodem.modem.exchange.timing import answer_window
 
 _KEPT_SECONDS = 15
 _POLL_SECONDS = 0.2
@@ -68,7 +68,8 @@ def run_call(
         tell(caller.status)
         if not transmit(burst):
             return False
-        heard = _await_answer(caller.awaited, tap, stopped) if caller.awaited else None
+        window = answer_window(len(burst) / tap.sample_rate)
+        heard = _await_answer(caller.awaited, window, tap, stopped) if caller.awaited else None
         if stopped():
             return False
         answered = time.monotonic()
@@ -78,9 +79,9 @@ def run_call(
     return True
 
 
-def _await_answer(code: AnswerCode, tap: Tap, stopped: Callable[[], bool]) -> Samples | None:
+def _await_answer(code: AnswerCode, window: float, tap: Tap, stopped: Callable[[], bool]) -> Samples | None:
     """The audio that holds the answer, as soon as that has ended; None if none comes in time."""
-    deadline = time.monotonic() + ANSWER_WITHIN_SECONDS + code.seconds + _LATENCY_SECONDS
+    deadline = time.monotonic() + window + code.seconds + _LATENCY_SECONDS
     kept = round(1.5 * code.seconds * tap.sample_rate)
     # The answer may have begun while our own radio was being released.
     chunks = _joined(tap.take(), last=kept)
