@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from semodem.support.errors import SemodemError, SemodemNotice
     from semodem.support.settings import Settings
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Autoencoder",
     "Decoded",

@@ -14,7 +14,7 @@ def demo(
         "semodem-demo"
     ),
 ) -> None:
-    """Send sample images through a noisy channel, and write an interactive page of the results."""
+    """Send sample images through noise, and show them on a page."""
     page = out / "index.html"
     check_output_file(page)
 

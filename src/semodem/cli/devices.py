@@ -9,7 +9,7 @@ from semodem.support.text import printable
 
 
 def devices(as_json: Json = False) -> None:
-    """List the sound cards, by the names that --input and --output take."""
+    """List the sound cards, for --input and --output."""
     from semodem.io.devices.sound_cards import list_cards
 
     cards = list_cards()

@@ -73,7 +73,7 @@ def evaluate(
     device: Device = "auto",
     as_json: Json = False,
 ) -> None:
-    """Measure a model on test images, by sending their symbols through a simulated channel."""
+    """Measure a model on test images, over a simulated channel."""
     snrs = None if snr is None else parse_snrs(snr)
     bandwidth_ratio = None if ratio is None else parse_ratio(ratio)
     model_path(model)

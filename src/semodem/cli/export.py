@@ -18,7 +18,7 @@ _OUT_HELP = (
 
 
 def export(model: ModelName, out: Annotated[Path, typer.Option(help=_OUT_HELP)]) -> None:
-    """Write a model with its networks as ONNX, for machines without PyTorch."""
+    """Write a model as ONNX, for machines without PyTorch."""
     source, single = model_path(model), out.suffix.lower() == ".safetensors"
     check_output_folder(out.parent if single else out)
 

@@ -8,7 +8,7 @@ from semodem.support.text import printable
 
 
 def info(model: ModelName, as_json: Json = False) -> None:
-    """Describe a model: its tasks, the symbols that it needs, and how it was trained."""
+    """Describe a model: its tasks, its airtime and its training."""
     path = model_path(model)
 
     from semodem.cli.model_card import model_card

@@ -91,7 +91,7 @@ def listen(
     ] = False,
     device: Device = "auto",
 ) -> None:
-    """Run a station: save the pictures that arrive, and serve a page to watch and to send from."""
+    """Run a station, with a page to watch and to send from."""
     model = model or ("features" if gallery_folder else None)
     if model:
         model_path(model)

@@ -42,7 +42,7 @@ def receive(
     device: Device = "auto",
     as_json: Json = False,
 ) -> None:
-    """Find the frames in recordings, and give their labels and pictures."""
+    """Turn recordings back into pictures and labels."""
     model, sources = split_model([*(leading or []), last], "a recording")
     piped = Path("-") in sources
     if piped and len(sources) > 1:

@@ -51,7 +51,7 @@ def reproduce(
     ] = False,
     device: Device = "auto",
 ) -> None:
-    """Run experiments: train the missing models, evaluate them, and plot the results."""
+    """Run experiments: train what is missing, evaluate and plot."""
     groups = [shipped_experiments() if name == "all" else [name] for name in experiments or ["all"]]
     paths = list(dict.fromkeys(experiment_path(name) for group in groups for name in group))
     just_list, models = just_list or not experiments, models or cache_folder() / "models"

@@ -114,7 +114,7 @@ def send(
     device: Device = "auto",
     as_json: Json = False,
 ) -> None:
-    """Turn images into a recording, or play them into a radio, planned for the SNR at the receiver."""
+    """Turn images into a recording, or play them into a radio."""
     model, images = split_model([*(leading or []), last], "the images")
     model = model or DEFAULT_MODEL
     model_file = model_path(model)

@@ -46,7 +46,7 @@ def unpack(
     gallery_folder: GalleryFolder = None,
     as_json: Json = False,
 ) -> None:
-    """Give the pictures and labels in packets, pooled from files and radios, each as it improves."""
+    """Turn packets from files and radios into pictures and labels."""
     model, (*paths, _) = split_model([*(words or []), "-"], "files")
     addresses = [*(udp or []), *(kiss or [])]
     if not (paths or addresses):
