@@ -34,6 +34,9 @@ def returned_types(folder):
     gallery, receiver = semodem.Gallery(folder, link, progress=False), modem.receiver()
     matches, word = gallery.search(received.features[0]), code.encode(torch.ones(1, code.k))
     symbols = qam.modulate(word)
+    packets, caller = semodem.Packets(MODEL, size=24), modem.call(images[0], callsign="N0CALL", to="N1CALL")
+    packed, answerer, probe = packets.encode(images[0], 1), modem.answerer("N1CALL"), caller.start()
+    answerer.hear(picture := caller.hear(answer := answerer.hear(probe)))
     values = {
         "load": link,
         "Link.transmit": sent,
@@ -44,6 +47,13 @@ def returned_types(folder):
         "Modem.modulate for I/Q": semodem.Modem(link).modulate(images, 10),
         "Modem.demodulate": arrived,
         "Modem.receiver": receiver.feed(samples) + receiver.flush(),
+        "Modem.call.start": probe,
+        "Modem.call.hear": picture,
+        "Modem.answerer.hear": answer,
+        "Modem.answerer.images": answerer.images,
+        "Packets.encode": packed,
+        "Packets.receiver": packets.receiver().feed(packed[0]),
+        "evaluate": semodem.evaluate(link, (images, np.arange(6)), snr_db=10),
         "Gallery.search": matches,
         "phy.Ldpc.encode": word,
         "phy.Ldpc.decode": code.decode(qam.llr(symbols, 0.1)),
@@ -58,6 +68,8 @@ def returned_types(folder):
         "Modem": (modem, "link sample_rate"),
         "Modem.bursts": (next(modem.bursts(images, 10)), "samples payload_symbols overhead_symbols"),
         "ReceivedImage": (arrived[0], "image label confidence features snr_db callsign symbols arrived lost"),
+        "Modem.demodulate": (arrived[0], "complete planned_snr_db model copies"),
+        "Packets.decode": (packets.decode(packed)[0], "image label complete tag needed final"),
         "Gallery": (gallery, "folder names features classes link"),
         "Match": (matches[0], "file similarity label"),
         "phy.Ldpc": (code, "n k parity_check_matrix"),
