@@ -27,7 +27,6 @@ if __name__ == "__main__":
     parser.add_argument("--snr", type=float, required=True)
     parser.add_argument("--seconds", type=float, default=30)
     parser.add_argument("--multipath")
-    parser.add_argument("--margin", type=float, default=0, help="plan for so many dB below the SNR")
     parser.add_argument("--trials", type=int, help="receptions in all; by default one for each picture")
     parser.add_argument("--papr", type=float, help="clip to this many dB, and keep the peak power")
     parser.set_defaults(model="photo-2")
@@ -39,8 +38,7 @@ if __name__ == "__main__":
     if arguments.papr:
         snr_db -= arguments.papr - waveform.planned_for(snr_db, snr_db).papr_db
         waveform.papr_db, waveform.planned_for = arguments.papr, lambda *_: waveform
-    options = SendOptions(snr_db - arguments.margin, seconds=arguments.seconds)
-    sender = FrameSender(coder, waveform, options, 1)
+    sender = FrameSender(coder, waveform, SendOptions(snr_db, seconds=arguments.seconds), 1)
     sent = [(picture, next(sender.bursts([picture])).samples) for picture in pictures.values()]
 
     scores, found, complete, reach_hz = [], 0, 0, max(100, (2400 - waveform.occupied_bandwidth) / 2)
@@ -60,6 +58,5 @@ if __name__ == "__main__":
     }
     print(results)
     parts = [arguments.waveform, f"{arguments.seconds:g}s", f"{-arguments.snr:g}", arguments.multipath]
-    parts += [f"{key}-{value:g}" for key in ("margin", "papr") if (value := getattr(arguments, key))]
-    name = "-".join(filter(None, ["faint", *parts]))
+    name = "-".join(filter(None, ["faint", *parts, arguments.papr and f"papr-{arguments.papr:g}"]))
     save(arguments.out / f"{name}.json", describe(coder, arguments, pictures) | results)
