@@ -12,7 +12,7 @@ from semodem.demo.photograph import PHOTOGRAPH
 PICTURE = np.array(Image.open(PHOTOGRAPH).convert("RGB"))[100:237, 200:403]
 
 
-@pytest.fixture(scope="module", params=["photo-deepjscc"])
+@pytest.fixture(scope="module", params=["photo-bsec", "photo-deepjscc"])
 def coder(request):
     return open_coder(request.param)
 
