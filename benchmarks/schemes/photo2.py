@@ -108,9 +108,10 @@ def draw(rows: list[dict], path: Path) -> None:
         axes.set(
             title=f"Planned for {plan.lowest_db} to {plan.highest_db} dB", xlabel="SNR at the receiver, dB"
         )
-        axes.set(ylabel="Mean PSNR, dB", xticks=plan.heard_db, ylim=(17, None))
+        axes.set(ylabel="Mean PSNR, dB", xticks=plan.heard_db)
         axes.grid(alpha=0.3)
         axes.legend(frameon=False)
+    axes.set_ylim(bottom=17)  # Only now, since it stops the scaling of both.
     figure.savefig(path, dpi=110)
 
 
