@@ -1,4 +1,4 @@
-"""A scheme of one's own on Kodak. Run: python kodak_curve.py PHOTOGRAPHS KODAK"""
+"""A scheme of one's own on Kodak, beside the baselines. Run: python kodak_curve.py PHOTOGRAPHS KODAK"""
 
 import sys
 
@@ -32,4 +32,4 @@ settings = {"scheme.name": "clipped-jscc", "training.epochs": 2}
 link = semodem.train("photo-deepjscc", photographs, channel=amplifier_and_noise, settings=settings)
 points = semodem.evaluate(link, kodak, snr_db=[0, 5, 10, 15], ratio=1 / 24)
 points += semodem.evaluate(link, kodak, snr_db=10, ratio=[1 / 48, 1 / 12])
-print(points)
+semodem.plot_kodak("kodak.png", {"Clipped DeepJSCC": points})

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from semodem.research.evaluation.metrics import register_metric
     from semodem.research.evaluation.results import Point
     from semodem.research.networks import Autoencoder, Decoded, NetworkShape, OutputSpec, register_network
+    from semodem.research.reporting.baselines import kodak_curves, plot_kodak
     from semodem.research.schemes import (
         Plan,
         Reception,
@@ -60,7 +61,9 @@ __all__ = [
     "Setup",
     "Transmission",
     "evaluate",
+    "kodak_curves",
     "load",
+    "plot_kodak",
     "register_metric",
     "register_network",
     "register_scheme",
@@ -79,6 +82,7 @@ _HOMES = {
     "research.evaluation.metrics": ("register_metric",),
     "research.evaluation.results": ("Point",),
     "research.networks": ("Autoencoder", "Decoded", "NetworkShape", "OutputSpec", "register_network"),
+    "research.reporting.baselines": ("kodak_curves", "plot_kodak"),
     "research.schemes": (
         "Plan",
         "Reception",

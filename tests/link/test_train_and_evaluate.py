@@ -212,6 +212,7 @@ def test_the_kodak_example(tmp_path, monkeypatch):
     assert [round(1 / point.ratio) for point in example["points"]] == [24, 24, 24, 24, 48, 12]
     assert example["points"][3].psnr_db > example["points"][0].psnr_db
     assert example["link"].transmit(PICTURE[:48, :64], 10).symbols.abs().max() < 1.6
+    assert Image.open(tmp_path / "kodak.png").width > 500
 
 
 @pytest.mark.parametrize("recipe", ["photo-deepjscc", "photo-progressive"])

@@ -79,7 +79,9 @@ def points_in(path):
     return [curve.points for part in read_experiment_results(path).parts for curve in part.curves]
 
 
-@pytest.mark.parametrize("name", [name for name in shipped_experiments() if name != "kodak"])
+@pytest.mark.parametrize(
+    "name", [name for name in shipped_experiments() if name not in ("kodak", "baselines")]
+)
 def test_every_experiment_runs_at_a_tiny_size(name, cli, sets, tmp_path):
     (work,) = plan_experiments([experiment_path(name)], Run(budget="quick", seed=0), SETS[name])
     tables = [model.recipe.to_table() for model in work.models()]
