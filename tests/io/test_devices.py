@@ -257,7 +257,8 @@ def test_a_call_goes_through_the_cards_and_leaves_the_radio_released(card, radio
     def other_station():
         while not done.wait(0.02):
             (recording, *playing), reply = card.streams or [None], None
-            if card.played and not playing[-1].active:
+            # A closing card may still append its last block.
+            if card.played and not (playing[-1].active or playing[-1].thread.is_alive()):
                 bursts.append(np.concatenate(card.played))
                 card.played.clear()
                 if interrupted:
