@@ -2,14 +2,15 @@
 
     python -m benchmarks.radio.exchange KODAK awgn --out results/radio
 
-The parts are `awgn`, `fading` and `quality`. Every burst of both stations passes the channel, with its own
-noise, fading, delay and offsets, and at the same mean power. The airtime is counted here, from the bursts:
-each has 0.5 s added for the turn. The rivals have all the seconds for their picture.
+The parts are `awgn`, `falling`, `fading` and `quality`. Every burst of both stations passes the channel,
+with its own noise, fading, delay and offsets, and at the same mean power. The airtime is counted here, from
+the bursts: each has 0.5 s added for the turn. The rivals have all the seconds for their picture.
 """
 
 import argparse
 import time
 from collections import defaultdict
+from itertools import product
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from semodem.support.metrics import wilson_interval
 from semodem.waveforms.ofdm import Ssb
 
 RATE, SECONDS, TURN_SECONDS = 8000, 40, 0.5
-AWGN_SNRS_DB = (-5, 5, 15, 20)
+AWGN_SNRS_DB, FALLING_SNRS_DB = (-5, 0, 5, 15, 20), (5, 15)
 FADING_SNRS_DB, FALLS_DB = (0, 3, 6, 10, 15), (0, 6)
 QUALITY_DB, QUALITY_SNR_DB = 30, 15
 POOR = "watterson-poor"
@@ -68,15 +69,23 @@ def awgn(modem, pictures, generator):
             yield (snr_db, 0), row
 
 
-def fading(modem, pictures, generator):
+def beside_default(modem, pictures, generator, multipath, conditions):
     for picture in pictures:
         default = modem.modulate([picture], seconds=SECONDS)
-        for snr_db in FADING_SNRS_DB:
-            for fall_db in FALLS_DB:
-                row = exchange(modem, picture, snr_db, generator, POOR, fall_db, seconds=SECONDS)
-                rival = scored(picture, modem.demodulate(channel(default, snr_db - fall_db, generator, POOR)))
-                row |= {f"default_{key}": value for key, value in rival.items()}
-                yield (snr_db, fall_db), row | {"over_default_db": row["psnr_db"] - rival["psnr_db"]}
+        for snr_db, fall_db in conditions:
+            row = exchange(modem, picture, snr_db, generator, multipath, fall_db, seconds=SECONDS)
+            heard = channel(default, snr_db - fall_db, generator, multipath)
+            rival = scored(picture, modem.demodulate(heard))
+            row |= {f"default_{key}": value for key, value in rival.items()}
+            yield (snr_db, fall_db), row | {"over_default_db": row["psnr_db"] - rival["psnr_db"]}
+
+
+def falling(modem, pictures, generator):
+    return beside_default(modem, pictures, generator, None, list(product(FALLING_SNRS_DB, FALLS_DB[1:])))
+
+
+def fading(modem, pictures, generator):
+    return beside_default(modem, pictures, generator, POOR, list(product(FADING_SNRS_DB, FALLS_DB)))
 
 
 def quality(modem, pictures, generator):
@@ -96,7 +105,7 @@ def summarised(values: list) -> dict:
     return summary(values) | median | {"max": max(values)}
 
 
-PARTS = {part.__name__: part for part in (awgn, fading, quality)}
+PARTS = {part.__name__: part for part in (awgn, falling, fading, quality)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])

@@ -95,6 +95,46 @@ def test_a_fading_path_may_fall_by_6_db(modem, picture):
     assert answerer.images[0].complete
 
 
+@pytest.mark.parametrize(
+    ("fall_db", "lost", "planned_db", "frames"),
+    [(0, None, 11.9, 3), (6, None, 4.4, 3), (0, 2, 10.4, 4), (0, 3, 10.4, 4)],
+    ids=["steady", "a fall", "the opening is lost", "its answer is lost"],
+)
+def test_on_a_steady_path_the_picture_pauses_for_a_second_report(
+    modem, picture, fall_db, lost, planned_db, frames
+):
+    caller, answerer, sent = modem.call(picture, **STATIONS, seconds=20, seed=0), modem.answerer("N1CALL"), []
+
+    def channel(burst, place):
+        heard = through(burst, 12 - fall_db * bool(place), place)
+        sent.extend([] if place % 2 else [heard])
+        return None if place == lost else heard
+
+    aired = run(caller, answerer, channel)
+    assert (caller.whole, len(sent)) == (True, frames)
+    assert aired.seconds <= caller.airtime + 1e-6 <= 20 + 2e-6
+    (got,), (overheard,) = answerer.images, modem.demodulate(np.concatenate(sent))
+    for image in (got, overheard):
+        assert (image.complete, image.copies, image.cause) == (True, 1, None)
+        assert image.planned_snr_db == pytest.approx(planned_db, abs=0.5)
+
+
+def test_an_opening_is_given_only_once_nothing_follows_it(modem, picture):
+    caller = modem.call(picture, **STATIONS, seconds=20, seed=0)
+    opening = caller.hear(modem.answerer("N1CALL").hear(through(caller.start(), 12)))
+    receiver = modem.receiver()
+    assert receiver.feed(np.pad(opening, (0, 4 * RATE))) == []
+    assert [call.is_probe for call in receiver.take_calls()] == [False]
+    (got,) = receiver.give_up()
+    assert (got.cause, got.arrived) == ("cut short", pytest.approx(1 / 3, abs=0.01))
+
+
+def test_a_small_picture_on_a_path_without_noise_is_whole(modem, picture):
+    caller, answerer = modem.call(picture, **STATIONS, seconds=24, effort="fast"), modem.answerer("N1CALL")
+    run(caller, answerer, lambda burst, _: burst)
+    assert psnr(picture, answerer.images[0]) > 45
+
+
 def test_a_quality_is_just_reached_and_what_is_missing_is_added(modem, picture):
     caller, answerer = modem.call(picture, **STATIONS, quality=31, seed=0), modem.answerer("N1CALL")
     aired = run(caller, answerer, lambda burst, place: through(burst, 5, place))
@@ -291,7 +331,7 @@ def test_the_stored_bursts_of_version_1_are_understood(modem):
 
 
 def test_both_ends_allow_a_long_frame_the_same_longer_time_for_its_answer(modem, picture):
-    caller = modem.call(picture, **STATIONS, seconds=20, effort="fast")
+    caller = modem.call(picture, **STATIONS, seconds=44, effort="fast")
     burst, receiver = caller.hear(modem.answerer("N1CALL").hear(caller.start())), modem.receiver()
     list(receiver.run([through(burst, 15)]))
     (call,) = receiver.take_calls()

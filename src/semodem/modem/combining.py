@@ -117,6 +117,11 @@ def count_copies(copies: list[SoftSymbols], entries: Sequence[Entry]) -> list[in
     return counts
 
 
+def count_overlap(copies: list[SoftSymbols]) -> int:
+    """The most of `copies` that hold one symbol. Stretches that only follow each other are one copy."""
+    return int(np.sum([copy.arrived for copy in copies], 0).max())
+
+
 def _combine_two(first: SoftSymbols, second: SoftSymbols) -> SoftSymbols:
     both, one, other = first.arrived & second.arrived, first.noise, second.noise
     shared = min(_compare(first, second).shared, _DUPLICATE_PROPORTION_IF_STRONG) * np.minimum(one, other)

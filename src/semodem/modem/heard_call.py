@@ -7,20 +7,21 @@ from semodem.modem.received import ReceivedImage
 from semodem.modem.report import Report
 from semodem.modem.transmission import Call
 from semodem.waveforms import Waveform
-from semodem.waveforms.frames import DecodedFrame
+from semodem.waveforms.frames import ERASED_DB, DecodedFrame
 
 
 @dataclass(frozen=True)
 class HeardCall:
-    """A probe, or a picture or a supplement to it, whichever station it was for.
+    """A probe, or a picture, its opening, or more of it, whichever station it was for.
 
     Attributes:
         call: As in its header.
         report: Who called, and how this frame was heard.
         waveform: That which carried it.
         power: The mean power of its signal in one sample.
-        image: The picture from all its frames so far; None for a probe.
+        image: The picture from all its frames so far; None for a probe or an opening.
         seconds: The length of the frame.
+        opening: For the first frame of a picture whose rest is to follow, the proportion of it that arrived.
     """
 
     call: Call
@@ -29,6 +30,7 @@ class HeardCall:
     power: float
     image: ReceivedImage | None = None
     seconds: float = 0.0
+    opening: float | None = None
 
     @staticmethod
     def of(
@@ -44,6 +46,7 @@ class HeardCall:
             frame.power,
             next(iter(images), None),
             frame.payload_duration / waveform.sample_rate,
+            float((frame.symbol_snr_db > ERASED_DB).mean()) if manifest.opens else None,
         )
 
     @property
@@ -59,4 +62,4 @@ class HeardCall:
     @property
     def is_probe(self) -> bool:
         """Whether it only asks for a report."""
-        return self.image is None
+        return self.image is None and self.opening is None

@@ -18,6 +18,7 @@ MAX_IMAGES = 1_000_000
 MAX_FRAME_IMAGES = 10_240
 MAX_IMAGE_SYMBOLS = 32_000_000
 _VERSION_1_PART_SYMBOLS = 10_240
+_OPENS = b"\x01"
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class Manifest:
     """The contents of one frame: whole images from index `first` on, or one `part` of a large image.
 
     A frame of a call holds a `stretch` of one image's symbols, which wraps round at their end. A probe has no
-    image, and its stretch only gives the payload's length.
+    image, and its stretch only gives the payload's length. A frame `opens` its picture if more is to follow.
     """
 
     transmission: TransmissionHeader
@@ -63,6 +64,7 @@ class Manifest:
     entries: tuple[Entry, ...]
     part: int = 0
     stretch: range | None = None
+    opens: bool = False
 
     @property
     def payload_symbols(self) -> int:
@@ -91,7 +93,7 @@ class Manifest:
         if self.stretch:
             for entry in self.entries:
                 content += _write_sizes(entry, resized) + encode_varints(entry.symbols, self.stretch.start)
-            return content
+            return content + _OPENS * self.opens
         content += encode_varints(shared.images, self.first)
         if len(kinds) > 1:
             return content + _write_mixed(self.entries, kinds, resized)
@@ -131,8 +133,11 @@ def _read_call(
     if reader.finished:
         return Manifest(shared, 0, (), stretch=range(payload_symbols))
     entry, start = _read_entry(reader, resized), reader.number()
+    opens = not reader.finished
+    require(not opens or reader.take(1) == _OPENS)
     require(reader.finished and start < entry.symbols and payload_symbols <= entry.symbols)
-    return Manifest(replace(shared, images=1), 0, (entry,), stretch=range(start, start + payload_symbols))
+    stretch = range(start, start + payload_symbols)
+    return Manifest(replace(shared, images=1), 0, (entry,), stretch=stretch, opens=opens)
 
 
 def _write_sizes(entry: Entry, resized: bool) -> bytes:

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from semodem.coders import Coder
 from semodem.modem.choosing import CoderChoice
-from semodem.modem.combining import RepeatMemory, SoftSymbols, combine, count_copies, identity
+from semodem.modem.combining import RepeatMemory, SoftSymbols, combine, count_copies, count_overlap, identity
 from semodem.modem.decoding import NOT_SENT, ImageDecoder, receivers_request
 from semodem.modem.diagnosis import Cause, Gap
 from semodem.modem.manifest import Manifest
@@ -78,6 +79,8 @@ class Reassembler:
         # The image that spans frames, and those of its parts that have arrived.
         self._large: Manifest | None = None
         self._parts: dict[int, DecodedFrame] = {}
+        # The opening of a call's picture, which is decoded only if nothing more of the call arrives.
+        self._withheld: Iterator[ReceivedImage] = iter(())
 
     def continues_with(self, manifest: Manifest, frame: DecodedFrame) -> bool:
         """False for a frame of another transmission, or of a repeat of this one."""
@@ -99,7 +102,10 @@ class Reassembler:
         if entry.parts == 1:
             images = self._decode(manifest, {0: frame})
             self._next += len(manifest.entries)
-            yield from images
+            if manifest.opens:
+                self._withheld = images
+            else:
+                yield from images
             return
         self._large, self._parts[manifest.part] = manifest, frame
         if manifest.part == entry.parts - 1:
@@ -112,7 +118,12 @@ class Reassembler:
 
     def finish(self) -> Iterator[ReceivedImage]:
         """Yield what is left of the transmission, now that no more of it will come."""
-        return self._advance_to(self._transmission.images, "cut short")
+        return chain(self._withheld, self._advance_to(self._transmission.images, "cut short"))
+
+    def give_way_to(self, manifest: Manifest) -> Iterator[ReceivedImage]:
+        """Like `finish`, before a frame that it does not continue with. A call's next frame supersedes it."""
+        ours, theirs = self._transmission.call, manifest.transmission.call
+        return iter(()) if ours and theirs and ours.identifier == theirs.identifier else self.finish()
 
     def _advance_to(self, index: int, cause: Cause) -> Iterator[ReceivedImage]:
         if self._large and index > self._next:
@@ -160,7 +171,8 @@ class Reassembler:
         images = self._decoder.decode(entries, heard.symbols, heard.snr_db, last, gap)
         if len(copies) == 1:
             return images
-        counted = zip(images, count_copies(copies, entries), strict=True)
+        counts = [count_overlap(copies)] if manifest.stretch else count_copies(copies, entries)
+        counted = zip(images, counts, strict=True)
         return (image if image.lost else replace(image, copies=count) for image, count in counted)
 
 

@@ -165,7 +165,7 @@ class Receiver:
             self._calls.append(HeardCall.of(manifest, frame, self.waveform, []))
             return
         if self._reassembler is None or not self._reassembler.continues_with(manifest, frame):
-            yield from self._reassembler.finish() if self._reassembler else ()
+            yield from self._reassembler.give_way_to(manifest) if self._reassembler else ()
             self._reassembler = self._reassembler_for(coder, manifest, self.waveform)
         images = self._reassembler.add(manifest, frame)
         if manifest.transmission.call:

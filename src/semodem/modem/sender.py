@@ -45,6 +45,8 @@ class SendOptions:
     text: str = ""
     reports: tuple[Report, ...] = ()
     call: Call | None = None
+    opening: float = 0
+    """The share of a call's picture that takes a frame of its own, ahead of the rest."""
 
 
 class FrameSender:
@@ -89,13 +91,13 @@ class FrameSender:
         return (self.burst(manifest, payload) for manifest, payload in self.frames(images))
 
     def frames(self, images: Iterable[Pixels]) -> Iterator[tuple[Manifest, Complex]]:
-        """Like `bursts`, but each frame's manifest and payload."""
+        """Like `bursts`, but each frame's manifest and payload. A call gets its first, and all symbols."""
         encoded = self._encode(images)
         leading = next(encoded)
         transmission = replace(self._transmission, tag=zlib.crc32(leading[1].tobytes()) % TAGS)
         if transmission.call:
             entry, symbols = leading
-            yield Manifest(transmission, 0, (entry,), stretch=range(len(symbols))), symbols
+            yield self._frames_of_call(transmission, entry)[0], symbols
             return
         yield from pack(transmission, chain([leading], encoded), self._waveform.max_payload_symbols)
 
@@ -142,7 +144,7 @@ class FrameSender:
                 f"{printable(coder.name)} gives each image a length of its own, which frames cannot "
                 "carry. Measure it with 'semodem eval', or send with another model."
             )
-        # The picture of a call takes one frame.
+        # The picture of a call fits in one frame.
         most = min(most, self._waveform.max_payload_symbols if self._options.call else MAX_IMAGE_SYMBOLS)
         return request, range(fewest, most + 1) if coder.rateless else range(usual, usual + 1), usual
 
@@ -174,12 +176,20 @@ class FrameSender:
     def _seconds(self, symbols: int, size: Size, request: Request) -> float:
         entry = self._entry(size, symbols, self._coder.coded_size(replace(request, symbols=symbols)))
         shared = self._transmission
-        last = Manifest(
-            shared, shared.images - 1, (entry,), entry.parts - 1, range(1) if shared.call else None
-        )
-        longest_part = -(-symbols // entry.parts)
-        samples = self._waveform.frame_samples(len(last.to_bytes()), longest_part, self._options.snr_db)
-        return entry.parts * samples / self._waveform.sample_rate
+        if shared.call:
+            frames = self._frames_of_call(shared, entry)
+            return sum(self._frame_seconds(frame, frame.payload_symbols) for frame in frames)
+        last = Manifest(shared, shared.images - 1, (entry,), entry.parts - 1)
+        return entry.parts * self._frame_seconds(last, -(-symbols // entry.parts))
+
+    def _frame_seconds(self, manifest: Manifest, symbols: int) -> float:
+        samples = self._waveform.frame_samples(len(manifest.to_bytes()), symbols, self._options.snr_db)
+        return samples / self._waveform.sample_rate
+
+    def _frames_of_call(self, shared: TransmissionHeader, entry: Entry) -> list[Manifest]:
+        opening = int(self._options.opening * entry.symbols)
+        rest = Manifest(shared, 0, (entry,), stretch=range(opening, entry.symbols))
+        return [replace(rest, stretch=range(opening), opens=True), rest] if opening else [rest]
 
     def _entry(self, size: Size, symbols: int, coded_size: Size) -> Entry:
         parts = -(-symbols // self._waveform.max_payload_symbols)

@@ -18,6 +18,7 @@ _CANDIDATE_CODES = range(40, 160, 8)
 _BINS_IN_GROUP = 16
 # On the validation pictures, the networks gain this many dB for each dB that the linear model predicts.
 _NETWORK_GAIN = 1.08
+_BACK_OFF = 0.9
 
 
 class Allocation(NamedTuple):
@@ -36,6 +37,18 @@ def most_analog_power(shape: Real, required: RequiredSinr, budget: Budget) -> fl
         else:
             high = middle
     return math.exp(low) if low > -16 else 0
+
+
+def safe_analog_power(shape: Real, required: RequiredSinr, budget: Budget) -> float:
+    """`most_analog_power`, lowered where the header describes `shape` badly.
+
+    That happens to a small picture on a clean path, whose few values leave the later groups empty.
+    """
+    power, shape = most_analog_power(shape, required, budget), shape / shape.mean()
+    # The misfit fades with the power, so this ends.
+    while not required.bears_misfit(shape * power, budget.payload_power, budget.noise_var):
+        power *= _BACK_OFF
+    return power
 
 
 def best_allocation(

@@ -14,7 +14,7 @@ from semodem.coders.photo.allocation import (
     analog_gain,
     analog_gain_code,
     best_allocation,
-    most_analog_power,
+    safe_analog_power,
 )
 from semodem.coders.photo.analog_layer import AnalogLayer
 from semodem.coders.photo.base_layer import BaseLayer, Message, Source, mean_squared_error
@@ -80,7 +80,7 @@ class PhotoSender:
 
         groups = group_powers(values, budget.layout.payload_symbols)
         required = RequiredSinr(budget.layout.payload_symbols, base.message.length)
-        if not (groups.any() and (allowed := most_analog_power(groups, required, budget))):
+        if not (groups.any() and (allowed := safe_analog_power(groups, required, budget))):
             return digital_alone
         gain_code = analog_gain_code(math.sqrt(allowed / groups.mean()))
         gain = analog_gain(gain_code)

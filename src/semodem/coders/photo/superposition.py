@@ -20,6 +20,7 @@ GROUPS = 16
 MOST_ANALOG_POWER = 0.85
 MARGIN_DB = 0.08
 """Over the code's threshold. It costs 0.02 dB of PSNR, and one lost base layer costs 10."""
+_HARMLESS_MISFIT = 0.15
 _RATE_STEPS, _LOWEST_RATE_DIVISOR = 93, 256
 _DECAYS = np.append(0, 0.02 * 1.3 ** np.arange(15))
 _ANALOG_POWERS = np.append(0, 10 ** (-0.075 * np.arange(VALUES // len(_DECAYS) - 1)))
@@ -113,6 +114,17 @@ class RequiredSinr:
             return False
         digital = water_fill(analog, payload_power - analog.mean())
         return self._information(digital / (analog + noise_var)) >= self._required
+
+    def bears_misfit(self, analog: Real, payload_power: float, noise_var: float) -> bool:
+        """Whether a message that `is_met` also survives the error of the header's fit to `analog`.
+
+        The digital powers and the decoder's LLRs both follow that fit. The margin that its error needs was
+        measured on validation pictures.
+        """
+        stated = PayloadFormat(self.rate, 0, interference_word(analog, noise_var)).analog_powers()
+        misfit = float(np.log((analog + noise_var) / (stated + noise_var)).std())
+        sinr = water_fill(stated, payload_power - analog.mean()) / (np.maximum(analog, stated) + noise_var)
+        return misfit < _HARMLESS_MISFIT or self._information(sinr) >= self._required * (1 + misfit / 5)
 
     def _information(self, sinr: Real) -> float:
         """The mean BICM capacity, roughly: Shannon's, bent over where the constellation saturates."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from semodem.coders.base import Floats, Pixels, Symbols
-from semodem.coders.photo.allocation import analog_gain, analog_gain_code, most_analog_power
+from semodem.coders.photo.allocation import analog_gain, analog_gain_code, safe_analog_power
 from semodem.coders.photo.base_layer import SHORTEST_MESSAGE_BYTES, BaseLayer, mean_squared_error
 from semodem.coders.photo.budget import Budget
 from semodem.coders.photo.multiplex import multiplex
@@ -105,7 +105,7 @@ class Photo2Sender:
         selection = coder.select(side, conditions, 2 * symbols)
         values = coder.values(latent, selection, conditions)
         groups, required = group_powers(values, symbols), RequiredSinr(symbols, len(message.to_bytes()))
-        if not (groups.any() and (allowed := most_analog_power(groups, required, budget))):
+        if not (groups.any() and (allowed := safe_analog_power(groups, required, budget))):
             return next(self._digital_alone(pixels, base, steps))
         gain_code = analog_gain_code(math.sqrt(allowed / groups.mean()))
         gain = analog_gain(gain_code)

@@ -19,6 +19,8 @@ from semodem.modem.report import same_station
 from semodem.waveforms import Waveform
 
 _KEPT_CALLS = 4096
+# With less, the rest could not make the picture whole, so the caller had better start again.
+_LEAST_OF_AN_OPENING = 0.93
 # An identification is due this long after the last answer, or at the latest this long after the first.
 _LAPSE_SECONDS, _IDENTIFY_WITHIN_SECONDS = 30, 480
 
@@ -71,9 +73,12 @@ class Answerer:
         if samples is None:
             return None
         samples, rate = as_samples(samples, audio=True), self._waveform.sample_rate
-        images, calls = list(self._receiver.run([samples])), self._receiver.take_calls()
-        for image in images:
-            self._keep(image, next((_key(call) for call in calls if call.image is image), None))
+        calls: list[HeardCall] = []
+        for image in self._receiver.run([samples]):
+            calls += self._receiver.take_calls()
+            pictures = (_key(call) for call in reversed(calls) if image.to and not call.is_probe)
+            self._keep(image, next(pictures, None))
+        calls += self._receiver.take_calls()
         self._clock = self._clock + len(samples) / rate + TURN_SECONDS if now is None else now
         ours = [call for call in calls if same_station(call.to, self._callsign)]
         reply = self.answer(ours[-1], self._clock) if ours else None
@@ -94,6 +99,8 @@ class Answerer:
         progress.turn = call.call.turn
         if call.image and not call.image.lost and progress.state != State.WHOLE:
             progress.state = State.WHOLE if call.image.complete else State.PART
+        elif (call.opening or 0) >= _LEAST_OF_AN_OPENING:
+            progress.state = max(progress.state, State.PART)
 
         is_whole = progress.state == State.WHOLE
         signs = self._cw_id and is_whole and call.call.allows_morse and not progress.signed
@@ -130,7 +137,7 @@ class Answerer:
     def _keep(self, image: ReceivedImage, call: tuple[str, int] | None) -> None:
         if call is None or call != self._latest_call:
             self.images.append(image)
-        elif not image.lost and (image.copies > 1 or not self.images[-1].complete):
+        elif not image.lost and (image.complete or not self.images[-1].complete):
             self.images[-1] = image
         self._latest_call = call
 

@@ -11,28 +11,29 @@ from semodem.io.pictures.image_set import Pixels
 from semodem.modem.diagnosis import duration
 from semodem.modem.exchange.answer import Answer, AnswerCode, State
 from semodem.modem.exchange.picture import EncodedPicture
-from semodem.modem.exchange.policy import plan_for_path
+from semodem.modem.exchange.planner import Planner
+from semodem.modem.exchange.policy import OPENING_SHARE, needs_opening, plan_for_path
 from semodem.modem.exchange.probe import probe
-from semodem.modem.exchange.quality import least_airtime
 from semodem.modem.exchange.timing import TURN_SECONDS
 from semodem.modem.morse import can_spell, morse_burst, morse_seconds
 from semodem.modem.planning import default_range
 from semodem.modem.receiver import as_samples
 from semodem.modem.report import Report
-from semodem.modem.sender import FrameSender, SendOptions
+from semodem.modem.sender import SendOptions
 from semodem.modem.transmission import TransmissionHeader
-from semodem.support.errors import SemodemError, notice
+from semodem.support.errors import SemodemError
 from semodem.waveforms import Waveform
 
 _MOST_FRAMES = 8
 # A second probe is sent only if the picture keeps this many times its length.
 _PICTURE_PER_RETRY = 3
-_HIGHEST_RAISED_PLAN_DB = 10
-# A typical photograph takes this much capacity for a PSNR of 30 dB, and twice as much for 3 dB more.
-_BITS_PER_PIXEL_AT_30_DB, _DB_PER_OCTAVE = 0.2, 3
+# An opening is sent only if the picture keeps this many times what its answer costs.
+_PICTURE_PER_OPENING = 6
 
 Steps = Generator[Samples, Answer | None, None]
 Exchanged = Generator[Samples, Answer | None, Answer | None]
+Next = tuple[EncodedPicture, int]
+"""A picture, and how many of its symbols to send."""
 
 
 class Caller:
@@ -57,8 +58,9 @@ class Caller:
         self.whole: bool | None = None
         self.status = ""
         self.awaited: AnswerCode | None = None
-        self._coder, self._waveform, self._name, self._pixels = coder, waveform, name, pixels
-        self._options, self._quality = replace(options, quality=None), options.quality
+        self._coder, self._waveform, self._name = coder, waveform, name
+        self._callsign, self._quality = options.callsign, options.quality
+        self._planner = Planner(coder, waveform, options, pixels)
         self._call, self._seconds = options.call, options.seconds
         self._to = options.call.to
         self._own_morse = morse_seconds(options.callsign) + TURN_SECONDS if cw_id else 0.0
@@ -72,7 +74,8 @@ class Caller:
     def limit_bursts(self, seconds: float) -> None:
         """Keep each burst within a transmitter's time limit. Call this before `start`."""
         self._longest_burst = seconds
-        if (needed := max(self._length(self._probe()), self._shortest_picture(), self._own_morse)) > seconds:
+        needed = max(self._length(self._probe()), self._planner.shortest_seconds, self._own_morse)
+        if needed > seconds:
             raise SemodemError(
                 f"A burst of {duration(needed)} does not fit in the time limit. Raise --time-limit."
             )
@@ -117,25 +120,25 @@ class Caller:
             yield from self._deliver(answer.report)
         if self._own_morse:
             self.status, self.airtime = "Identifying in Morse.", self.airtime + self._own_morse
-            yield morse_burst(self._options.callsign, self._waveform).samples
+            yield morse_burst(self._callsign, self._waveform).samples
         self.status = self._outcome()
 
     def _fall_back(self) -> Steps:
         assert self._waveform.defaults is not None
         seconds = min(self._left, self._waveform.defaults.seconds if self._quality else math.inf)
         plan = default_range(self._coder, self._waveform, self._name, seconds)
-        if options := self._fitted(*plan, seconds):
-            picture = EncodedPicture(self._coder, self._waveform, options, self._pixels)
+        if options := self._planner.fitted(plan, seconds):
+            picture = self._planner.encode(options)
             burst = picture.next_stretch(len(picture), self._call)
             yield from self._send(burst, f"No answer. Sending the default picture, {self._describe(burst)}.")
 
     def _deliver(self, report: Report) -> Steps:
-        """Send the picture, and then supplements until it is whole, or the airtime or the frames run out."""
-        picture = self._encode(report, is_first=True)
-        count, unanswered, is_new = len(picture or ()), 0, True
+        """Send the picture, and then what is missing, until it is whole or the airtime or frames run out."""
+        picture, unanswered = self._first_picture(report), 0
+        count = picture.first_count if picture else 0
         while picture and count:
+            what = picture.describe_next()
             burst = picture.next_stretch(count, self._call)
-            what = f"a picture planned for {picture.options.snr_db:z.0f} dB" if is_new else "what is missing"
             answer = yield from self._send(burst, f"Sending {what}, {self._describe(burst)}.")
             if (
                 not answer
@@ -150,18 +153,30 @@ class Caller:
             if self.whole or unanswered > 1 or self._call.turn >= _MOST_FRAMES:
                 return
             report = answer.report if answer else report
-            missing, room = picture.missing(report), picture.most_within(self._left, self._call)
-            count, is_new = min(missing or room, room), False
-            # Where no supplement can make it whole, a new plan can, unless it would be far shorter.
-            is_hopeless = answer and (missing is None or missing > room)
-            is_worth_it = 2 * room >= len(picture) or (answer and answer.state == State.NOTHING)
-            if is_hopeless and is_worth_it and (another := self._encode(report, is_first=False)):
-                picture, count, is_new = another, len(another), True
+            step = self._after_opening if picture.unsent else self._after_picture
+            picture, count = step(picture, answer, report)
+
+    def _after_opening(self, picture: EncodedPicture, answer: Answer | None, report: Report) -> Next:
+        """The rest of the picture if the path has held, and otherwise a new plan."""
+        room = picture.most_within(self._left, self._call)
+        has_held = answer and answer.state == State.PART and picture.suits(report)
+        if not (has_held and room >= picture.unsent) and (another := self._another_picture(report)):
+            return another, len(another)
+        return picture, min(picture.unsent, room)
+
+    def _after_picture(self, picture: EncodedPicture, answer: Answer | None, report: Report) -> Next:
+        """A supplement. Where none would do, a new plan, unless that would be far shorter."""
+        missing, room = picture.missing(report), picture.most_within(self._left, self._call)
+        is_hopeless = answer and (missing is None or missing > room)
+        is_worth_it = 2 * room >= len(picture) or (answer and answer.state == State.NOTHING)
+        if is_hopeless and is_worth_it and (another := self._another_picture(report)):
+            return another, len(another)
+        return picture, min(missing or room, room)
 
     def _send(self, burst: Samples, status: str) -> Exchanged:
         """Transmit a frame, and return its answer. The answer's time is charged even if none is heard."""
         self.airtime += self._length(burst) + self._answer_seconds
-        self.status, self.awaited = status, AnswerCode(self._waveform, self._options.callsign, self._call)
+        self.status, self.awaited = status, AnswerCode(self._waveform, self._callsign, self._call)
         answer = yield burst
         self._call = replace(self._call, turn=self._call.turn + 1)
         if answer is None:
@@ -186,69 +201,33 @@ class Caller:
         return min(self._unspent, self._longest_burst)
 
     def _probe(self, robust: bool = False) -> Samples:
-        callsign = self._options.callsign
         shared = TransmissionHeader(
-            self._coder.fingerprint, 0, "adaptive", 0, 0, callsign=callsign, call=self._call
+            self._coder.fingerprint, 0, "adaptive", 0, 0, callsign=self._callsign, call=self._call
         )
         return probe(self._waveform, shared, robust)
 
-    def _encode(self, report: Report, is_first: bool) -> EncodedPicture | None:
+    def _first_picture(self, report: Report) -> EncodedPicture | None:
         """The picture for this path and the airtime that is left; None if none fits."""
-        plan = plan_for_path(report, self._waveform, may_fall=is_first and self._quality is None)
-        options = self._fitted(*plan, self._left, raised=is_first)
-        if options is None:
-            return None
-        if self._quality is None:
-            return EncodedPicture(self._coder, self._waveform, options, self._pixels)
-        return self._encode_for_quality(options, self._quality)
-
-    def _encode_for_quality(self, options: SendOptions, quality: float) -> EncodedPicture:
-        def attempt(seconds: float) -> tuple[EncodedPicture, float]:
-            picture = EncodedPicture(
-                self._coder, self._waveform, replace(options, seconds=seconds), self._pixels
-            )
-            return picture, picture.simulated_psnr_db()
-
-        bits = (
-            math.prod(self._pixels.shape[:2])
-            * _BITS_PER_PIXEL_AT_30_DB
-            * 2 ** ((quality - 30) / _DB_PER_OCTAVE)
+        takes_all = self._quality is None
+        plan = plan_for_path(report, self._waveform, may_fall=takes_all)
+        seconds = min(self._unspent - self._answer_seconds, self._longest_burst)
+        opens = (
+            takes_all
+            and self._coder.has_threshold
+            and seconds >= _PICTURE_PER_OPENING * self._answer_seconds
+            and needs_opening(report, self._waveform)
         )
-        capacity = math.log2(1 + 10 ** (self._waveform.symbol_snr_db(options.snr_db) / 10))
-        guess, limits = (
-            bits / capacity / self._waveform.occupied_bandwidth,
-            (self._shortest(options), self._left),
-        )
-        picture, psnr_db = least_airtime(attempt, quality, guess, limits)
-        if psnr_db < quality:
-            notice(f"On this path, the airtime reaches only about {psnr_db:.1f} dB, and not {quality:g} dB.")
-        return picture
+        options = self._planner.fitted(plan, seconds, raised=False, opening=OPENING_SHARE) if opens else None
+        options = options or self._planner.fitted(plan, self._left)
+        return self._planner.encode(options, self._quality) if options else None
 
-    def _fitted(
-        self, snr_db: float, up_to_snr_db: float, seconds: float, raised: bool = True
-    ) -> SendOptions | None:
-        """The options for a plan, if a picture fits. Where a lower plan would not fit, it may be `raised`."""
-        while True:
-            lowest, highest = round(snr_db, 1), round(max(snr_db, up_to_snr_db), 1)
-            options = replace(
-                self._options, snr_db=lowest, up_to_snr_db=highest, seconds=seconds, call=self._call
-            )
-            if self._shortest(options) <= seconds:
-                return options
-            if not raised or snr_db >= _HIGHEST_RAISED_PLAN_DB:
-                return None
-            snr_db += 1
-
-    def _shortest(self, options: SendOptions) -> float:
-        height, width = self._pixels.shape[:2]
-        return FrameSender(self._coder, self._waveform, options, 1).shortest_seconds((height, width))
-
-    def _shortest_picture(self) -> float:
-        plan = _HIGHEST_RAISED_PLAN_DB
-        return self._shortest(replace(self._options, snr_db=plan, up_to_snr_db=2 * plan))
+    def _another_picture(self, report: Report) -> EncodedPicture | None:
+        plan = plan_for_path(report, self._waveform, may_fall=self._quality is None, has_changed=True)
+        options = self._planner.fitted(plan, self._left, raised=False)
+        return self._planner.encode(options, self._quality) if options else None
 
     def _check_airtime(self) -> None:
-        needed = self._length(self._probe()) + self._answer_seconds + self._shortest_picture()
+        needed = self._length(self._probe()) + self._answer_seconds + self._planner.shortest_seconds
         if (lacking := needed - self._unspent) > 0:
             with_morse = ", with its Morse" if self._own_morse else ""
             raise SemodemError(

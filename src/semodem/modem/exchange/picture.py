@@ -19,18 +19,26 @@ from semodem.support.metrics import psnr_db
 from semodem.waveforms import Waveform
 
 _SUPPLEMENT_MARGIN_DB = 1.0
+# A report may lie this far under the plan: a step of its scale, which the digital layer's margin covers.
+_TOLERANCE_DB = 0.3
 # The least proportion of a picture's symbols that is worth a frame and two turns.
 _LEAST_SUPPLEMENT = 0.25
 
 
 class EncodedPicture:
-    """The symbols of `pixels` [H, W, C] for `options`, which name a call and the most seconds."""
+    """The symbols of `pixels` [H, W, C] for `options`, which name a call and the most seconds.
+
+    Attributes:
+        first_count: The symbols of its first frame: all, or those of the opening.
+        unsent: The symbols that no frame has held yet.
+    """
 
     def __init__(self, coder: Coder, waveform: Waveform, options: SendOptions, pixels: Pixels) -> None:
         self._coder, self._waveform, self._pixels, self.options = coder, waveform, pixels, options
         self._sender = FrameSender(coder, waveform, options, 1)
         ((self._manifest, self._symbols),) = self._sender.frames([pixels])
         self._latest = range(0)
+        self.first_count, self.unsent = self._manifest.payload_symbols, len(self._symbols)
         # The Es/N0 that the other station is known to hold of each symbol, as a power ratio.
         self._held = np.zeros(len(self._symbols))
 
@@ -39,8 +47,20 @@ class EncodedPicture:
 
     def next_stretch(self, count: int, call: Call) -> Samples:
         """A frame with the next `count` symbols. After the last, they start again."""
-        self._latest = self._following(count)
-        return self._modulate(self._latest, call)
+        opens = self.unsent == len(self) > count
+        self._latest, self.unsent = self._following(count), max(0, self.unsent - count)
+        return self._modulate(self._latest, call, opens)
+
+    def describe_next(self) -> str:
+        """What `next_stretch` would hold, in words."""
+        if self.unsent < len(self):
+            return "the rest of the picture" if self.unsent else "what is missing"
+        start = "the start of " * (self.first_count < len(self))
+        return f"{start}a picture planned for {self.options.snr_db:z.0f} dB"
+
+    def suits(self, report: Report) -> bool:
+        """Whether it would arrive whole on this path."""
+        return report.effective_snr_db(self._waveform, _TOLERANCE_DB) >= self.options.snr_db
 
     def credit(self, report: Report) -> None:
         """Note that the latest stretch arrived as `report` says."""
@@ -81,13 +101,13 @@ class EncodedPicture:
         start = self._latest.stop % len(self)
         return range(start, start + count)
 
-    def _manifest_of(self, stretch: range, call: Call) -> Manifest:
+    def _manifest_of(self, stretch: range, call: Call, opens: bool = False) -> Manifest:
         shared = replace(self._manifest.transmission, call=call)
-        return replace(self._manifest, transmission=shared, stretch=stretch)
+        return replace(self._manifest, transmission=shared, stretch=stretch, opens=opens)
 
-    def _modulate(self, stretch: range, call: Call) -> Samples:
+    def _modulate(self, stretch: range, call: Call, opens: bool = False) -> Samples:
         payload = np.take(self._symbols, stretch, mode="wrap")
-        return self._sender.burst(self._manifest_of(stretch, call), payload).samples
+        return self._sender.burst(self._manifest_of(stretch, call, opens), payload).samples
 
     def _symbol_snr(self, report: Report) -> float:
         return 10 ** (self._waveform.symbol_snr_db(report.effective_snr_db(self._waveform)) / 10)
