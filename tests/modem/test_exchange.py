@@ -17,6 +17,7 @@ from semodem.modem.exchange.duty import DutyCycle
 from semodem.modem.exchange.quality import least_airtime
 from semodem.modem.exchange.timing import answer_window
 from semodem.modem.heard_call import HeardCall
+from semodem.modem.manifest import Manifest
 from semodem.modem.morse import morse_burst, morse_seconds
 from semodem.modem.report import Report
 from semodem.modem.transmission import Call
@@ -328,6 +329,18 @@ def test_the_stored_bursts_of_version_1_are_understood(modem):
     assert psnr(np.array(Image.open(FIXTURES / "picture.png")), got) > 25
     answer = AnswerCode(SSB, "N0CALL", Call("N1CALL", 0x5F82C2)).find(stored["answer"])
     assert answer == Answer(State.NOTHING, True, Report("N0CALL", 4.25, 1.2))
+
+
+def test_the_metadata_of_an_opening_is_as_documented():
+    shared = "0000002a 03e8 e0 30 0141 21 000007 0142"
+    size, symbols_and_start = "20 30", "e807 00"
+    stored = bytes.fromhex(shared + size + symbols_and_start)
+    opening, plain = (Manifest.from_bytes(stored + end, 333) for end in (b"\x01", b""))
+    assert (opening.opens, plain.opens, opening.to_bytes()) == (True, False, stored + b"\x01")
+    assert (opening.stretch, opening.entries[0].symbols) == (range(333), 1000)
+    assert opening.transmission.call == Call("B", 7, turn=1)
+    with pytest.raises(SemodemError):
+        Manifest.from_bytes(stored + b"\x02", 333)
 
 
 def test_both_ends_allow_a_long_frame_the_same_longer_time_for_its_answer(modem, picture):
