@@ -273,6 +273,15 @@ def test_an_answer_is_found_by_its_caller_alone(name, rate, snr_db, multipath):
     assert [other.find(sent) for other in others] == [None, None]
 
 
+def test_a_brief_answer_is_found_on_a_far_worse_path_but_not_before_a_full_one_could_end():
+    code, answer = AnswerCode(SSB, "A", Call("B", 7)), Answer(State.PART, False, Report("A", 9))
+    sent = code.modulate(answer, brief=True)
+    assert len(sent) == pytest.approx(len(code.modulate(answer)) / 2, abs=1)
+    assert [code.find(through(sent, -6, seed)) for seed in range(4)] == [answer] * 4
+    assert (code.find(sent), code.find(sent, live=True)) == (answer, None)
+    assert code.find(np.pad(sent, (0, len(sent))), live=True) == answer
+
+
 def test_an_answer_is_found_on_the_other_sideband_and_under_a_carrier():
     code, answer = AnswerCode(SSB, "A", Call("B", 7)), Answer(State.WHOLE, False, Report("A", 9))
     sent = np.pad(code.modulate(answer), RATE)

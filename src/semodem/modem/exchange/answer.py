@@ -23,6 +23,8 @@ from semodem.waveforms import Waveform
 
 _VERSION = 1
 _SYMBOLS, _TONES = 48, 32
+# Half a code word is enough down to about -8 dB, so the way back may be far worse than this.
+_BRIEF_SYMBOLS, _BRIEF_FROM_DB = 24, 8.0
 _SPACINGS_PER_BAND = 36
 _SYNC = np.arange(_SYMBOLS) % 4 == 0
 _FIELD_CODES = (4, 2, SNR_CODES, FADING_CODES)
@@ -62,30 +64,46 @@ class Answer:
     report: Report
 
 
+def allows_brief_answers(report: Report) -> bool:
+    """Whether the answers from that to this probe on are cut short. Both ends go by the report as coded."""
+    coded = Report.from_codes(report.callsign, *report.codes())
+    return coded.snr_db >= _BRIEF_FROM_DB and not coded.fades
+
+
 class AnswerCode:
-    """Modulates and finds the answer to the frame `call`, which `callsign` sent on an audio waveform."""
+    """Modulates and finds the answer to the frame `call`, which `callsign` sent on an audio waveform.
+
+    Attributes:
+        seconds: The length of an answer.
+        brief_seconds: That of a brief one, which is the start of the same code word.
+    """
 
     def __init__(self, waveform: Waveform, callsign: str, call: Call) -> None:
         self._callsign, self._call, self._rate = callsign, call, waveform.sample_rate
         self._spacing_hz = waveform.occupied_bandwidth / _SPACINGS_PER_BAND
         self._lowest_hz = sum(waveform.band) / 2 - (_TONES - 1) / 2 * self._spacing_hz
         self.seconds = _SYMBOLS / self._spacing_hz
+        self.brief_seconds = _BRIEF_SYMBOLS / self._spacing_hz
 
-    def modulate(self, answer: Answer) -> Samples:
+    def modulate(self, answer: Answer, brief: bool = False) -> Samples:
         """float32 audio [N] of constant envelope and continuous phase."""
         fields = int(answer.state), int(answer.identifies), *answer.report.codes()
-        tones = self._code_words[np.ravel_multi_index(fields, _FIELD_CODES)]
-        instants = np.arange(int(self.seconds * self._rate)) * self._spacing_hz / self._rate
-        corners = (np.arange(_SYMBOLS)[:, None] + [_GLIDE / 2, 1 - _GLIDE / 2]).ravel()
+        count = _BRIEF_SYMBOLS if brief else _SYMBOLS
+        tones = self._code_words[np.ravel_multi_index(fields, _FIELD_CODES), :count]
+        instants = np.arange(int(count / self._spacing_hz * self._rate)) * self._spacing_hz / self._rate
+        corners = (np.arange(count)[:, None] + [_GLIDE / 2, 1 - _GLIDE / 2]).ravel()
         hertz = self._lowest_hz + self._spacing_hz * np.interp(instants, corners, np.repeat(tones, 2))
-        fade = np.sin(np.pi / 2 * np.minimum(np.minimum(instants, _SYMBOLS - instants) / _GLIDE, 1)) ** 2
+        fade = np.sin(np.pi / 2 * np.minimum(np.minimum(instants, count - instants) / _GLIDE, 1)) ** 2
         samples: Samples = 2**0.5 * _AMPLITUDE * fade * np.sin(2 * np.pi * np.cumsum(hertz) / self._rate)
         return samples.astype(np.float32)
 
-    def find(self, samples: Samples) -> Answer | None:
-        """Search audio [N] or [N, channels] at any time, tuning and sideband. The answer must have ended."""
+    def find(self, samples: Samples, live: bool = False) -> Answer | None:
+        """Search audio [N] or [N, channels] at any time, tuning and sideband.
+
+        In `live` audio, which goes on, an answer is found only once even a full one would have ended.
+        """
         channels = samples.T if samples.ndim == 2 else [samples]
-        found = [each for channel in channels if (each := self._search(channel))]
+        found = [each for channel in channels if (each := self._search(channel, live))]
         if not found:
             return None
         state, identifies, snr, fading = map(int, np.unravel_index(max(found)[1], _FIELD_CODES))
@@ -103,11 +121,13 @@ class AnswerCode:
         words = np.frombuffer(drawn, np.uint8).reshape(count, _SYMBOLS) % _TONES
         return np.where(_SYNC, words[0], words)
 
-    def _search(self, samples: Samples) -> tuple[int, int] | None:
+    def _search(self, samples: Samples, live: bool) -> tuple[int, int] | None:
         """The most hard decisions that a code word agrees with, and its index, if that is significant."""
-        if len(samples) < self.seconds * self._rate / 2:
+        if len(samples) < (self.brief_seconds if live else self.brief_seconds / 2) * self._rate:
             return None
         power = self._spectrogram(samples)
+        if not live:
+            power = np.pad(power, ((0, _STEPS_PER_SYMBOL * (_SYMBOLS - _BRIEF_SYMBOLS)), (0, 0)))
         # [steps, carrier offsets]
         winners = sliding_window_view(power, _BINS_PER_TONE * (_TONES - 1) + 1, axis=1)[..., ::_BINS_PER_TONE]
         decisions = winners.argmax(axis=2).astype(np.uint8)

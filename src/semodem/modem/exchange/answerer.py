@@ -8,7 +8,7 @@ import numpy as np
 
 from semodem.coders import Coder
 from semodem.dsp.arrays import Samples
-from semodem.modem.exchange.answer import Answer, AnswerCode, State
+from semodem.modem.exchange.answer import Answer, AnswerCode, State, allows_brief_answers
 from semodem.modem.exchange.duty import DutyCycle
 from semodem.modem.exchange.timing import TURN_SECONDS
 from semodem.modem.heard_call import HeardCall
@@ -27,10 +27,11 @@ _LAPSE_SECONDS, _IDENTIFY_WITHIN_SECONDS = 30, 480
 
 @dataclass
 class _Progress:
-    """Of one call: its latest turn, its picture, and whether we have signed it off in Morse."""
+    """Of one call: its latest turn, its picture, how we answer it, and whether we have signed it in Morse."""
 
     turn: int = -1
     state: State = State.NOTHING
+    brief: bool = False
     signed: bool = False
 
 
@@ -97,6 +98,8 @@ class Answerer:
             self.refusal = "It was heard before, and may be a recording."
             return None
         progress.turn = call.call.turn
+        if call.is_probe:
+            progress.brief = allows_brief_answers(call.report)
         if call.image and not call.image.lost and progress.state != State.WHOLE:
             progress.state = State.WHOLE if call.image.complete else State.PART
         elif (call.opening or 0) >= _LEAST_OF_AN_OPENING:
@@ -115,7 +118,8 @@ class Answerer:
             )
             return None
         self.refusal = ""
-        reply = code.modulate(Answer(progress.state, signs if is_whole else self._cw_id, call.report))
+        answer = Answer(progress.state, signs if is_whole else self._cw_id, call.report)
+        reply = code.modulate(answer, progress.brief)
         if signs:
             progress.signed, self._unidentified = True, None
             return np.concatenate([reply, morse_burst(self._callsign, waveform).samples])

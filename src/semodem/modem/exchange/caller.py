@@ -9,7 +9,7 @@ from semodem.coders import Coder
 from semodem.dsp.arrays import Samples
 from semodem.io.pictures.image_set import Pixels
 from semodem.modem.diagnosis import duration
-from semodem.modem.exchange.answer import Answer, AnswerCode, State
+from semodem.modem.exchange.answer import Answer, AnswerCode, State, allows_brief_answers
 from semodem.modem.exchange.picture import EncodedPicture
 from semodem.modem.exchange.planner import Planner
 from semodem.modem.exchange.policy import OPENING_SHARE, needs_opening, plan_for_path
@@ -66,7 +66,9 @@ class Caller:
         self._own_morse = morse_seconds(options.callsign) + TURN_SECONDS if cw_id else 0.0
         # Until the other station says whether it identifies, it is taken to do as we do.
         self._allow_for_morse(cw_id)
-        self._answer_seconds = AnswerCode(waveform, options.callsign, self._call).seconds + 2 * TURN_SECONDS
+        code = AnswerCode(waveform, options.callsign, self._call)
+        self._full_answer = self._answer_seconds = code.seconds + 2 * TURN_SECONDS
+        self._brief_answer = code.brief_seconds + 2 * TURN_SECONDS
         self._longest_burst = math.inf
         self._steps: Steps | None = None
         self._check_airtime()
@@ -107,13 +109,13 @@ class Caller:
             return None
 
     def _exchange(self) -> Steps:
-        answer = yield from self._send(self._probe(), f"Calling {self._to}.")
+        answer = yield from self._ask(self._probe(), f"Calling {self._to}.")
         retry = self._probe(robust=True) if answer is None else None
         if (
             retry is not None
             and (1 + _PICTURE_PER_RETRY) * self._length(retry) + self._answer_seconds <= self._left
         ):
-            answer = yield from self._send(retry, f"Calling {self._to} again.")
+            answer = yield from self._ask(retry, f"Calling {self._to} again.")
         if answer is None:
             yield from self._fall_back()
         else:
@@ -140,13 +142,7 @@ class Caller:
             what = picture.describe_next()
             burst = picture.next_stretch(count, self._call)
             answer = yield from self._send(burst, f"Sending {what}, {self._describe(burst)}.")
-            if (
-                not answer
-                and self._call.turn < _MOST_FRAMES
-                and self._length(query := self._probe()) <= self._left
-            ):
-                # Asking is far cheaper than repeating a picture whose acknowledgement was lost.
-                answer = yield from self._send(query, f"Asking {self._to} what arrived.")
+            answer = answer or (yield from self._query())
             if answer and answer.state == State.PART:
                 picture.credit(answer.report)
             unanswered = 0 if answer else unanswered + 1
@@ -155,6 +151,13 @@ class Caller:
             report = answer.report if answer else report
             step = self._after_opening if picture.unsent else self._after_picture
             picture, count = step(picture, answer, report)
+
+    def _query(self) -> Exchanged:
+        """Asking is far cheaper than repeating a picture whose acknowledgement was lost."""
+        query, longer_answer = self._probe(), self._full_answer - self._answer_seconds
+        if self._call.turn >= _MOST_FRAMES or self._length(query) + longer_answer > self._unspent:
+            return None
+        return (yield from self._ask(query, f"Asking {self._to} what arrived."))
 
     def _after_opening(self, picture: EncodedPicture, answer: Answer | None, report: Report) -> Next:
         """The rest of the picture if the path has held, and otherwise a new plan."""
@@ -172,6 +175,15 @@ class Caller:
         if is_hopeless and is_worth_it and (another := self._another_picture(report)):
             return another, len(another)
         return picture, min(missing or room, room)
+
+    def _ask(self, probe: Samples, status: str) -> Exchanged:
+        """`_send` for a probe, whose report settles how long the answers are."""
+        self._answer_seconds = self._full_answer
+        answer = yield from self._send(probe, status)
+        if answer and allows_brief_answers(answer.report):
+            self.airtime -= self._full_answer - self._brief_answer
+            self._answer_seconds = self._brief_answer
+        return answer
 
     def _send(self, burst: Samples, status: str) -> Exchanged:
         """Transmit a frame, and return its answer. The answer's time is charged even if none is heard."""

@@ -89,7 +89,7 @@ def _await_answer(code: AnswerCode, window: float, tap: Tap, stopped: Callable[[
         time.sleep(_POLL_SECONDS)
         if fresh := tap.take():
             (heard,) = _joined([*chunks, *fresh])
-            if code.find(heard):
+            if code.find(heard, live=True):
                 return heard
             chunks = [heard[-kept:]]
     return None

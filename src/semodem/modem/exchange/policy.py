@@ -13,7 +13,7 @@ from semodem.waveforms import Waveform
 
 # A probe measures a steady path to a few tenths of a dB: (its SNRs, the margins). On a clean path it measures
 # mostly its own distortion, of which a picture has a little more.
-_STEADY_ERROR_DB = ((2, 6, 18.5, 21), (0.25, 0.1, 0.1, 1.0))
+_STEADY_ERROR_DB = ((2, 6, 15, 18.5, 21), (0.25, 0.22, 0.22, 0.45, 1.0))
 # A range gives the digital layer a further margin of that width.
 _LEAST_RANGE_DB = 0.35
 # A probe sees too few fades to measure a fading path well, and the path may then lose another 6 dB.
