@@ -104,7 +104,7 @@ def test_a_superposed_layer_has_power_1_and_gets_the_noise_that_it_asks_for():
     ("recipe", "settings"),
     [
         ("photo", {"scheme.filters": 1, "data.drawn": 0}),
-        ("photo-2", {"scheme.seconds": 0.05, "tasks.reconstruction.loss": "ms-ssim"}),
+        ("photo-2", {"scheme.steps_per_epoch": 1, "tasks.reconstruction.loss": "ms-ssim"}),
     ],
 )
 def test_the_photo_schemes_train_an_equaliser(recipe, settings):

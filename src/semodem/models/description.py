@@ -1,8 +1,9 @@
 """The metadata that a model file holds beside its weights."""
 
-from typing import Annotated, Any, Literal
+import math
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from semodem.support.limits import MAX_CLASSES
 from semodem.support.settings import Settings
@@ -76,6 +77,15 @@ class Description(Settings):
             case {"name": str(), "scheme": {"name": str()}, "tasks": dict()}:
                 return recipe
         raise ValueError("it needs a name, a scheme and tasks")
+
+    @model_validator(mode="after")
+    def _length_in_steps(self) -> Self:
+        """The file of `photo-2` states its training as a time. Read that as the steps which it came to."""
+        if self.scheme == "hybrid-autoencoder" and "seconds" in self.settings:
+            steps = math.ceil(max(self.training.steps, 1) / max(self.training.epochs, 1))
+            settings = {key: value for key, value in self.settings.items() if key != "seconds"}
+            self.recipe["scheme"] = settings | {"steps_per_epoch": steps}
+        return self
 
     @property
     def name(self) -> str:

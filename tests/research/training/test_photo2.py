@@ -1,5 +1,7 @@
 """The training of `photo-2`."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import torch
@@ -10,11 +12,14 @@ from semodem.demo.photograph import PHOTOGRAPH
 from semodem.models.files import read_description
 from semodem.research.networks.photo2.networks import Photo2Networks
 from semodem.research.networks.photo2.transform import initial_transforms
+from semodem.research.recipes import Recipe, read_recipe
 from semodem.research.schemes.photo2.examples import OperatingPoint, example
 from semodem.research.schemes.photo2.objective import _power_gain, loss
-from semodem.research.training import loop
+from semodem.research.training import loop, timing
 from semodem.research.training.photo2.step import Step
 from semodem.research.training.photo2.trainer import simulated_psnr_db
+from semodem.research.training.run import checkpoint_path
+from semodem.support.catalogue import model_path
 
 PICTURE = np.array(Image.open(PHOTOGRAPH).reduce(4))
 
@@ -54,12 +59,26 @@ def test_steps_improve_the_picture_and_side_information_is_never_free():
     assert losses[1] > losses[0] + 1
 
 
+def test_the_shipped_file_is_the_model_of_its_recipe_and_had_its_steps():
+    shipped, recipe = read_description(model_path("photo-2")), read_recipe("photo-2")
+    assert Recipe.parse(shipped.recipe) == recipe
+    steps = recipe.scheme.settings.steps_per_epoch * recipe.training.epochs
+    assert steps == pytest.approx(shipped.training.steps, rel=1e-3)
+
+
+def test_the_time_left_is_told_once(monkeypatch):
+    clock = iter(range(0, 100, 6))
+    monkeypatch.setattr(timing, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    forecast = timing.Forecast(102)
+    assert [forecast.advance() for _ in range(4)] == [None, "10 min", None, None]
+
+
 def test_one_resumable_command(cli, tmp_path, monkeypatch):
     for index in range(5):
         Image.fromarray(PICTURE[8 * index :][:40, :70]).save(tmp_path / f"{index}.png")
     out = tmp_path / "out" / "mine.safetensors"
     out.parent.mkdir()
-    settings = ["scheme.width=2", "scheme.seconds=0.2", "data.shape=[32,32,3]", "training.batch_size=2"]
+    settings = ["scheme.width=2", "scheme.steps_per_epoch=2", "data.shape=[32,32,3]", "training.batch_size=2"]
     command = [
         "train",
         "photo-2",
@@ -80,10 +99,16 @@ def test_one_resumable_command(cli, tmp_path, monkeypatch):
         end_epoch(self, quality, epochs)
 
     monkeypatch.setattr(loop.Trainer, "end_epoch", interrupt_once)
-    assert cli(*command).status != 0
+    monkeypatch.setattr(loop, "CHECKPOINT_SECONDS", 0)
+    monkeypatch.setattr(timing, "MEASURED_SECONDS", 0)
+    interrupted = cli(*command)
+    assert interrupted.status != 0
+    assert interrupted.err.count("for 4 steps in all") == 1
+    assert read_description(checkpoint_path(out)).training.steps == 4
     assert cli(*command, "--resume").status == 0
     assert ended == [1, 2, 2]
-    assert len(read_description(out).training.validation) == 2
+    record = read_description(out).training
+    assert (len(record.validation), record.steps, record.precision) == (2, 4, "float32")
     link = semodem.load(out)
     sent = link.transmit(PICTURE[None], 10, symbols=3000, effort="fast")
     error = link.receive(sent.symbols, 20, size=sent.size).images[0].numpy() - PICTURE.astype(float)

@@ -105,16 +105,3 @@ class Estimator:
                 for sweep in plan.measurements
             )
         )
-
-
-def duration(seconds: float) -> str:
-    """A time in the largest unit that suits it.
-
-    >>> [duration(seconds) for seconds in (4, 600, 9000, 400_000)]
-    ['under 1 min', '10 min', '2.5 h', '4.6 days']
-    """
-    if seconds < 60:
-        return "under 1 min"
-    if seconds < 5400:
-        return f"{seconds / 60:.0f} min"
-    return f"{seconds / 3600:.1f} h" if seconds < 172_800 else f"{seconds / 86_400:.1f} days"

@@ -3,9 +3,10 @@
 import textwrap
 from collections.abc import Mapping, Sequence
 
-from semodem.research.experiments.estimates import Estimator, duration
+from semodem.research.experiments.estimates import Estimator
 from semodem.research.experiments.plan import ExperimentPlan
 from semodem.research.experiments.store import Store
+from semodem.research.training.timing import duration
 from semodem.support.text import printable
 
 _WIDTH = 100

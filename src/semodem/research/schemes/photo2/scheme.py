@@ -15,8 +15,8 @@ from semodem.support.settings import Proportion, Settings
 class HybridAutoencoderSettings(Settings):
     width: int = Field(32, ge=2, le=64, multiple_of=2)
     """The channels at half resolution. The other layers grow with it."""
-    seconds: float = Field(840, gt=0)
-    """How long to train. The recipe's epochs divide this time."""
+    steps_per_epoch: int = Field(1851, ge=1, le=10_000_000)
+    """Examples are drawn without end, so an epoch has no length of its own."""
     drawn: Proportion = 0.07
     """The share of examples with text, charts or test cards."""
 

@@ -11,7 +11,7 @@ import torch
 from semodem.research.schemes.photo2.examples import Mosaics
 from semodem.research.schemes.photo2.objective import ExampleBatch
 
-_BUFFER_BYTES = {"cpu": 1 << 29, "cuda": 1 << 33}
+_BUFFER_BYTES, _CUDA_BUFFER_BYTES = 1 << 29, 1 << 33
 
 
 class ReplayBuffer:
@@ -28,7 +28,8 @@ class ReplayBuffer:
         workers = max((os.cpu_count() or 1) - 2, 1)
         loader = torch.utils.data.DataLoader(examples, None, sampler=count(first_index), num_workers=workers)
         first = examples[first_index]
-        self._room = _BUFFER_BYTES[device.type] // sum(part.nbytes for part in first)
+        budget = _CUDA_BUFFER_BYTES if device.type == "cuda" else _BUFFER_BYTES
+        self._room = budget // sum(part.nbytes for part in first)
         self._parts = ExampleBatch(
             *(part.new_empty(self._room, *part.shape[1:], device=device) for part in first)
         )

@@ -62,6 +62,7 @@ class Step:
         self._muon_rate, self._side_price = torch.zeros((), device=device), torch.zeros((), device=device)
         groups = [{"params": group, "lr": torch.zeros((), device=device)} for group in (others, transforms)]
         self._adam = torch.optim.Adam(groups, betas=(0.9, 0.99), fused=True, capturable=device.type == "cuda")
+        self.in_bfloat16 = device.type == "cuda"
         self._replays = device.type == "cuda" and not (channel or distortion)
         self._loss: Callable[..., tuple[Tensor, Tensor]] = (
             torch.compile(loss, dynamic=False)
@@ -96,9 +97,7 @@ class Step:
 
     def _update(self, batch: ExampleBatch) -> Tensor:
         self.networks.zero_grad()
-        with torch.autocast(
-            self.device.type, torch.bfloat16, self.device.type == "cuda", cache_enabled=False
-        ):
+        with torch.autocast(self.device.type, torch.bfloat16, self.in_bfloat16, cache_enabled=False):
             total, psnr_db = self._loss(self.networks, batch, self._side_price)
         total.backward()
         with torch.no_grad():

@@ -1,6 +1,5 @@
-"""The loop itself. Its budget is in seconds, and a run does not repeat bit for bit."""
+"""The loop itself. Its batches depend on the workers' pace, so a run does not repeat bit for bit."""
 
-import time
 from contextlib import closing
 
 import numpy as np
@@ -20,9 +19,11 @@ from semodem.research.tasks.reconstruction import Reconstruction
 from semodem.research.training.loop import Trainer
 from semodem.research.training.photo2.replay import ReplayBuffer
 from semodem.research.training.photo2.step import Step
+from semodem.research.training.timing import Forecast
 from semodem.research.user_channel import UserChannel
 from semodem.research.workers import seeded
 from semodem.support.errors import SemodemError
+from semodem.support.progress import progress_bar, say
 
 # At the ratio 1/24: each plan's lowest SNR, range and base share, and its listeners above that SNR.
 VALIDATION_PLANS = {(-8, 21, 0.3): (0, 9, 21), (1, 12, 0.5): (0, 12), (10, 0, 0.65): (0,)}
@@ -69,61 +70,62 @@ def _photographs(examples: Examples) -> list[Pixels]:
 
 
 class ReplayTrainer(Trainer):
-    """An epoch is an equal part of the scheme's `seconds`. A checkpoint keeps the weights, but no momenta."""
+    """An epoch is the scheme's `steps_per_epoch`. A checkpoint keeps the weights, but no momenta."""
 
     def fit(self, training: Examples, validation: Examples) -> None:
         scheme, settings, device = self.model.scheme, self.settings, self.workers.device
         assert isinstance(scheme, HybridAutoencoder)
         if self.workers.count > 1:
             raise SemodemError("This scheme trains in one process, and starts its own workers. Use one.")
-        networks, seconds = scheme.networks, scheme.settings.seconds
+        networks, channel, task = scheme.networks, self.model.user_channel, self.model.tasks[0]
         checks = [
             (example(crop, OperatingPoint(crop.size / 24, *plan, 0.15, 6)), listeners)
             for crop in map(validation_crop, _photographs(validation))
             for plan, listeners in VALIDATION_PLANS.items()
         ]
-        channel, task = self.model.user_channel, self.model.tasks[0]
         distortion = (
             _structural_error if isinstance(task, Reconstruction) and task.kind == "ms-ssim" else None
         )
         torch.backends.cudnn.benchmark = True
         torch.set_float32_matmul_precision("high" if device.type == "cuda" else "highest")
         mosaics = Mosaics(_photographs(training), self.model.size[0], scheme.settings.drawn, settings.seed)
-        step = Step(
-            networks,
-            settings.learning_rate,
-            settings.muon_learning_rate,
-            settings.weight_decay,
-            channel,
-            distortion,
-        )
-        steps, size = self.model.description.training.steps, settings.batch_size
-        with closing(ReplayBuffer(mosaics, steps * size, size, device)) as buffer:
+        rates = settings.learning_rate, settings.muon_learning_rate
+        step = Step(networks, *rates, settings.weight_decay, channel, distortion)
+        self.note(precision="bfloat16" if step.in_bfloat16 else "float32")
+        record, size = self.model.description.training, settings.batch_size
+        steps = scheme.settings.steps_per_epoch
+        total = steps * settings.epochs
+        with (
+            closing(ReplayBuffer(mosaics, record.steps * size, size, device)) as buffer,
+            progress_bar(self.model.name, total, self.show_progress, record.steps) as advance,
+        ):
             self.model.train()
-            float(step(buffer.draw(size), 0))  # Compiling is not counted, and a rate of 0 moves nothing.
-            for epoch in range(self.model.description.training.epochs, settings.epochs):
+            float(step(buffer.draw(size), 0))  # It compiles, which is not timed. A rate of 0 moves nothing.
+            forecast = Forecast(total - record.steps)
+            for epoch in range(record.epochs, settings.epochs):
                 self.model.train()
-                start, spent = time.monotonic(), 0.0
-                while spent < seconds / settings.epochs:
-                    done = epoch / settings.epochs + spent / seconds
-                    if self.equaliser:
-                        self.equaliser.zero_grad()
-                    psnr_db = step(buffer.draw(size), done)
-                    if self.equaliser:
-                        self.equaliser.step(done)
-                    steps += 1
-                    if steps % 4 == 0:
-                        float(psnr_db)  # The clock must not run ahead of the GPU.
-                    spent = time.monotonic() - start
+                for number in range(max(record.steps, epoch * steps), (epoch + 1) * steps):
+                    self._replay_step(step, buffer.draw(size), number, total)
+                    self.checkpoint_if_due(number + 1)
+                    advance()
+                    if (left := forecast.advance()) and self.show_progress:
+                        say(f"Time left: {left}, for {total:,} steps in all. Fewer epochs take less.")
                 self.model.eval()
-                quality = np.mean(
-                    [each for check in checks for each in simulated_psnr_db(networks, *check, channel)]
-                )
-                self.end_epoch(float(quality), epoch + 1)
-                self.checkpoint_if_due(steps)
-        self.note(steps=steps)
+                scores = [each for check in checks for each in simulated_psnr_db(networks, *check, channel)]
+                self.end_epoch(float(np.mean(scores)), epoch + 1)
+        self.note(steps=total)
         self.return_to_best()
         if not all(each.is_exact() for each in networks.modules() if isinstance(each, FixedPointConvolution)):
             raise SemodemError(
                 "The prior's weights are too large to add exactly. Raise training.weight_decay."
             )
+
+    def _replay_step(self, step: Step, batch: ExampleBatch, number: int, total: int) -> None:
+        done = (number + 0.5) / total  # At 0 and at 1, the learning rate is 0.
+        if self.equaliser:
+            self.equaliser.zero_grad()
+        psnr_db = step(batch, done)
+        if self.equaliser:
+            self.equaliser.step(done)
+        if number % 4 == 3:
+            float(psnr_db)  # The clock must not run ahead of the GPU.
