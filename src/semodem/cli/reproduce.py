@@ -82,9 +82,10 @@ def reproduce(
             print(listing({name: plans_at(name) for name in BUDGETS}, budget, store, estimator))
         return
     plans, runner = plans_at(budget), Runner(data, store, workers)
-    for plan in [plan for plan in plans if "all" in (experiments or []) and runner.missing_folders(plan)]:
-        notice(f"{plan.name} is left out: the data has no folder {', '.join(runner.missing_folders(plan))}.")
-        plans.remove(plan)
+    for plan in list(plans) if "all" in (experiments or []) else []:
+        if lack := runner.lack(plan):
+            notice(f"{plan.name} is left out: {lack}.")
+            plans.remove(plan)
     for plan in plans:
         earlier_results(plan, out)
         runner.check(plan)

@@ -150,3 +150,15 @@ def test_grids_share_one_sweep_and_a_panel_picks_its_points(reproduce, tmp_path)
     assert (
         "Put its channel, SNRs and ratios there" in reproduce(text.replace("grids", "snr_db = 3\ngrids")).err
     )
+
+
+@pytest.mark.parametrize(("package", "extra"), [("lpips", "lpips"), ("pillow_heif", "heif")])
+def test_a_missing_extra_is_found_before_any_work(package, extra, cli, tmp_path, monkeypatch):
+    shipped = {"baselines": experiment_path("baselines")}
+    monkeypatch.setattr("semodem.cli.reproduce.shipped_experiments", lambda: shipped)
+    monkeypatch.setattr("semodem.research.experiments.running.find_spec", lambda name: name != package)
+    (tmp_path / "kodak").mkdir()
+    folders = ["--data", tmp_path, "--out", tmp_path / "out", "--models", tmp_path / "models"]
+    left_out, named = (cli("reproduce", name, *folders) for name in ("all", "baselines"))
+    assert (left_out.status, f"left out: it needs the extra '{extra}'" in left_out.err) == (0, True)
+    assert (named.status, f"needs the '{extra}' extra" in named.err) == (2, True)

@@ -48,3 +48,14 @@ def test_a_users_points_go_into_the_panels_whose_conditions_they_meet(monkeypatc
 def test_wrong_arguments_are_refused(name, curves, cause, tmp_path):
     with pytest.raises(semodem.SemodemError, match=cause):
         semodem.plot_kodak(tmp_path / name, curves)
+
+
+def test_only_an_experiment_that_depends_on_the_budget_names_one():
+    paths, run = map(experiment_path, ["baselines", "bit-errors"]), Run(budget="paper", seed=0)
+    fixed, trained = plan_experiments(list(paths), run)
+    shipped = read_experiment_results(baselines.RESULTS)
+    assert shipped.run == fixed.run
+    assert experiment_figure.notes(shipped)[0].startswith("Training seed")
+    assert experiment_figure.notes(shipped.model_copy(update={"run": trained.run}))[0].startswith(
+        "Budget: paper"
+    )

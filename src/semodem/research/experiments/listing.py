@@ -33,9 +33,10 @@ def listing(
     lines = []
     for index, plan in enumerate(plans[budget]):
         lines.append(f"{plan.name}: {plan.title}")
-        lines += [f"  {name}: {time_summary(plans[name][index], store, estimator)}" for name in plans]
+        variants = {name: plans[name][index] for name in plans} if plan.run.budget else {"any budget": plan}
+        lines += [f"  {name}: {time_summary(each, store, estimator)}" for name, each in variants.items()]
         if missing := [model.label for model in plan.models() if not store.has(model)]:
-            text = f"  missing at {budget}: {', '.join(missing)}"
+            text = f"  missing{f' at {budget}' if plan.run.budget else ''}: {', '.join(missing)}"
             lines += textwrap.wrap(text, _WIDTH, subsequent_indent="    ", break_on_hyphens=False)
     lines += [
         "",

@@ -12,7 +12,8 @@ from semodem.research.channels import make_channel
 from semodem.research.evaluation.conditions import Condition
 from semodem.research.evaluation.metrics import check_metric
 from semodem.research.evaluation.simulation import Outage
-from semodem.research.experiments.reading import read_definitions
+from semodem.research.experiments import BUDGETS
+from semodem.research.experiments.reading import depends_on_budget, read_definitions
 from semodem.research.experiments.schema import CurveDefinition, Definition, ModelDefinition
 from semodem.research.recipes import Recipe, read_recipe
 from semodem.research.recipes.reading import Table, with_overrides
@@ -169,8 +170,10 @@ def _plan(path: Path, run: Run, only: Sequence[str]) -> ExperimentPlan:
     try:
         definitions = {
             data: _with_added_schemes(definition)
-            for data, definition in read_definitions(path, run.budget).items()
+            for data, definition in read_definitions(path, run.budget or BUDGETS[0]).items()
         }
+        if not depends_on_budget(path):
+            run = run.model_copy(update={"budget": None})
         measurements = [
             measurement
             for data, definition in definitions.items()

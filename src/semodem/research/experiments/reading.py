@@ -36,6 +36,20 @@ def _with_includes(path: Path) -> Table:
     return _merged(table, own)
 
 
+def _is_by_budget(value: Any) -> bool:
+    return isinstance(value, dict) and value.keys() | {"medium"} == set(BUDGETS)
+
+
+def _holds_budgets(value: Any) -> bool:
+    inner = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+    return _is_by_budget(value) or any(map(_holds_budgets, inner))
+
+
+def depends_on_budget(path: Path) -> bool:
+    """Whether any value of an experiment is a table of budgets."""
+    return _holds_budgets(_with_includes(path))
+
+
 def substitute(value: Any, budget: str, values: Mapping[str, Any], using: tuple[str, ...] = ()) -> Any:
     """Replace each table of budgets by its value for `budget`, and each $name by its value.
 
@@ -55,7 +69,7 @@ def substitute(value: Any, budget: str, values: Mapping[str, Any], using: tuple[
             raise unknown_name("value", name, values)
         return substitute(values[name], budget, values, (*using, name))
 
-    if isinstance(value, dict) and value.keys() | {"medium"} == set(BUDGETS):
+    if _is_by_budget(value):
         return substitute(value.get(budget, value["quick"]), budget, values, using)
     if isinstance(value, dict):
         return {key: substitute(item, budget, values, using) for key, item in value.items()}

@@ -2,6 +2,7 @@
 
 import hashlib
 from functools import cache, partial
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -29,7 +30,7 @@ from semodem.research.storage import load_model
 from semodem.research.training.preparation import split_for_training
 from semodem.research.training.processor import pick_precision
 from semodem.research.workers import Workers
-from semodem.support.errors import SemodemError
+from semodem.support.errors import SemodemError, missing_extra
 from semodem.support.files import write_atomically
 
 _TITLES = {"mnist": "MNIST", "fashion-mnist": "Fashion-MNIST", "cifar10": "CIFAR-10", "cifar100": "CIFAR-100"}
@@ -45,6 +46,14 @@ def _fingerprint(images: ImageSet) -> str:
     return digest.hexdigest()
 
 
+def _missing_extra(plan: ExperimentPlan) -> str | None:
+    metrics = {name for sweep in plan.measurements for each in sweep.conditions for name in each.metrics}
+    if "lpips" in metrics and not find_spec("lpips"):
+        return "lpips"
+    uses_hevc = any(model.recipe.scheme.name == "hevc-ldpc" for model in plan.models())
+    return "heif" if uses_hevc and not find_spec("pillow_heif") else None
+
+
 class Runner:
     """Runs experiments.
 
@@ -58,7 +67,9 @@ class Runner:
         self._open = cache(partial(open_dataset, data))
 
     def check(self, plan: ExperimentPlan) -> None:
-        """Report missing or wrong data before any training starts."""
+        """Report a missing extra, and missing or wrong data, before any training starts."""
+        if extra := _missing_extra(plan):
+            raise missing_extra(f"The experiment {plan.name}", extra)
         tested_on_own_set = {sweep.model.key for sweep in plan.measurements if not sweep.on_folder}
         for model in plan.models():
             if model.key not in tested_on_own_set and self._store.has(model):
@@ -122,9 +133,12 @@ class Runner:
     def _dataset(self, model: ModelSpec) -> Dataset:
         return self._open(model.recipe.data.name, model.recipe.data.shape)
 
-    def missing_folders(self, plan: ExperimentPlan) -> set[str]:
-        """The folders of test pictures that the experiment needs and the data lacks."""
-        return {each.data for each in plan.measurements if each.on_folder and not self._folder(each).is_dir()}
+    def lack(self, plan: ExperimentPlan) -> str | None:
+        """Why `all` must leave an experiment out, if it must: a folder of test pictures, or an extra."""
+        for sweep in plan.measurements:
+            if sweep.on_folder and not self._folder(sweep).is_dir():
+                return f"the data has no folder {sweep.data}"
+        return f"it needs the extra {extra!r}" if (extra := _missing_extra(plan)) else None
 
     def _folder(self, sweep: Measurement) -> Path:
         root = self._data or Path("data")

@@ -81,8 +81,9 @@ def notes(results: ExperimentResults) -> list[str]:
     """The lines beneath a figure: budget, seeds, training, and the sources of published figures."""
     run, parts = results.run, results.parts
     seeds = sorted({model.seed for part in parts for curve in part.curves for model in curve.models})
+    budget = f"Budget: {run.budget}. " if run.budget else ""
     lines = [
-        f"Budget: {run.budget}. Training seed {', '.join(map(str, seeds))}, noise seed {run.seed}. "
+        f"{budget}Training seed {', '.join(map(str, seeds))}, noise seed {run.seed}. "
         "Bars are 95 % intervals over test images and noise, for one trained model."
     ]
     if run.altered:

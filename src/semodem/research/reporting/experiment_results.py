@@ -112,7 +112,8 @@ class Part(Settings):
 class Run(Settings):
     """The options of `reproduce` that affect the results."""
 
-    budget: str
+    budget: str | None = None
+    """None for an experiment that is the same at every budget."""
     seed: int
     limit: int | None = None
     altered: dict[str, Any] = Field(default_factory=dict)
