@@ -69,3 +69,11 @@ def test_a_batch_with_an_snr_for_each_image_equals_single_calls(model):
     if link.rateless:
         with pytest.raises(semodem.SemodemError, match=r"lengths=sent\.lengths"):
             link.receive(noisy, snrs, planned_snr_db=snrs)
+
+
+@pytest.mark.parametrize("model", ["photo-bsec", "hevc-ldpc"])
+def test_a_plan_that_sets_the_qam_orders_is_not_guessed_from_differing_snrs(model):
+    link, symbols = semodem.load(model), torch.ones(2, 32, dtype=torch.complex64)
+    with pytest.raises(semodem.SemodemError, match="Give planned_snr_db"):
+        link.receive(symbols, [2, 16], size=(16, 16))
+    assert link.receive(symbols, [16, -300], size=(16, 16)).planned_snr_db.tolist() == [16, 16]

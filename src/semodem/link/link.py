@@ -212,7 +212,7 @@ class Link:
             snr_db: The Es/N0 in dB at which they arrived: one number, one for each image [B], or one for
                 each symbol [B, S]. -300 marks a lost symbol.
             planned_snr_db: The `snr_db` that the sender was given: one number, or [B]. By default, the
-                highest of `snr_db`.
+                highest of `snr_db`. Where those differ, the paper's schemes and `hevc-ldpc` must be told it.
             modulation: The one that the sender was given.
             size: `Sent.size`. A model that takes pictures of any size needs it.
             lengths: `Sent.lengths`. A `rateless` model needs them where they differ, to tell the padding.
@@ -292,7 +292,10 @@ class Link:
         return [known[snr] for snr in planned]
 
     def _implied_plan(self, snr_db: Floats) -> float:
-        if not self.rateless and np.any(snr_db[arrived(snr_db)] != snr_db.max()):
+        model = self.coder.model
+        # These choose their QAM orders by the SNR, which the symbols do not tell, even if they are rateless.
+        adaptive = "scheme.thresholds_centi_db" in model.weights or model.description.scheme == "hevc-ldpc"
+        if (adaptive or not self.rateless) and np.any(snr_db[arrived(snr_db)] != snr_db.max()):
             raise SemodemError("The SNRs differ, so they do not tell the sender's plan. Give planned_snr_db.")
         return float(snr_db.max())
 
