@@ -12,7 +12,7 @@ from semodem.models.files import read_description, read_graphs, read_weights
 from semodem.models.runtime import OnnxNetwork, WeightlessGraph
 from semodem.models.trained import Network, TrainedModel
 from semodem.models.zoo import graphs_path, shipped_by_fingerprint
-from semodem.support.catalogue import shipped_models
+from semodem.support.catalogue import shipped_baselines, shipped_models
 from semodem.support.errors import missing_extra
 
 
@@ -44,6 +44,8 @@ def _shipped_graphs(model: TrainedModel) -> dict[str, WeightlessGraph]:
 def research_model(path: Path, device: str, purpose: str | None = None) -> Any:
     """The model in PyTorch. This is the core's one door to the research half, so it is found by its name."""
     if not find_spec("torch"):
-        usual = f"{path}, unless `semodem export` has prepared it," if device in ("cpu", "auto") else "A GPU"
+        is_baseline = path in shipped_baselines().values()
+        model = path.stem if is_baseline else f"{path}, unless `semodem export` has prepared it,"
+        usual = model if device in ("cpu", "auto") else "A GPU"
         raise missing_extra(purpose, "pretrained") if purpose else missing_extra(usual, "research")
     return resolve_name("semodem.research.storage:load_model")(path, device=device)

@@ -12,7 +12,9 @@ from tiny import untrained_model
 import semodem
 from semodem.coders import make_request, open_coder
 from semodem.research.export.single_file import export_file
+from semodem.research.schemes import SCHEMES
 from semodem.research.storage import load_model, save_model
+from semodem.schemes import Bsec
 
 WITHOUT_PYTORCH = """
 import json, sys
@@ -63,10 +65,12 @@ def test_the_command_writes_one_file_and_spares_its_input(cli, tmp_path):
     assert (tmp_path / "new" / "out.safetensors").stat().st_size < source.stat().st_size + 20_000
 
 
-def test_a_scheme_that_maps_in_pytorch_is_refused(cli, tmp_path):
-    save_model(untrained_model("mnist-paper", overrides={"scheme": {"name": "deepjscc"}}), tmp_path / "model")
+@pytest.mark.parametrize("name", ["deepjscc", "derived"])
+def test_a_scheme_that_maps_in_pytorch_is_refused(name, cli, tmp_path, monkeypatch):
+    monkeypatch.setitem(SCHEMES._registered, "derived", Bsec)
+    save_model(untrained_model("mnist-paper", overrides={"scheme": {"name": name}}), tmp_path / "model")
     outcome = cli("export", tmp_path / "model", "--out", tmp_path / "out.safetensors")
-    assert (outcome.status, "'deepjscc' sends and receives in PyTorch" in outcome.err) == (2, True)
+    assert (outcome.status, f"'{name}' sends and receives in PyTorch" in outcome.err) == (2, True)
 
 
 @pytest.mark.parametrize(

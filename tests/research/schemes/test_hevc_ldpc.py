@@ -86,3 +86,9 @@ def test_what_the_standards_do_not_allow_is_refused():
         load_model("hevc-ldpc").plan(10, size=(6000, 6000))
     with pytest.raises(semodem.SemodemError, match="code_rate"):
         load_model("hevc-ldpc", {"scheme.code_rate": "19/20"})
+
+
+def test_without_pytorch_it_asks_for_the_extra_and_not_for_an_export(monkeypatch):
+    monkeypatch.setattr("semodem.models.opening.find_spec", lambda name: None)
+    with pytest.raises(semodem.SemodemError, match=r"^hevc-ldpc needs the 'research' extra"):
+        semodem.Modem("hevc-ldpc")
