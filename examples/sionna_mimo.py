@@ -23,9 +23,8 @@ def mimo(symbols, snr_db):
     # The estimate's error, times both streams, acts as further noise.
     covariance = (noise_var[..., None] + 2 * CSI_ERROR) * torch.eye(2, dtype=y.dtype)
     equalised, effective_var = lmmse_equalizer(y, estimate, covariance)
-    return equalised.reshape(count, -1)[:, :length], -10 * effective_var.log10().reshape(count, -1)[
-        :, :length
-    ]
+    heard_db = -10 * effective_var.log10()
+    return equalised.reshape(count, -1)[:, :length], heard_db.reshape(count, -1)[:, :length]
 
 
 data = sys.argv[1] if len(sys.argv) > 1 else "mnist"

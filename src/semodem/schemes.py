@@ -9,7 +9,14 @@ with needing_research("semodem.schemes"):
     from semodem.research.schemes.bsec import Bsec, BsecSettings
     from semodem.research.schemes.cells.analog import CellDeepJscc, CellDeepJsccQ, CellDeepJsccQSettings
     from semodem.research.schemes.cells.base import CellSettings
-    from semodem.research.schemes.cells.binary import CellBsec, CellBsecSettings, CellNecst, CellNecstSettings
+    from semodem.research.schemes.cells.binary import (
+        CellBsc,
+        CellBscSettings,
+        CellBsec,
+        CellBsecSettings,
+        CellNecst,
+        CellNecstSettings,
+    )
     from semodem.research.schemes.codec_ldpc import CodecLdpc, CodecLdpcSettings
     from semodem.research.schemes.deepjscc import DeepJscc, DeepJsccSettings
     from semodem.research.schemes.deepjscc_q import DeepJsccQ, DeepJsccQSettings
@@ -28,6 +35,8 @@ __all__ = [
     "BscSettings",
     "Bsec",
     "BsecSettings",
+    "CellBsc",
+    "CellBscSettings",
     "CellBsec",
     "CellBsecSettings",
     "CellDeepJscc",

@@ -1,5 +1,6 @@
 """`semodem.train` and `semodem.evaluate`: their data, their extensions, and the examples."""
 
+import json
 import math
 import runpy
 import sys
@@ -21,7 +22,7 @@ from semodem.research.data.given import as_dataset
 from semodem.research.evaluation.metrics import METRICS
 from semodem.research.evaluation.results import read_results
 from semodem.research.networks import NETWORKS
-from semodem.research.schemes import SCHEMES
+from semodem.research.schemes import ANY_SIZE_SCHEMES, SCHEMES
 from semodem.research.tasks.ms_ssim import dissimilarity
 
 pytestmark = pytest.mark.filterwarnings("ignore::semodem.SemodemNotice")
@@ -66,6 +67,23 @@ def test_every_form_of_data_gives_the_same_set(data):
     np.testing.assert_array_equal(dataset.everything.labels, LABELS)
 
 
+def test_each_split_may_be_a_folder(tmp_path):
+    for index, (image, label) in enumerate(zip(IMAGES[:8], "abababbb", strict=True)):
+        write_image(tmp_path / ("fit" if index < 6 else "held") / label / f"{index}.png", image)
+    dataset = as_dataset({"train": str(tmp_path / "fit"), "test": tmp_path / "held"}, None, None)
+    assert (dataset.classes, dataset.train.labels.tolist()) == (("a", "b"), [0, 0, 0, 1, 1, 1])
+    assert dataset.test.labels.tolist() == [1, 1]
+    np.testing.assert_array_equal(dataset.test.read(range(2)), IMAGES[6:8])
+
+
+def test_points_that_are_added_join_the_results():
+    options = {"data": (IMAGES, LABELS), "metrics": None, "device": torch.device("cpu")}
+    link = semodem.Link(untrained_model("mnist-paper", overrides=SMALL_PAPER))
+    points = semodem.evaluate(link, snr_db=0, **options)
+    points += semodem.evaluate(link, snr_db=5, **options)
+    assert [point["snr_db"] for point in json.loads(points.results.to_json())["points"]] == [0, 5]
+
+
 def test_arrays_are_scored_without_the_training_images_and_numbers_index_the_classes(digits, monkeypatch):
     link = semodem.train("mnist-paper", (IMAGES, LABELS), settings=SMALL_PAPER)
     assert semodem.evaluate(link, (IMAGES, LABELS), snr_db=0)[0].images == 4
@@ -83,6 +101,11 @@ def test_arrays_are_scored_without_the_training_images_and_numbers_index_the_cla
         ({"data": (IMAGES, LABELS[1:])}, "20 images came with 19 labels"),
         ({"data": (IMAGES, LABELS - 1)}, "whole number from 0"),
         ({"data": (IMAGES, LABELS + 7)}, "a label 10"),
+        ({"data": (IMAGES, np.eye(4)[LABELS])}, "one class for each image"),
+        ({"data": {"test": "absent"}}, "absent"),
+        ({"metrics": ["ms_ssim"]}, "measured wherever it applies"),
+        ({"model": "mnist-paper", "settings": {"scheme.bits": 8}}, "new training"),
+        ({"device": 0}, "Unknown device"),
         ({"data": IMAGES}, "with their labels"),
         ({"data": {"valid": IMAGES}}, "Unknown split"),
         ({"data": 3.5}, "not an image"),
@@ -97,7 +120,7 @@ def test_arrays_are_scored_without_the_training_images_and_numbers_index_the_cla
 def test_bad_arguments_are_named(options, message):
     link = semodem.Link(untrained_model("mnist-paper", overrides=SMALL_PAPER))
     with pytest.raises(semodem.SemodemError, match=message):
-        semodem.evaluate(link, **{"data": (IMAGES, LABELS)} | options)
+        semodem.evaluate(**{"model": link, "data": (IMAGES, LABELS)} | options)
 
 
 def test_the_saved_pictures_give_the_psnr_and_a_registered_metric(cli, tmp_path):
@@ -154,7 +177,7 @@ def test_the_ms_ssim_loss_equals_the_metric_and_trains():
 
 
 def test_every_built_in_class_is_public():
-    for module, registry in ((schemes, SCHEMES), (networks, NETWORKS)):
+    for module, registry in ((schemes, SCHEMES), (schemes, ANY_SIZE_SCHEMES), (networks, NETWORKS)):
         classes = {registry.get(name) for name in registry.names() if name != "none"}
         assert classes | {each.settings_type for each in classes} <= {
             getattr(module, name) for name in module.__all__

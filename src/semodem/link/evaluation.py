@@ -32,19 +32,21 @@ class Points(list[Point]):
 
     Args:
         results: The points, with the model, the data and the seed that gave them.
-
-    Attributes:
-        results: What `eval --json` prints, through its method `to_json`.
     """
 
     def __init__(self, results: Results) -> None:
         super().__init__(results.points)
-        self.results = results
+        self._results = results
+
+    @property
+    def results(self) -> Results:
+        """What `eval --json` prints, through its method `to_json`. It has the list's current points."""
+        return self._results.model_copy(update={"points": list(self)})
 
     def __str__(self) -> str:
         from semodem.research.reporting.tables import results_table
 
-        return results_table(self.results.model_copy(update={"points": self}))
+        return results_table(self.results)
 
 
 def evaluate(
@@ -62,7 +64,7 @@ def evaluate(
     lost: float = 0,
     feedback: bool = False,
     k_factor: float = 4,
-    metrics: str | Iterable[str] = (),
+    metrics: str | Iterable[str] | None = (),
     limit: int | None = None,
     seed: int = 0,
     settings: Mapping[str, Any] | None = None,
@@ -117,7 +119,7 @@ def evaluate(
         "up_to_snr_db": up_to_snr_db,
         "effort": effort,
         "outage": Outage(lost) if _as_number("lost", lost) else None,
-        "metrics": tuple(dict.fromkeys([metrics] if isinstance(metrics, str) else metrics)),
+        "metrics": tuple(dict.fromkeys([metrics] if isinstance(metrics, str) else metrics or ())),
     }
     conditions = [
         Condition(each, symbols=budget, ratio=share, **shared)

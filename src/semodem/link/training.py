@@ -33,13 +33,15 @@ def train(
     Args:
         recipe: The name of a shipped recipe, or the path of a TOML file.
         data: A folder or an archive; a standard set's name; images, as `Link.transmit` takes them; a pair
-            (images, labels); a PyTorch data set of such pairs; or {"train": ..., "test": ...} with one of the
-            last three each. Without a split, a fifth is kept for `evaluate`. By default the recipe's set.
+            (images, labels); a PyTorch data set of such pairs; or {"train": ..., "test": ...} with a folder
+            or one of the last three each. Without a split, a fifth is kept for `evaluate`. By default the
+            recipe's set.
         channel: A function or module that takes the place of the scheme's own training channel. It is given
             symbols of mean power 1, complex64 [B, S], and the Es/N0 in dB to send them at, float32 [B, S]. It
             returns the equalised symbols [B, S], and their Es/N0 in dB: one number, [B] or [B, S]. A module's
             parameters are trained too, in place, and are not part of the model.
-        settings: Changes to the recipe by dotted key, such as {"training.epochs": 8}.
+        settings: Changes to the recipe by dotted key, such as {"training.epochs": 8}. A dict as a value
+            replaces that whole table.
         out: The model file to write, with a checkpoint beside it meanwhile. Without it, use `Link.save`.
         resume: Continue from the checkpoint beside `out`.
         device: As for `load`.

@@ -17,6 +17,7 @@ from semodem.coders.base import fixed_length
 from semodem.models.description import Description
 from semodem.models.trained import Network, TrainedModel
 from semodem.phy.validation import to_array
+from semodem.research.extensions import returned
 from semodem.research.latent_graphs import latent_graphs
 from semodem.research.networks import NETWORKS, Autoencoder, Decoded, NetworkShape, OutputSpec, Scaling
 from semodem.research.networks.backbone import load_backbone
@@ -251,7 +252,7 @@ class Model(nn.Module):
 
     def forward(self, batch: Batch, epoch: float) -> Tensor:
         """The training loss, a scalar: the weighted sum of the tasks' losses, plus the scheme's penalty."""
-        decoded = self.scheme(batch.inputs, epoch)
+        decoded = returned(self.scheme(batch.inputs, epoch), Decoded, "`forward` or `decode`")
         loss = torch.stack([task.weight * task.loss(decoded, batch) for task in self.tasks]).sum()
         return loss if decoded.penalty is None else loss + decoded.penalty
 

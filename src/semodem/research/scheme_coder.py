@@ -14,7 +14,8 @@ from semodem.coders.base import Coded, Floats, Lengths, Pixels, Recovered, Symbo
 from semodem.coders.latent import LatentCoder
 from semodem.coders.request import Plan, Request, Size
 from semodem.phy.validation import to_array
-from semodem.research.schemes import Reception
+from semodem.research.extensions import returned
+from semodem.research.schemes import Reception, Transmission
 
 if TYPE_CHECKING:
     from semodem.research.model import Model
@@ -42,6 +43,9 @@ class SchemeCoder(LatentCoder):
         fewest, most = self._scheme.symbol_range(request.size)
         return Lengths(int(fewest), usual, int(min(most, sys.maxsize)))
 
+    def latent_form(self, request: Request) -> None:
+        """A scheme's own methods may give any symbols, so packets cannot quantise them."""
+
     def _scaled(self, inputs: NDArray[Any]) -> Tensor:
         tensor = torch.from_numpy(inputs.copy()).to(self._module.device)
         return tensor if self.model.description.features else self._module.scaling(tensor)
@@ -57,14 +61,17 @@ class SchemeCoder(LatentCoder):
 
     @torch.no_grad()
     def modulate(self, latent: Tensor, plan: Plan) -> Symbols:
-        return to_array(self._scheme.modulate(latent, plan).symbols)
+        return to_array(self._transmission(latent, plan).symbols)
+
+    def _transmission(self, latent: Tensor, plan: Plan) -> Transmission:
+        return returned(self._scheme.modulate(latent, plan), Transmission, "`modulate`")
 
     @torch.no_grad()
     def send(self, pixels: Pixels, request: Request) -> Coded:
         """Here the lengths may differ from image to image."""
         self.check(request)
         plan, parts = self.plan(request), batches(len(pixels), request.size)
-        sent = [self._scheme.modulate(self.encode(self.prepare(pixels[rows])), plan) for rows in parts]
+        sent = [self._transmission(self.encode(self.prepare(pixels[rows])), plan) for rows in parts]
         bits = [part.bits.to(torch.int8) for part in sent if part.bits is not None]
         lengths = np.concatenate([to_array(part.airtime()) for part in sent])
         symbols = _stacked([part.symbols for part in sent], 0)
@@ -73,7 +80,7 @@ class SchemeCoder(LatentCoder):
     @torch.no_grad()
     def demodulate(self, equalised: Symbols, snr_db: Floats, plan: Plan) -> Reception:
         symbols, snr = (torch.tensor(values).to(self._module.device) for values in (equalised, snr_db))
-        return self._scheme.demodulate(symbols, snr, plan)
+        return returned(self._scheme.demodulate(symbols, snr, plan), Reception, "`demodulate`")
 
     @torch.no_grad()
     def decode(self, values: Reception, size: Size) -> Recovered:

@@ -91,6 +91,8 @@ def load_model(
     except SemodemError as error:
         raise SemodemError(f"Model {source}: {error}") from None
     if odd := _misfit(model, stored.weights):
+        if overrides and not _misfit(_untrained(stored.description, None), stored.weights):
+            raise _needs_training(odd)
         raise damaged(path, f"the tensor {odd!r} does not fit its recipe")
     model.load_state_dict(stored.weights)
     return model.to(pick_device(device))
@@ -101,9 +103,13 @@ def rebuild_model(trained: TrainedModel, overrides: Mapping[str, Any] | None = N
     model = _untrained(trained.description, overrides)
     weights = {name: torch.tensor(values) for name, values in trained.weights.items()}
     if odd := _misfit(model, weights):
-        raise SemodemError(f"These settings change the tensor {odd!r}, so they need a new training.")
+        raise _needs_training(odd)
     model.load_state_dict(weights)
     return model
+
+
+def _needs_training(tensor: str) -> SemodemError:
+    return SemodemError(f"These settings change the tensor {tensor!r}, so they need a new training.")
 
 
 def _untrained(description: Description, overrides: Mapping[str, Any] | None) -> Model:

@@ -15,8 +15,9 @@ from semodem.support.errors import SemodemError, unknown_name
 ItemT = TypeVar("ItemT")
 
 
-def pick_device(name: str) -> torch.device:
+def pick_device(device: str | torch.device) -> torch.device:
     """Resolve "auto", "cpu", "cuda", "cuda:N" or "mps" to a device that exists."""
+    name = str(device)
     present = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available(), "cpu": True}
     if name == "auto":
         return torch.device(next(kind for kind, there in present.items() if there))

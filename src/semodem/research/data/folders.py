@@ -61,6 +61,14 @@ def open_folder(folder: Path, shape: Shape | None) -> Dataset:
     return Dataset(name_as_text(folder.resolve().name), classes, root, loaders)
 
 
+def list_split(folder: Path) -> tuple[list[str], list[str] | None]:
+    """The image files in the folder of one split, and their class names if it has class folders."""
+    listing = _list(folder, min_classes=1)
+    if not listing.files:
+        raise no_images(folder)
+    return listing.files, listing.names
+
+
 def _skip_lone_subfolders(folder: Path) -> Path:
     """Descend while a folder holds only one subfolder, as it does after unpacking an archive."""
     while not split_folders(folder) and len(inner := image_subfolders(folder)) == 1:

@@ -16,6 +16,7 @@ from semodem.io.pictures.image_set import Labels, Pixels
 from semodem.io.pictures.pixels import ConformedImages
 from semodem.research.data.dataset import Dataset, Split
 from semodem.research.data.folder_images import FolderImages
+from semodem.research.data.folders import list_split
 from semodem.research.data.opening import open_dataset
 from semodem.research.data.standard import STANDARD_SETS
 from semodem.support.errors import SemodemError, unknown_name
@@ -62,6 +63,9 @@ def _itself(images: ImageSet) -> ImageSet:
 
 
 def _images_and_labels(data: Any) -> tuple[Any, NDArray[Any] | None]:
+    if isinstance(data, str | os.PathLike):
+        files, names = list_split(Path(data)) if Path(data).is_dir() else ([os.fspath(data)], None)
+        return files, None if names is None else np.array(names)
     data = data.dataset if hasattr(data, "batch_sampler") else data  # A DataLoader.
     if isinstance(data, tuple | list) and len(data) == 2 and _is_labels(data[1]):
         return data[0], _as_labels(data[1])
@@ -77,7 +81,8 @@ def _images_and_labels(data: Any) -> tuple[Any, NDArray[Any] | None]:
 def _is_labels(values: Any) -> bool:
     """Whether the second of a pair holds the labels of the first, rather than being a second image."""
     if hasattr(values, "shape"):
-        return len(values.shape) == 1 or tuple(values.shape[1:]) == (1,)
+        one_hot = len(values.shape) == 2 and bool((values.sum(1) == 1).all())
+        return len(values.shape) == 1 or tuple(values.shape[1:]) == (1,) or one_hot
     return isinstance(values, tuple | list | range) and all(
         isinstance(each, str | int | float) or getattr(each, "ndim", None) == 0 for each in values
     )

@@ -34,6 +34,8 @@ def register_metric(name: str, metric: Metric) -> None:
 
 def check_metric(name: str) -> None:
     """Raise unless `name` is a metric that can be asked for."""
+    if name in ("psnr", "psnr_db", "ms-ssim", "ms_ssim") and name not in METRICS.added_names():
+        raise SemodemError(f"{name} is measured wherever it applies. Leave it out of the metrics.")
     METRICS.get(name)
     if name in METRICS.added_names():
         _check_field_is_free(name)

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from semodem.research.channels import Channel
+from semodem.research.extensions import returned
 from semodem.research.schemes import Plan, Reception, Scheme, Transmission
 from semodem.support.errors import SemodemError
 from semodem.support.limits import MAX_SNR_DB
@@ -77,7 +78,7 @@ class ChannelOutput:
 
     def demodulate(self, scheme: Scheme, plan: Plan) -> Demodulated:
         """Demodulate by the receiver's `plan`, and count each image's symbols, energy and bit errors."""
-        received = scheme.demodulate(self.equalised, self.snr_db, plan)
+        received = returned(scheme.demodulate(self.equalised, self.snr_db, plan), Reception, "`demodulate`")
         return Demodulated(received.values, _counts(self.sent, received, plan))
 
 
@@ -94,7 +95,7 @@ def simulate_channel(
         gains: The fading coefficient h of each image, complex64 [B], on the CPU.
         outage: A stretch of symbols to erase. They are still charged to the sender.
     """
-    equalised, snr_db = channel.equalise(sent.symbols, gains)
+    equalised, snr_db = channel.equalise(returned(sent, Transmission, "`modulate`").symbols, gains)
     if outage is None:
         return ChannelOutput(sent, equalised, snr_db)
     lost = outage.mask(sent)

@@ -1,8 +1,8 @@
 """Encoder and decoder networks, and the tasks' heads. Nothing here knows of modulation or channels."""
 
+from semodem.research.extensions import check_subclass
 from semodem.research.networks.base import Autoencoder, Decoded, NetworkShape, OutputSpec
 from semodem.research.networks.scaling import Scaling
-from semodem.support.errors import SemodemError
 from semodem.support.registry import Registry
 
 NETWORKS: Registry[type[Autoencoder]] = Registry(
@@ -29,8 +29,7 @@ def register_network(name: str, network: type[Autoencoder]) -> None:
         name: What a recipe gives as `network.name`. It must not be the name of a built-in network.
         network: A subclass of `Autoencoder`.
     """
-    if not (isinstance(network, type) and issubclass(network, Autoencoder)):
-        raise SemodemError(f"The network {name!r} is no subclass of semodem.Autoencoder. Give such a class.")
+    check_subclass(name, network, Autoencoder)
     NETWORKS.register(name, network)
 
 

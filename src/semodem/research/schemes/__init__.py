@@ -1,6 +1,7 @@
 """Transmission schemes, one module each. All follow the protocol `Scheme`."""
 
 from semodem.coders.request import EFFORTS, Effort, Plan, Request
+from semodem.research.extensions import check_subclass
 from semodem.research.schemes.base import Reception, Scheme, Setup, Transmission
 from semodem.support.registry import Registry
 
@@ -49,6 +50,7 @@ def register_scheme(name: str, scheme: type[Scheme]) -> None:
         name: What a recipe gives as `scheme.name`. It must not be the name of a built-in scheme.
         scheme: A subclass of `Scheme`.
     """
+    check_subclass(name, scheme, Scheme)
     SCHEMES.register(name, scheme)
 
 

@@ -73,6 +73,11 @@ class Reconstruction(Task):
 
     def loss(self, decoded: Decoded, batch: Batch) -> Tensor:
         assert decoded.picture is not None
+        if (shape := decoded.picture.shape[1:]) != batch.inputs.shape[1:]:
+            raise SemodemError(
+                f"The decoder gave pictures of shape {list(shape)} for images of shape "
+                f"{list(batch.inputs.shape[1:])}. Return [B, C, H, W], as `encode` is given."
+            )
         draws = decoded.picture.float().unflatten(0, (-1, len(batch.inputs)))
         if self.kind == "ms-ssim":
             std, mean = self.scaling.std[:, None, None], self.scaling.mean[:, None, None]
