@@ -121,6 +121,14 @@ def test_the_form_outlasts_a_restart_unless_a_flag_says_otherwise(coder, tmp_pat
         (tmp_path / name).write_text("{")
     state = Bench(coder, tmp_path).state()
     assert (state["form"]["text"], state["last_sent"]) == ("", None)
+    assert "form.json is damaged" in state["events"][0]["text"]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_an_edited_form_opens_and_loses_only_an_unknown_waveform(encoding, coder, tmp_path):
+    (tmp_path / "form.json").write_text('{"waveform": "gone",\r\n"text": "Grüße"}', encoding)
+    state = Bench(coder, tmp_path).state()
+    assert (state["form"]["waveform"], state["form"]["text"]) == ("ssb", "Grüße")
 
 
 def test_the_stored_form_and_transmission_of_format_1_open(coder, tmp_path):

@@ -299,6 +299,13 @@ def test_without_a_model_each_frame_names_its_own_and_a_preview_is_marked(cli, t
         assert words in printed
 
 
+@pytest.mark.parametrize("callsign", ["N0CALL\r", "N\udcd8CALL", "N" * 33])
+def test_a_callsign_that_cannot_be_sent_is_refused_at_the_start(callsign, cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO()))
+    outcome = cli("listen", MODEL, "--input", "-", "--port", 0, "--out", tmp_path, "--callsign", callsign)
+    assert (outcome.status, "The callsign cannot be" in outcome.err) == (2, True)
+
+
 def test_a_taken_port_gets_its_cure(cli, monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO()))
     with socket.create_server(("127.0.0.1", 0)) as taken:

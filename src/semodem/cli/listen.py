@@ -109,12 +109,14 @@ def listen(
         from semodem.io.devices.no_input import NoInput
         from semodem.io.devices.piped_samples import PipedSamples
         from semodem.io.devices.transmitter import Transmitter
+        from semodem.modem.arguments import checked_callsign
         from semodem.station.access import Access
         from semodem.station.journal import Journal
         from semodem.station.server import listening_socket, serving
         from semodem.waveforms import WAVEFORMS, candidate_waveforms, is_iq
         from semodem.waveforms.base import DEFAULT_IQ_RATE
 
+        checked_callsign(callsign)
         transmitter = Transmitter(output, ptt, lead_time, time_limit)
         found_keyed: list[str] = []
         if output is not None or ptt is not None:

@@ -61,9 +61,10 @@ class Desk:
         self.max_seconds = max_seconds
         self._choices, self._roster = choices, roster
         usual = default_waveform(True)
-        self._stored = StoredForm(folder, first := Form(waveform=usual, seconds=self._usual(usual)), journal)
+        first = {"waveform": usual, "seconds": self._usual(usual)}
+        self._stored = StoredForm(folder, Form.model_validate(first), journal)
         if self._stored.current.waveform not in choices.waveforms():
-            self._stored.current = first
+            self._stored.current = self._stored.current.changed(first)
         plan = None if presets.snr_db is None else GIVEN_PLAN
         given = {"waveform": presets.waveform, "callsign": presets.callsign, "plan": plan}
         given = {name: value for name, value in given.items() if value is not None}

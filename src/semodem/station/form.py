@@ -1,11 +1,11 @@
 """The fields of the page's form. The station holds them, so that tabs, reloads and restarts agree."""
 
+import json
 import threading
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field
 
 from semodem.station.journal import Journal
 from semodem.support.errors import SemodemError
@@ -50,8 +50,8 @@ class StoredForm:
 
     Args:
         folder: The station's.
-        first: The values to use if no file holds any.
-        journal: Is told if the file cannot be written.
+        first: The values to use where the file holds none.
+        journal: Is told if the file cannot be read or written.
 
     Attributes:
         current: The values now.
@@ -60,8 +60,12 @@ class StoredForm:
     def __init__(self, folder: Path, first: Form, journal: Journal) -> None:
         self._path, self._journal, self.current = folder / FORM, journal, first
         self._changing = threading.Lock()
-        with suppress(OSError, ValidationError):
-            self.current = Form.model_validate_json(self._path.read_bytes())
+        try:
+            self.current = first.changed(json.loads(self._path.read_bytes()))
+        except FileNotFoundError:
+            pass
+        except (OSError, ValueError, TypeError):
+            journal.record(f"{self._path} is damaged or of a newer release. The form starts afresh.")
 
     def change(self, fields: dict[str, Any]) -> None:
         """Set some fields, and keep them for the next run."""
