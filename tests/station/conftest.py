@@ -14,8 +14,10 @@ from playwright.sync_api import expect, sync_playwright
 expect.set_options(timeout=1000 * PATIENCE_SECONDS)
 FIRST_FORM = {"waveform": "ssb", "plan": "usual", "seconds": 30, "callsign": "", "to": "", "text": ""}
 # A caller goes on as soon as it has its answer, so this costs time only on a loaded machine.
+# And even a short call has an opening.
 PATIENT = f"""
-from semodem.modem.exchange import timing
+from semodem.modem.exchange import caller, timing
+caller._PICTURE_PER_OPENING, caller.needs_opening = 1, lambda *_: True
 timing.ANSWER_WITHIN_SECONDS = {PATIENCE_SECONDS / 2}
 from semodem.cli.main import main
 main()

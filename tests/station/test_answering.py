@@ -11,7 +11,6 @@ from semodem.coders import open_coder
 from semodem.modem.exchange import answerer
 from semodem.modem.morse import morse_seconds
 from semodem.station import answering
-from semodem.station.carrier_sense import EnergyDetector
 
 QUIET = np.zeros(4 * RATE)
 pytestmark = pytest.mark.filterwarnings("ignore::semodem.SemodemNotice")
@@ -103,6 +102,22 @@ def test_an_answer_waits_for_a_clear_channel_and_is_dropped_if_none_comes(bench,
     assert len(bench.radio.sent) == 1
 
 
+def test_a_picture_that_could_not_be_acknowledged_is_so_when_the_caller_asks(bench, coder):
+    modem = semodem.Modem(coder, "ssb", sample_rate=RATE)
+    caller = modem.call(PHOTO, callsign="N0CALL", to="N1CALL", seconds=40, quality=20)
+    bench.hear(caller.start(), QUIET)
+    picture = caller.hear(wait_until(lambda: bench.radio.sent).pop())
+    bench.station.journal.raise_alarm("radio", "Keyed.")
+    bench.radio.is_keyed = lambda: True
+    bench.hear(picture, QUIET)
+    wait_until(lambda: not bench.station.answering._pending)
+    bench.hear(caller.hear(None), QUIET)
+    told(bench, "was not answered")
+    bench.station.journal.clear_alarm("radio", "Released.")
+    assert caller.hear(wait_until(lambda: bench.radio.sent).pop()) is None
+    assert caller.whole
+
+
 def test_no_call_is_answered_while_the_radio_may_be_keyed(bench, call):
     bench.station.journal.raise_alarm("radio", "Keyed.")
     bench.radio.is_keyed = lambda: True
@@ -125,20 +140,6 @@ def test_cancel_and_stopping_end_an_answer(bench, call):
         end()
         told(bench, "automatic transmission was cancelled", count)
         assert not bench.state()["on_air"]
-
-
-@pytest.mark.parametrize(
-    ("idle", "now", "under_the_call", "is_quiet"),
-    [(0.01, 0.015, 0, True), (0.01, 0.03, 0, False), (0, 0.03, 0.02, True), (0.3, 0.3, 0.01, True)],
-    ids=["noise", "a signal", "the noise has risen", "FM without squelch"],
-)
-def test_energy_is_measured_against_the_noise(idle, now, under_the_call, is_quiet):
-    detector, noise = EnergyDetector(RATE), np.random.default_rng(0).standard_normal((3, 5 * RATE))
-    detector.add(idle * noise[0], idle=True)
-    detector.add(0.1 * np.tile(noise[1], 5), idle=False)
-    for chunk in np.array_split(now * noise[2, : RATE // 2], 7):
-        detector.add(chunk, idle=True)
-    assert detector.is_quiet(under_the_call**2 * 2500 / 4000) == is_quiet
 
 
 @pytest.mark.parametrize(

@@ -62,7 +62,7 @@ def test_two_stations_exchange_a_picture_and_key_their_radios_in_turn(station, p
         other = station.neighbour(stack)
         other.start(*ARGUMENTS, "--answer", "--callsign", "E1E")
         choose(page)
-        for field, value in {"#callsign": "T0T", "#to": "E1E", "#seconds": "15", "#text": "Hello"}.items():
+        for field, value in {"#callsign": "T0T", "#to": "E1E", "#seconds": "17", "#text": "Hello"}.items():
             page.fill(field, value)
         page.click("#call")
         radios, turns = {"caller": station.radio, "called": other.radio}, []
@@ -76,8 +76,9 @@ def test_two_stations_exchange_a_picture_and_key_their_radios_in_turn(station, p
         expect(page.locator("#outcome")).to_have_text(re.compile("E1E hears us at .* has the whole picture"))
         shows(page, "#heard li", "It heard you at")
         assert [radio.keyed() for radio in radios.values()] == [False, False]
-    # The probe, the report, the picture, the acknowledgement with its Morse, and the caller's Morse.
-    assert (turns[:5], turns[-1]) == (["caller", "called"] * 2 + ["caller"], "caller")
+    # The probe, the opening and the rest, each with its answer, and then the caller's Morse.
+    assert (turns[:7], turns[-1]) == (["caller", "called"] * 3 + ["caller"], "caller")
+    assert len(list(other.out.glob("*.png"))) == 1
     assert set(station.out.glob("*.png")) == before
     record = other.last_entry()
     assert (record["callsign"], record["to"], record["text"], record["complete"]) == (

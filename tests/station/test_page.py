@@ -89,14 +89,21 @@ def test_a_picture_is_taken_on_the_air_and_cancel_releases_the_radio(station, pa
     shows(page, "#lock", "Listening")
 
 
-def test_cancel_ends_a_call_on_the_air(station, page):
+def test_a_call_need_not_wait_and_cancel_ends_it_on_the_air(station, page):
     choose(page)
     page.fill("#callsign", "N0CALL")
     page.click("#call")
     shows(page, "#outcome", "needs both callsigns")
     page.fill("#to", "N1CALL")
+    other = semodem.Modem(MODEL, "ssb", sample_rate=RATE).call(PHOTO, callsign="N2CALL", to="N3CALL")
+    time.sleep(air._MUTE_AFTER_SECONDS)  # The station may have just sent.
+    station.hear(other.start(), QUIET)
+    shows(page, "#heard", "N2CALL")
     page.click("#call")
+    page.click("#now")
     wait_until(station.radio.keyed)
+    expect(page.locator("#now")).to_be_hidden()
+    station.hear(*[QUIET] * 7)  # The other call lapses.
     page.click("#cancel")
     expect(page.locator("#outcome")).to_have_text("Cancelled.")
     assert not station.radio.keyed()

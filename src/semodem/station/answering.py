@@ -3,7 +3,7 @@
 import threading
 import time
 from collections import deque
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 from semodem.dsp.arrays import Samples
 from semodem.modem.exchange.answerer import Answerer
@@ -12,7 +12,7 @@ from semodem.modem.exchange.timing import answer_window
 from semodem.modem.heard_call import HeardCall
 from semodem.modem.report import same_station
 from semodem.station.air import Air
-from semodem.station.carrier_sense import EnergyDetector
+from semodem.station.carrier_sense import CarrierSense
 from semodem.station.journal import Journal
 from semodem.station.keeper import waveform_name
 from semodem.station.listener import Listener
@@ -37,6 +37,14 @@ def note_call(roster: Roster, call: HeardCall) -> None:
         roster.note(text, **asdict(call.report), waveform=waveform_name(call.waveform))
 
 
+def _with_what_arrived(call: HeardCall, earlier: HeardCall | None) -> HeardCall:
+    """A probe may ask about a picture that the answerer never saw, since it could not be acknowledged."""
+    if earlier is None or not call.is_probe:
+        return call
+    goes_on = (call.callsign, call.call.identifier) == (earlier.callsign, earlier.call.identifier)
+    return replace(call, image=earlier.image, opening=earlier.opening) if goes_on else call
+
+
 class _KeyedDutyCycle(DutyCycle):
     """Also charges the silence for which the radio is keyed around each transmission."""
 
@@ -55,7 +63,8 @@ class Answering:
         answerer: Decides what to answer, refuses replays, and keeps the duty cycle.
         sample_rate: Of its answers, in hertz.
         callsign: The station's.
-        listener: Tells whether the channel is clear.
+        listener: Tells how far the receiver is behind.
+        channel: Tells whether the channel is clear.
         air: The transmitter.
         journal: Records each answer, and why a call got none.
     """
@@ -66,14 +75,14 @@ class Answering:
         sample_rate: float,
         callsign: str,
         listener: Listener,
+        channel: CarrierSense,
         air: Air,
         journal: Journal,
     ) -> None:
         self._answerer, self._rate, self._callsign = answerer, sample_rate, callsign
-        self._listener, self._air, self._journal = listener, air, journal
+        self._listener, self._channel, self._air, self._journal = listener, channel, air, journal
         answerer.duty = _KeyedDutyCycle(air.silent_seconds)
-        self._energy = EnergyDetector(listener.sample_rate)
-        listener.taps.append(lambda chunk: self._energy.add(chunk, idle=not listener.locked))
+        self._unanswered: HeardCall | None = None
         # A caller waits only for the answer to its latest frame.
         self._pending: deque[tuple[HeardCall, float]] = deque(maxlen=1)
         self._engaged_since = self._engaged_until = self._noise_power = 0.0
@@ -83,6 +92,7 @@ class Answering:
     def hear(self, call: HeardCall, read_at: float) -> None:
         """Take a frame of an exchange, whose end was read at `read_at` on the clock of `time.monotonic`."""
         if same_station(call.to, self._callsign):
+            self._unanswered = call = _with_what_arrived(call, self._unanswered)
             deadline = read_at + answer_window(call.seconds) - _LOOK_AHEAD_SECONDS
             self._engage()
             self._pending.append((call, deadline))
@@ -105,7 +115,7 @@ class Answering:
 
     def _may_identify(self) -> bool:
         """Not in the gaps of an exchange: Morse there would take the place of an acknowledgement."""
-        in_a_gap = self.is_engaged() or self._listener.channel_busy()
+        in_a_gap = self.is_engaged() or self._channel.is_receiving()
         return (self._is_flooded() or not in_a_gap) and not self._obstacle()
 
     def _terms(self) -> str:
@@ -136,6 +146,7 @@ class Answering:
             if not (refusal := self._obstacle()):
                 with self._air.turn() as granted:
                     if granted and (reply := self._answerer.answer(call, time.monotonic())) is not None:
+                        self._unanswered = None if self._unanswered is call else self._unanswered
                         self._engage(len(reply) / self._rate)
                         return self._transmit(reply, f"Answering {call.callsign}")
                     refusal = self._answerer.refusal if granted else "The station was transmitting."
@@ -149,7 +160,7 @@ class Answering:
             return "An alarm stands."
         if self._listener.seconds_behind > _MOST_BEHIND_SECONDS:
             return "The computer was too busy to tell whether the channel was clear."
-        if self._listener.locked or not self._energy.is_quiet(self._noise_power):
+        if not self._channel.is_free_for_an_answer(self._noise_power):
             return "The channel was not clear."
         return ""
 

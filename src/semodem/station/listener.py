@@ -13,6 +13,7 @@ from semodem.coders import Coder
 from semodem.dsp.arrays import Samples
 from semodem.io.devices.base import InputStoppedError, LiveInput
 from semodem.modem.combining import RepeatMemory, SoftSymbols
+from semodem.modem.exchange.timing import answer_window
 from semodem.modem.heard_call import HeardCall
 from semodem.modem.received import ReceivedImage
 from semodem.modem.receiver import Receiver
@@ -27,8 +28,8 @@ from semodem.waveforms.conversion import tune
 _BACKLOG_CHUNKS = 256
 _PAUSE_SECONDS = 0.5
 _GIVE_UP_SECONDS = 10
-# The lock lapses between two frames of one transmission, so the channel is clear only after this long.
-_HOLD_OFF_SECONDS = 3
+# After the time for an answer, a caller may encode anew, and then the receiver has to lock again.
+_CALLER_SECONDS = 20
 _PREVIEW_SECONDS = 1.5
 _WATCHED_SECONDS = 5
 _LARGEST_SAMPLE = 1e9
@@ -64,6 +65,7 @@ class Listener:
         monitor: The waterfall and the level.
         keeper: Stores the images.
         repeats: The receptions that later ones are combined with.
+        quiet_seconds: The time since a frame last arrived.
         taps: Each is given every chunk of samples, muted or not, on the thread that reads them.
         on_call: Is given each frame of an exchange, and the `time.monotonic` at which its end was read.
     """
@@ -91,7 +93,7 @@ class Listener:
         self._tuning = offset, waveforms[0]
         self._backlog: queue.Queue[tuple[Samples, float] | Exception | None] = queue.Queue(_BACKLOG_CHUNKS)
         self._samples_read = self._samples_decoded = 0
-        self._quiet_seconds = math.inf
+        self.quiet_seconds, self._call_pause_seconds = math.inf, 0.0
         self._watched_until = self._next_preview = self._read_at = 0.0
 
     def warm_up(self, samples: Samples) -> None:
@@ -112,7 +114,7 @@ class Listener:
                 if paused_seconds > _GIVE_UP_SECONDS and self._receiver.lock:
                     self._journal.record("The input paused in the middle of a picture.")
                     self._keep(self._guarded(self._receiver.flush))
-                self._quiet_seconds += 0 if self._receiver.lock else _PAUSE_SECONDS
+                self.quiet_seconds += 0 if self._receiver.lock else _PAUSE_SECONDS
                 self._do_what_is_due()
                 continue
             if item is None or isinstance(item, Exception):
@@ -124,7 +126,7 @@ class Listener:
             paused_seconds, frames = 0, self._receiver.log.used
             images = self._guarded(self._receiver.feed, chunk)
             heard = self._receiver.lock or self._receiver.log.used > frames
-            self._quiet_seconds = 0 if heard else self._quiet_seconds + len(chunk) / self.sample_rate
+            self.quiet_seconds = 0 if heard else self.quiet_seconds + len(chunk) / self.sample_rate
             self._samples_decoded += len(chunk)
             self._keep(images)
             self._do_what_is_due()
@@ -142,10 +144,10 @@ class Listener:
         """How much has been read, but not yet decoded."""
         return (self._samples_read - self._samples_decoded) / self.sample_rate
 
-    def channel_busy(self) -> bool:
-        """Carrier sense: whether a transmission is arriving, or the receiver is too far behind to tell."""
-        heard = self.locked or self._quiet_seconds < _HOLD_OFF_SECONDS
-        return heard or self.seconds_behind > _HOLD_OFF_SECONDS
+    @property
+    def is_within_a_call(self) -> bool:
+        """Whether the latest frame may yet be answered, or its caller go on after a probe or an opening."""
+        return self.quiet_seconds < self._call_pause_seconds
 
     def status(self) -> dict[str, Any] | None:
         """The SNR, carrier offset and progress of the lock, if any. Asking keeps the previews coming."""
@@ -196,7 +198,8 @@ class Listener:
             return []
 
     def _do_what_is_due(self) -> None:
-        if self._quiet_seconds > _GIVE_UP_SECONDS:
+        if self.quiet_seconds > _GIVE_UP_SECONDS and not self.is_within_a_call:
+            self._call_pause_seconds = 0
             self._keep(self._guarded(self._receiver.give_up))
         self.keeper.retry()
         started = time.monotonic()
@@ -210,7 +213,10 @@ class Listener:
             self._next_preview = time.monotonic() + max(_PREVIEW_SECONDS, time.monotonic() - started)
 
     def _keep(self, images: list[ReceivedImage]) -> None:
+        if images:
+            self._call_pause_seconds = 0
         for call in self._receiver.take_calls():
+            self._call_pause_seconds = answer_window(call.seconds) + (0 if call.image else _CALLER_SECONDS)
             self.on_call(call, self._read_at)
         self.keeper.keep(images, self._receiver.waveform)
         reasons = self._receiver.log.reasons

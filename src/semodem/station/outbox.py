@@ -25,7 +25,7 @@ _PHASES = {
     "previewing": "Simulating the channel.",
     "rendering": "Making the sound.",
     "encoding": "Encoding the picture.",
-    "waiting": "Waiting until the other station has finished.",
+    "waiting": "Waiting for the transmitter.",
     "transmitting": "Transmitting.",
     "calling": "Calling.",
 }
@@ -44,6 +44,7 @@ class _Job:
     phase: str
     words: str = ""
     cancelled: bool = False
+    heeds_channel: bool = True
     notices: tuple[str, ...] = ()
 
     @property
@@ -60,7 +61,7 @@ class Outbox:
         calling: Hears the answers to a call.
         last_sent: Keeps the latest transmission.
         journal: Records every transmission.
-        channel_busy: Carrier sense. While it is true, no transmission starts.
+        reason_to_wait: Carrier sense. While it gives one, no transmission starts, but for `send_now`.
         identifies: Decides on Morse.
 
     Attributes:
@@ -74,12 +75,12 @@ class Outbox:
         calling: Calling,
         last_sent: LastSent,
         journal: Journal,
-        channel_busy: Callable[[], bool],
+        reason_to_wait: Callable[[], str],
         identifies: Identifies,
     ) -> None:
         self.drafts = Drafts()
         self._composer, self._air, self._calling, self._last_sent = composer, air, calling, last_sent
-        self._journal, self._channel_busy, self._identifies = journal, channel_busy, identifies
+        self._journal, self._reason_to_wait, self._identifies = journal, reason_to_wait, identifies
         self._job: _Job | None = None
         self._starting = threading.Lock()
         self._repeat_outcome = Outcome()
@@ -127,6 +128,11 @@ class Outbox:
         self._start(
             _Job(self._draft(key), key, order.callsign, "encoding"), lambda job: self._call(job, order, to)
         )
+
+    def send_now(self) -> None:
+        """End the wait for a clear channel. Only the operator can tell a loud noise from another station."""
+        if (job := self._job) and job.phase == "waiting":
+            job.heeds_channel = False
 
     def cancel(self) -> None:
         """Release the radio, or never key it."""
@@ -255,7 +261,8 @@ class Outbox:
     def _on_a_clear_channel(self, job: _Job, work: Callable[[], Outcome | None]) -> Outcome:
         """Do `work` with the transmitter, and record how it ended. It returns None if it was stopped."""
         while not self._stops(job):
-            if not self._channel_busy():
+            job.words = self._reason_to_wait() if job.heeds_channel else ""
+            if not job.words:
                 with self._air.turn() as granted:
                     if granted:
                         return self._ended(job, work())

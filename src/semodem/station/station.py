@@ -17,6 +17,7 @@ from semodem.station.air import Air
 from semodem.station.album import Album
 from semodem.station.answering import Answering, note_call
 from semodem.station.calling import Calling
+from semodem.station.carrier_sense import CALL_UNDER_WAY, CarrierSense
 from semodem.station.choices import Choices
 from semodem.station.composer import Composer
 from semodem.station.desk import Desk, Presets
@@ -89,6 +90,10 @@ class Station:
             if self.answering:
                 self.answering.hear(call, read_at)
 
+        def reason_to_wait() -> str:
+            is_called = self.answering and self.answering.is_engaged()
+            return CALL_UNDER_WAY if is_called else channel.reason_to_wait()
+
         self.album, self.journal = album, journal
         self.has_input = not isinstance(receiving.source, NoInput)
         coder, waveforms, presets = receiving.coder, receiving.waveforms, sending.presets
@@ -98,12 +103,12 @@ class Station:
         )
         self.memos = Memos(coder, listener.keeper, journal, listener.repeats, receiving.device)
 
-        choices = Choices(sending.coder, sending.sample_rate, roster, presets.snr_db)
+        self._choices = choices = Choices(sending.coder, sending.sample_rate, roster, presets.snr_db)
         longest = math.floor(min(MAX_SECONDS, sending.transmitter.max_seconds))
-        self._choices = choices
         self.desk = Desk(album.folder, choices, roster, journal, presets, longest)
         self.air = air = Air(sending.transmitter, journal, stopped)
         audio_rate = waveforms[0].sample_rate if self.has_input and waveforms[0].audio else None
+        channel = CarrierSense(listener, air, audio_rate)
         self.answering: Answering | None = None
         if sending.answers:
             if audio_rate is None:
@@ -112,7 +117,7 @@ class Station:
                 )
             own, modem = (presets.callsign or "").strip(), choices.modem(default_waveform(True))
             answerer = modem.answerer(own, cw_id=sending.identifies(True, own))
-            self.answering = Answering(answerer, modem.sample_rate, own, listener, air, journal)
+            self.answering = Answering(answerer, modem.sample_rate, own, listener, channel, air, journal)
         listener.on_call = called
         self.outbox = Outbox(
             Composer(choices),
@@ -120,7 +125,7 @@ class Station:
             Calling(listener, audio_rate, choices, roster),
             LastSent(album.folder, presets.callsign, journal),
             journal,
-            lambda: listener.channel_busy() or bool(self.answering and self.answering.is_engaged()),
+            reason_to_wait,
             sending.identifies,
         )
 

@@ -244,6 +244,11 @@ def _add_sending(app: Flask, station: Station) -> None:
         station.outbox.send_again(_Repeat.model_validate_json(request.get_data()).sent)
         return jsonify({})
 
+    @app.post("/api/now")
+    def send_now() -> Response:
+        station.outbox.send_now()
+        return jsonify({})
+
     @app.post("/api/cancel")
     def cancel() -> Response:
         station.outbox.cancel()

@@ -24,6 +24,7 @@ function render() {
   $("uncrop").disabled = !(ready && sending.cropped);
   $("again").disabled = !free;
   $("cancel").disabled = !working && !station?.on_air;
+  $("now").hidden = !(connected && sending.phase === "waiting");
   $("sent").hidden = !(working && connected);
   $("sent").value = sending?.progress ?? 0;
 }
@@ -75,6 +76,7 @@ for (const [id, path] of Object.entries({ preview: "preview", "make-sound": "sou
 $("crop").onclick = () => (isCropping() ? stopCropping() : startCropping(`/drafts/${chosen()}.jpg?whole`, crop));
 $("uncrop").onclick = () => crop(null);
 $("again").onclick = () => attempts.ask(ASKING, () => post("/api/again", { sent: station.last_sent.key }));
+$("now").onclick = () => attempts.ask(ASKING, () => post("/api/now"));
 $("cancel").onclick = () => attempts.ask("Cancelling.", () => post("/api/cancel"));
 
 export function sendingView() {
