@@ -89,26 +89,6 @@ def test_a_picture_is_taken_on_the_air_and_cancel_releases_the_radio(station, pa
     shows(page, "#lock", "Listening")
 
 
-def test_a_call_need_not_wait_and_cancel_ends_it_on_the_air(station, page):
-    choose(page)
-    page.fill("#callsign", "N0CALL")
-    page.click("#call")
-    shows(page, "#outcome", "needs both callsigns")
-    page.fill("#to", "N1CALL")
-    other = semodem.Modem(MODEL, "ssb", sample_rate=RATE).call(PHOTO, callsign="N2CALL", to="N3CALL")
-    time.sleep(air._MUTE_AFTER_SECONDS)  # The station may have just sent.
-    station.hear(other.start(), QUIET)
-    shows(page, "#heard", "N2CALL")
-    page.click("#call")
-    page.click("#now")
-    wait_until(station.radio.keyed)
-    expect(page.locator("#now")).to_be_hidden()
-    station.hear(*[QUIET] * 7)  # The other call lapses.
-    page.click("#cancel")
-    expect(page.locator("#outcome")).to_have_text("Cancelled.")
-    assert not station.radio.keyed()
-
-
 def test_a_rigctld_that_dies_on_the_air_is_an_alarm_at_the_top_of_every_page(station, new_tab):
     page = new_tab()
     for is_dismissed in (True, False):
@@ -211,3 +191,22 @@ def test_a_picture_after_half_a_line_is_listed_and_a_deleted_one_is_explained(st
     assert station.last_entry()["callsign"] == "TORN"
     (station.out / station.last_entry()["file"]).unlink()
     shows(page, "#pictures figure", "The file is no longer in the folder.")
+
+
+def test_a_call_need_not_wait_and_cancel_ends_it_on_the_air(station, page):
+    """It comes last, since the other station's call would keep later tests waiting."""
+    choose(page)
+    page.fill("#callsign", "N0CALL")
+    page.click("#call")
+    shows(page, "#outcome", "needs both callsigns")
+    page.fill("#to", "N1CALL")
+    other = semodem.Modem(MODEL, "ssb", sample_rate=RATE).call(PHOTO, callsign="N2CALL", to="N3CALL")
+    station.hear(other.start(), QUIET)
+    shows(page, "#heard", "N2CALL")
+    page.click("#call")
+    page.click("#now")
+    wait_until(station.radio.keyed)
+    expect(page.locator("#now")).to_be_hidden()
+    page.click("#cancel")
+    expect(page.locator("#outcome")).to_have_text("Cancelled.")
+    assert not station.radio.keyed()
