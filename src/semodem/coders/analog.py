@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from semodem.coders.base import Floats, Symbols
+from semodem.coders.base import Floats, LatentForm, Symbols
 from semodem.coders.rateless import RatelessCoder, as_pairs, as_symbols
 from semodem.coders.request import Plan, Request, Size
 from semodem.models.trained import TrainedModel
@@ -57,6 +57,9 @@ class AnalogCoder(RatelessCoder):
 
     def longest(self, size: Size) -> int:
         return self._longest
+
+    def latent_form(self, request: Request) -> LatentForm:
+        return LatentForm("gaussian", min(self.period, self._longest), self.least_part)
 
     def plan(self, request: Request) -> Plan:
         """There is no constellation, so `request.modulation` changes nothing."""

@@ -6,7 +6,8 @@ In shapes, B is the number of images and S the complex symbols of one image.
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any, NamedTuple
+from fractions import Fraction
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +32,17 @@ class Lengths(NamedTuple):
     usual: int | None
     """What `send` takes if `Request.symbols` is None. It is None where that depends on the content."""
     most: int
+
+
+class LatentForm(NamedTuple):
+    """What a carrier of bytes must know to quantise a coder's symbols."""
+
+    alphabet: Literal["bits", "levels", "gaussian"]
+    """What I and Q hold: a bit each, a level of PAM, or an analog value."""
+    symbols: int
+    """Of the whole latent, without repetition."""
+    least_part: Fraction
+    """A picture of any size is better shrunk than sent with a smaller part of those."""
 
 
 @dataclass(frozen=True)
@@ -148,6 +160,10 @@ class Coder(ABC):
             snr_db: Their Es/N0, [B, 1] or [B, S]. -300 marks an erasure, whose value must not matter.
             request: The sender's SNR and modulation, and `Coded.size`. Its `symbols` is not read.
         """
+
+    def latent_form(self, request: Request) -> LatentForm | None:
+        """None if the symbols are no latent's values, which could be quantised one by one."""
+        return None
 
     def embed(self, pixels: Pixels) -> Floats:
         """The features [B, F] of images [B, H, W, C] without a channel, for a coder that `has_features`."""

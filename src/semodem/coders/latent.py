@@ -5,6 +5,7 @@ pixels -> prepare -> encode -> modulate(plan) -> channel -> demodulate(plan) -> 
 
 from abc import abstractmethod
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from semodem.coders.base import (
     Coded,
     Coder,
     Floats,
+    LatentForm,
     Lengths,
     Pixels,
     Recovered,
@@ -29,6 +31,9 @@ from semodem.support.limits import MAX_SNR_DB
 
 class LatentCoder(Coder):
     """It runs the networks "encoder" and "decoder", and "backbone" and "embedder" where a model has them."""
+
+    least_part = Fraction(1, 4)
+    """See `LatentForm`."""
 
     @abstractmethod
     def plan(self, request: Request) -> Plan:
@@ -87,6 +92,13 @@ class LatentCoder(Coder):
         symbols = self.plan(replace(request, symbols=None)).symbols
         assert symbols is not None
         return Lengths(symbols, symbols, symbols)
+
+    def latent_form(self, request: Request) -> LatentForm | None:
+        """A plan has no QAM order for analog values, one for all levels, or one for each bit."""
+        orders, symbols = self.plan(request).orders, self.lengths(request).most
+        return LatentForm(
+            "bits" if orders[1:] else "levels" if orders else "gaussian", symbols, self.least_part
+        )
 
     def send(self, pixels: Pixels, request: Request) -> Coded:
         self.check(request)

@@ -1,6 +1,7 @@
 """The progressive coder: rateless JSCC, with latent values in order of importance on QAM levels."""
 
 import math
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,8 @@ class ProgressiveCoder(RatelessCoder):
     Attributes:
         cell: The side of a cell in pixels, or None for a network of a fixed size.
     """
+
+    least_part = Fraction(2, 3)
 
     def __init__(self, model: TrainedModel) -> None:
         super().__init__(model)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from semodem.channels.noise import add_noise
 from semodem.coders import Coded, Coder, Lengths, Recovered, Request, Size
-from semodem.coders.base import Floats, Pixels, Symbols, batches
+from semodem.coders.base import Floats, LatentForm, Pixels, Symbols, batches
 from semodem.coders.latent import LatentCoder
 from semodem.gallery.calibration import Calibration
 from semodem.gallery.prefix import prefix_features
@@ -65,6 +65,9 @@ class GalleryCoder(Coder):
 
     def coded_size(self, request: Request) -> Size:
         return self.plain.coded_size(request)
+
+    def latent_form(self, request: Request) -> LatentForm | None:
+        return self.plain.latent_form(request)
 
     def check(self, request: Request) -> None:
         self.plain.check(request)

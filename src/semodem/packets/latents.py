@@ -9,7 +9,6 @@ import struct
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from functools import lru_cache
 from itertools import groupby
 
@@ -17,14 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from semodem.coders import Coder, Effort, Request, Size
-from semodem.coders.analog import AnalogCoder
-from semodem.coders.base import Pixels
-from semodem.coders.binary import BinaryCoder
-from semodem.coders.cells.analog import AnalogCellCoder
-from semodem.coders.cells.base import CellCoder
-from semodem.coders.cells.binary import BinaryCellCoder
+from semodem.coders.base import LatentForm, Pixels
 from semodem.coders.photo.resampling import SHRINK_STEPS, shrink_for_enlarging, shrunk, to_levels
-from semodem.coders.progressive import ProgressiveCoder
 from semodem.coders.rateless import as_pairs, as_symbols
 from semodem.io.pictures import conform, conform_colours
 from semodem.modulation.qam import Qam
@@ -39,11 +32,10 @@ _PIXELS_PER_BATCH = 1 << 16
 _SIZE = struct.Struct(">HH")
 # In a narrower row, a model of a fixed size does not spend bytes on the size of the original.
 _NARROWEST_ROW_WITH_SIZE = 22
-_HIGHEST_SNR_DB, _MOST_BITS = 20, 5
+_HIGHEST_SNR_DB = 20
+_BITS = {"bits": range(1, 2), "levels": range(3, 6), "gaussian": range(2, 6)}
 # By bits: the step of the best uniform quantiser for a unit Gaussian, and its mean squared error.
 _GAUSSIAN = {2: (0.9957, 0.1188), 3: (0.586, 0.03744), 4: (0.3352, 0.01154), 5: (0.1881, 0.003495)}
-# A picture of any size is shrunk until so much of its stream fits.
-_LEAST_PART, _LEAST_PART_OF_CELLS = Fraction(2, 3), Fraction(1, 4)
 
 
 @dataclass(frozen=True)
@@ -63,25 +55,29 @@ class LatentLayout:
 
     coded_size: Size
     symbols: int
+    """Those that are sent."""
+    span: int
+    """Those that the coder gives and takes: as many if it is rateless, and else its whole code."""
     quantiser: Quantiser
 
     @property
     def request(self) -> Request:
         return Request(100 * _HIGHEST_SNR_DB, self.coded_size, 4**self.quantiser.bits)
 
+    @property
+    def places(self) -> NDArray[np.int64]:
+        """The symbols that are sent: the first of a progressive code, or some from all over a fixed one."""
+        return np.arange(self.symbols) * self.span // self.symbols
+
 
 class LatentCarrier(Carrier):
-    """For the binary, progressive, analog and cell coders, also with a gallery's labels."""
+    """For any coder that has a `latent_form`. Another is refused at once."""
 
     checks_rows = False
 
     def __init__(self, coder: Coder) -> None:
-        self._coder, self._plain = coder, getattr(coder, "plain", coder)
-        if not isinstance(self._plain, BinaryCoder | ProgressiveCoder | AnalogCoder | CellCoder):
-            raise SemodemError(
-                f"The scheme of {coder.name}, {coder.model.description.scheme}, has no form in packets. Use "
-                "a shipped model, or one of the schemes bsec, bsc, necst, progressive and analog."
-            )
+        self._coder = coder
+        self._form(coder.image_shape[:2])
         self.key = model_key(coder.fingerprint)
         self._layout = lru_cache(64)(self._derive_layout)
 
@@ -106,9 +102,9 @@ class LatentCarrier(Carrier):
             range(room // 2), True, 1, key=lambda pairs: self._layout(size, count, 2 * pairs) == layout
         )
         bits = layout.quantiser.bits
-        if not coder.rateless and layout.symbols < (longest := self._longest(size)):
+        if layout.symbols < layout.span:
             notice(
-                f"Only {2 * layout.symbols} of the {2 * longest} bits of {coder.name} fit, which costs "
+                f"Only {2 * layout.symbols} of the {2 * layout.span} bits of {coder.name} fit, which costs "
                 "accuracy. Allow more packets, or larger ones."
             )
         if coder.any_size:
@@ -117,7 +113,7 @@ class LatentCarrier(Carrier):
         else:
             pixels = conform(pixels, coder.image_shape)
         request = replace(layout.request, symbols=layout.symbols if coder.rateless else None)
-        values = as_pairs(coder.send(pixels[None], request).symbols)[0, self._places(layout)]
+        values = as_pairs(coder.send(pixels[None], request).symbols)[0, layout.places]
         half = 2 ** (bits - 1)
         levels = np.floor(values / layout.quantiser.step).clip(-half, half - 1) + half
         dealt = np.pad(levels.astype(np.uint8), ((0, -len(levels) % count), (0, 0))).reshape(-1, count, 2)
@@ -164,8 +160,7 @@ class LatentCarrier(Carrier):
         levels = (digits @ 2.0 ** np.arange(quantiser.bits)[::-1]).swapaxes(1, 2).reshape(len(alike), -1, 2)
         values = (levels[:, : layout.symbols] - 2 ** (quantiser.bits - 1) + 0.5) * quantiser.step
         present = np.array([[index in one.held for index in range(count)] for one in alike])
-        places = self._places(layout)
-        length = layout.symbols if self._coder.rateless else self._longest(layout.coded_size)
+        places, length = layout.places, layout.span
         symbols = np.zeros((len(alike), length), np.complex64)
         snr_db = np.full(symbols.shape, -MAX_SNR_DB, np.float32)
         symbols[:, places] = as_symbols(values * quantiser.gain)
@@ -175,36 +170,30 @@ class LatentCarrier(Carrier):
         outputs = self._coder.receive(symbols, snr_db, layout.request)
         return (Meaning(outputs, row, size, length) for row in range(len(alike)))
 
-    def _longest(self, size: Size) -> int:
-        """The symbols of the whole latent, without repetition."""
-        if isinstance(self._plain, AnalogCoder):
-            return min(self._plain.period, self._plain.longest(size))
-        return self._plain.lengths(Request(100 * _HIGHEST_SNR_DB, size, 4)).most
-
-    def _places(self, layout: LatentLayout) -> NDArray[np.int64]:
-        """The symbols that are sent: the first of a progressive code, or some from all over a fixed one."""
-        span = layout.symbols if self._coder.rateless else self._longest(layout.coded_size)
-        return np.arange(layout.symbols) * span // layout.symbols
+    def _form(self, size: Size) -> LatentForm:
+        if form := self._coder.latent_form(Request(100 * _HIGHEST_SNR_DB, size, 4)):
+            return form
+        raise SemodemError(
+            f"The scheme of {self._coder.name}, {self._coder.model.description.scheme}, has no form in "
+            "packets. Use a shipped model, or one of the schemes bsec, bsc, necst, progressive and analog."
+        )
 
     def _derive_layout(self, size: Size, count: int, room: int) -> LatentLayout:
         def capacity(bits: int) -> int:
             return count * (4 * room // bits)
 
-        analog = isinstance(self._plain, AnalogCoder) or type(self._plain) is AnalogCellCoder
-        binary = isinstance(self._plain, BinaryCoder | BinaryCellCoder)
-        choices = range(1, 2) if binary else range(2 if analog else 3, _MOST_BITS + 1)
+        def fits(form: LatentForm) -> bool:
+            return form.least_part * form.symbols <= capacity(_BITS[form.alphabet][0])
+
         coded_size = self._coder.image_shape[:2]
         if self._coder.any_size:
             sizes = (shrunk(size, steps) for steps in range(SHRINK_STEPS))
-            most = capacity(choices[0]) / (
-                _LEAST_PART_OF_CELLS if isinstance(self._plain, CellCoder) else _LEAST_PART
-            )
-            coded_size = next((one for one in sizes if self._longest(one) <= most), (1, 1))
-        longest = self._longest(coded_size)
-        bits = max((bits for bits in choices if capacity(bits) >= longest), default=choices[0])
-        quantiser = Quantiser(bits, Qam(4**bits).spacing, _HIGHEST_SNR_DB)
-        if analog:
+            coded_size = next((one for one in sizes if fits(self._form(one))), (1, 1))
+        alphabet, whole, _ = self._form(coded_size)
+        bits = max((bits for bits in _BITS[alphabet] if capacity(bits) >= whole), default=_BITS[alphabet][0])
+        quantiser, sent = Quantiser(bits, Qam(4**bits).spacing, _HIGHEST_SNR_DB), min(whole, capacity(bits))
+        if alphabet == "gaussian":
             step, error = _GAUSSIAN[bits]
             snr_db = min(10 * math.log10(1 / error - 1), _HIGHEST_SNR_DB)
             quantiser = Quantiser(bits, step / math.sqrt(2), snr_db, 1 / (1 - error))
-        return LatentLayout(coded_size, min(longest, capacity(bits)), quantiser)
+        return LatentLayout(coded_size, sent, sent if self._coder.rateless else whole, quantiser)
