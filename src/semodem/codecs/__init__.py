@@ -1,1 +1,1 @@
-"""Standard image codecs as bytes in and out, for the rivals that code source and channel separately."""
+"""Standard image codecs as bytes in and out: for the base layer of photographs, and for the rivals."""

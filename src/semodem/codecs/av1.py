@@ -10,6 +10,7 @@ specification.
 import struct
 from typing import NamedTuple
 
+from semodem.codecs.bare import find_media_data
 from semodem.codecs.files import Pixels, read_file, to_image, write_file
 from semodem.support.errors import SemodemError
 from semodem.support.varint import decode_varint, encode_varints
@@ -53,10 +54,7 @@ def decode_frame(frame: Av1Frame, height: int, width: int) -> Pixels | None:
 
 def _units(file: bytes) -> dict[int, bytes]:
     """The payload of each OBU of an AVIF file, by its header byte."""
-    place = 0
-    while file[place + 4 : place + 8] != b"mdat":
-        place += struct.unpack_from(">I", file, place)[0]
-    place, units = place + 8, {}
+    place, units = find_media_data(file), {}
     while place < len(file):
         length, start = decode_varint(file, place + 1, max_bytes=8)
         units[file[place]] = file[start : start + length]

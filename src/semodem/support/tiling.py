@@ -1,10 +1,26 @@
 """Running a convolutional network over a large picture tile by tile, to bound its memory."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from semodem.support.arrays import Array, namespace
 
 TILE_CELLS = 128
+
+
+def spans(count: int, step: int, reach: int) -> Iterator[tuple[slice, slice, slice]]:
+    """Cut an axis of `count` cells every `step`, with a margin of `reach` on both sides.
+
+    Yields:
+        The cells to read, those of the result to keep, and the place of these on the whole axis.
+    """
+    for start in range(0, count, step):
+        first, stop = max(start - reach, 0), start + step
+        yield slice(first, stop + reach), slice(start - first, stop - first), slice(start, stop)
+
+
+def scaled(span: slice, scale: int) -> slice:
+    """The same cells on an axis with `scale` values for each."""
+    return slice(span.start * scale, span.stop * scale)
 
 
 def tiled(
@@ -20,19 +36,18 @@ def tiled(
         scale_out: The side of a cell in the output, in pixels.
     """
 
-    def spans(axis: int) -> list[tuple[slice, slice]]:
-        found = []
-        for start in range(0, -(-grid.shape[axis] // scale_in), TILE_CELLS):
-            first = max(start - reach, 0)
-            read = slice(first * scale_in, (start + TILE_CELLS + reach) * scale_in)
-            found.append((read, slice((start - first) * scale_out, (start - first + TILE_CELLS) * scale_out)))
-        return found
+    def along(axis: int) -> list[tuple[slice, slice]]:
+        cells = -(-grid.shape[axis] // scale_in)
+        return [
+            (scaled(read, scale_in), scaled(kept, scale_out))
+            for read, kept, _ in spans(cells, TILE_CELLS, reach)
+        ]
 
     if max(grid.shape[-2:]) <= TILE_CELLS * scale_in:
         return network(grid)
     join = namespace(grid).concatenate
     strips = [
-        join([network(grid[..., rows, read])[..., kept_rows, kept] for read, kept in spans(-1)], -1)
-        for rows, kept_rows in spans(-2)
+        join([network(grid[..., rows, read])[..., kept_rows, kept] for read, kept in along(-1)], -1)
+        for rows, kept_rows in along(-2)
     ]
     return join(strips, -2)

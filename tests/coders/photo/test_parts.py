@@ -14,6 +14,7 @@ from semodem.coders.photo.power import lmmse
 from semodem.coders.photo.preview import POWERS, Preview
 from semodem.coders.photo.resampling import SHRINK_STEPS, shrunk
 from semodem.coders.photo.superposition import GROUPS, message_bytes, rate_word, water_fill
+from semodem.coders.photo.tiles import tiles
 from semodem.research.networks.hybrid.blocks import to_pixels
 from semodem.support.limits import MAX_SIDE
 
@@ -126,3 +127,14 @@ def test_the_preview_keeps_a_smooth_picture_even_with_symbols_lost(lost):
     noise_var = np.where(np.arange(200) < lost * 200, np.inf, 1e-4)
     picture = preview.demodulate(symbols, noise_var, np.eye(header.VALUES)[word])
     assert np.sqrt(np.mean((picture - pixels) ** 2)) < (8 if lost else 1.5)
+
+
+@pytest.mark.parametrize(("blocks", "side"), [((25, 34), 21), ((1, 500), 4), ((80, 106), 30), ((7, 5), 1)])
+def test_tiles_cover_each_block_once_and_read_no_more_than_squares_would(blocks, side):
+    covered, read = np.zeros(blocks, int), 0
+    for tile in tiles(blocks, 2, side):
+        covered[tile.read][tile.kept] += 1
+        assert covered[tile.place].size <= side**2
+        read += covered[tile.read].size
+    assert (covered == 1).all()
+    assert read <= np.prod([count + 4 * ((count - 1) // side) for count in blocks])

@@ -6,6 +6,7 @@ of them, so the payload is cut into groups, and the digital power is water-fille
 """
 
 import math
+from bisect import bisect_left
 from typing import NamedTuple
 
 import numpy as np
@@ -54,7 +55,7 @@ def message_bytes(symbols: int, rate: int) -> int:
 
 def rate_word(symbols: int, length: int) -> int:
     """The lowest rate word with room for `length` bytes, or else the highest."""
-    return next((rate for rate in range(VALUES) if message_bytes(symbols, rate) >= length), VALUES - 1)
+    return bisect_left(range(VALUES - 1), length, key=lambda rate: message_bytes(symbols, rate))
 
 
 def digital_power_word(power: float) -> int:

@@ -1,5 +1,6 @@
 """Pictures as grids [1, C, H, W] of whole blocks, and the overlapping tiles that bound a network's memory."""
 
+import math
 from collections.abc import Iterator
 from itertools import product
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from semodem.coders.photo.blocks import BLOCK
 from semodem.coders.request import Size
+from semodem.support.tiling import scaled, spans
 
 TILE_BLOCKS = 48
 Window = tuple[slice, slice]
@@ -28,23 +30,30 @@ class Tile(NamedTuple):
 def tiles(blocks: Size, reach: int, side: int | None = None) -> Iterator[Tile]:
     """Cover a grid of `blocks`. No seams show if an output depends on `reach` blocks on each side at most.
 
-    A tile keeps up to `side` blocks along each axis, by default `TILE_BLOCKS`.
+    A tile keeps up to `side` squared blocks, by default `TILE_BLOCKS`, in the shape that leaves the least
+    margin to compute twice.
     """
+    (height, width), most = blocks, (side or TILE_BLOCKS) ** 2
 
-    def spans(count: int) -> Iterator[tuple[slice, slice, slice]]:
-        step = -(-count // -(-count // (side or TILE_BLOCKS)))
-        for start in range(0, count, step):
-            first, stop = max(start - reach, 0), start + step
-            yield slice(first, stop + reach), slice(start - first, stop - first), slice(start, stop)
+    def blocks_read(steps: Size) -> int:
+        return math.prod(
+            count + 2 * reach * ((count - 1) // step) for count, step in zip(blocks, steps, strict=True)
+        )
 
-    for rows, columns in product(*map(spans, blocks)):
+    heights = sorted({_even_step(height, rows) for rows in range(1, min(height, most) + 1)})
+    steps = min(((rows, _even_step(width, most // rows)) for rows in heights), key=blocks_read)
+    for rows, columns in product(spans(height, steps[0], reach), spans(width, steps[1], reach)):
         yield Tile(*zip(rows, columns, strict=True))
+
+
+def _even_step(count: int, most: int) -> int:
+    """The step that cuts `count` into the fewest parts of up to `most`, all about as long."""
+    return -(-count // -(-count // most))
 
 
 def cut(grid: NDArray[Any], window: Window, scale: int = 1) -> NDArray[Any]:
     """A view of `window` in a grid with `scale` values along the side of a block."""
-    rows, columns = (slice(span.start * scale, span.stop * scale) for span in window)
-    return grid[:, :, rows, columns]
+    return grid[:, :, scaled(window[0], scale), scaled(window[1], scale)]
 
 
 def in_whole_blocks(picture: NDArray[Any], block: int = BLOCK) -> NDArray[Any]:
