@@ -131,3 +131,13 @@ def test_too_few_symbols_are_refused_with_a_number_that_works(link, snr_db, symb
 def test_a_fixed_modulation_is_refused(link, photograph):
     with pytest.raises(SemodemError, match="own constellation"):
         link.transmit(photograph[None], 10, modulation=16)
+
+
+@pytest.mark.parametrize(("symbols", "snr_db"), [(24_000, 22), (12_000, 30)])
+def test_a_small_picture_on_a_clean_path_is_more_than_a_preview(coder, photograph, symbols, snr_db):
+    """Its few analog values fill only the first groups, which the header describes badly."""
+    request = make_request(snr_db, (64, 96), symbols=symbols, effort="fast")
+    sent = coder.send(photograph[None, :64, :96], request).symbols
+    noise = np.random.default_rng(0).standard_normal((1, 2 * symbols)).view(complex)
+    received = (sent + noise * (0.5 * 10 ** (-snr_db / 10)) ** 0.5).astype(np.complex64)
+    assert coder.receive(received, np.full((1, 1), snr_db, np.float32), request).complete[0]
