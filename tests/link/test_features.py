@@ -9,6 +9,7 @@ from sample_data import write_image
 from torch.nn import functional
 
 import semodem
+from semodem.gallery.prefix import PrefixLength
 from semodem.research.networks.backbone import load_backbone
 
 RANDOM = np.random.RandomState(0)
@@ -84,9 +85,19 @@ def test_a_gallery_is_compared_by_what_a_short_stream_carries(link, folder):
     assert [match.file for match in best] == files
     assert [match.similarity for match in best] == pytest.approx([1] * 40, abs=1e-4)
     assert got.labels.tolist() == list(range(40))
-    assert [gallery.search(features)[0].file for features in got.features] != files
+    assert [gallery.search(features)[0] for features in got.features] == best
+    assert (got.features @ gallery.features.T).argmax(dim=1).tolist() != list(range(40))
     with pytest.raises(semodem.SemodemError, match="at most 512 symbols"):
         gallery.search(got.features[0], symbols=513)
+
+
+def test_features_tell_the_length_of_their_stream(link):
+    length_of = PrefixLength(link.coder)
+    for symbols, told in ((1, 1), (16, 16), (37, 37), (128, 128), (190, 190), (192, None), (400, None)):
+        sent = link.transmit(IMAGES, -5, symbols=symbols).symbols.numpy()
+        noise = np.random.default_rng(0).normal(0, 1.3, (*sent.shape, 2)) @ [1, 1j]
+        assert {length_of(row) for row in link.receive(sent + noise, -5).features.numpy()} == {told}
+    assert {length_of(row) for row in link.embed(IMAGES).numpy()} == {None}
 
 
 def test_receive_searches_with_the_length_of_each_stream(cli, link, folder, tmp_path):

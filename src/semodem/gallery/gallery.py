@@ -18,7 +18,7 @@ from semodem.coders.latent import LatentCoder
 from semodem.gallery.embedding import Embedded, Embedder
 from semodem.gallery.labelling import GalleryCoder
 from semodem.gallery.listing import list_gallery
-from semodem.gallery.prefix import prefix_features
+from semodem.gallery.prefix import PrefixLength, prefix_features
 from semodem.gallery.prototypes import Indices, Prototypes, View, unit
 from semodem.io.pictures.file_errors import shown
 from semodem.support.errors import SemodemError, missing_extra, notice
@@ -85,7 +85,7 @@ class Gallery:
                 f"{coder.name} gives no features, so it cannot search a gallery. Use a model that does, such "
                 "as 'features', or train one with the task 'retrieval'."
             )
-        self._plain = coder
+        self._plain, self._length_of = coder, PrefixLength(coder)
         embedded = Embedder(self.folder, list_gallery(self.folder), coder).run(
             progress, stop or (lambda: False)
         )
@@ -121,13 +121,14 @@ class Gallery:
             features: One vector [F]: `ReceivedImage.features`, or a row of `Received.features` or of
                 `Link.embed`.
             count: The most matches to return.
-            symbols: The length of the stream that brought the features, as in `ReceivedImage.symbols`. With
-                the model `features`, a short stream then finds its picture far more often.
+            symbols: The length of the stream that brought the features. With the model `features`, the
+                pictures are compared by what that carried. By default, it is read off the vector.
 
         Returns:
             The matches, the most similar first.
         """
         count, query = _as_count(count, "matches"), self._as_query(features)
+        symbols = self._length_of(query) if symbols is None else symbols
         if symbols is None:
             similarities, indices = nearest(self.vectors, query, count)
         else:
