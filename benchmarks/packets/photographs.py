@@ -21,8 +21,9 @@ from benchmarks.timing import save
 from semodem.codecs.av1 import QUANTISERS
 from semodem.codecs.bare import Avif
 from semodem.coders.photo.resampling import resize, to_levels
-from semodem.coders.photo.search import final_speed, search_for_length
+from semodem.coders.photo.search import final_speed
 from semodem.io.pictures import find_images, read_image
+from semodem.packets.sizing import best_bracket
 from semodem.research.evaluation.intervals import mean_interval
 
 SIZE = 200
@@ -48,8 +49,8 @@ def rival(pixels: np.ndarray) -> dict[str, float]:
     blank = Avif().blank_file(pixels.shape)
     figures = {"container bytes": len(blank) - len(Avif().strip(blank))}
     for counts, levels in LINES.items():
-        source, quantiser = search_for_length(pixels, SIZE * counts[0], mixes_luma=False)
-        coarse = min(quantiser + levels, QUANTISERS[-1])
+        source, fitting, _ = best_bracket(pixels, SIZE * counts[0], mixes_luma=False)
+        coarse = min(fitting.message.quantiser + levels, QUANTISERS[-1])
         pair = [source.encode(level, final_speed(source, "normal")) for level in (coarse - levels, coarse)]
         lengths = [math.log(len(base.message.frame.body)) for base in pair]
         values = [psnr(pixels, to_levels(resize(base.rgb(), source.full_size))) for base in pair]

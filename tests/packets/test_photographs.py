@@ -7,6 +7,7 @@ from PIL import Image
 import semodem
 from semodem.coders.photo import base_layer
 from semodem.packets.filling import filled_base_layer
+from semodem.packets.sizing import best_bracket
 
 
 def psnr(picture, reference):
@@ -80,6 +81,13 @@ def test_a_large_picture_is_reduced_and_comes_back_at_its_size(photograph):
     (got,) = packets.decode(packets.encode(large, 2, effort="fast"))
     assert got.pixels.size < large.size / 4
     assert psnr(got.image, large) > 21
+
+
+@pytest.mark.parametrize("length", [60, 400, 3000])
+def test_a_bracket_holds_the_length_between_near_quantisers(photograph, length):
+    _, fitting, too_long = best_bracket(photograph, length)
+    assert fitting.message.length <= length < too_long.message.length
+    assert fitting.message.quantiser - too_long.message.quantiser in (1, 2)
 
 
 def test_the_budget_is_filled(photograph):
