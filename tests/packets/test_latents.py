@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 import pytest
 from sample_data import write_image
@@ -120,4 +122,30 @@ def test_two_images_with_one_latent_stay_two(clothes):
     twin[0, 0] ^= 1
     (first,), (second,) = packets.encode(image, 1), packets.encode(twin, 1)
     assert first[7:-3] == second[7:-3]
-    assert len(packets.decode([first, second, *packets.encode(image, 1)])) == 2
+    assert len(packets.decode([first, second, first])) == 2
+
+
+def test_a_sensor_that_sees_the_same_thing_twice_is_heard_twice(clothes):
+    packets, image = semodem.Packets("fashion-mnist-paper", size=24), clothes[0][0]
+    once, twice = packets.encode(image, 2), packets.encode(image, 2)
+    assert len(packets.decode(once + twice + once)) == 2
+    assert packets.encode(image, 2, first=1, count=1) == twice[1:]
+    assert semodem.Packets("fashion-mnist-paper", size=24).encode(image, 2, first=1, count=1) == once[1:]
+    named = [packets.encode(image, 1, sighting=time)[0] for time in ("noon", "dusk", "noon")]
+    assert named[0] == named[2] != named[1]
+
+
+def test_pack_takes_a_file_that_is_saved_again_for_a_new_sighting(cli, clothes, tmp_path):
+    camera, sent = tmp_path / "camera.png", [tmp_path / f"{run}.kiss" for run in range(3)]
+    write_image(camera, clothes[0][0])
+    for out, saved_at, first in zip(sent, (100, 100, 160), (0, 1, 0), strict=True):
+        os.utime(camera, (saved_at, saved_at))
+        assert cli("pack", "fashion-mnist-paper", camera, "--first", first, "--out", out).status == 0
+    report = cli("unpack", *sent, "--json").json()
+    assert (len(report["images"]), report["packets"]["spare"]) == (2, 1)
+
+
+def test_a_coder_without_a_latent_form_is_refused_at_once(monkeypatch):
+    monkeypatch.setattr(AnalogCoder, "latent_form", lambda *_: None)
+    with pytest.raises(semodem.SemodemError, match="has no form in packets"):
+        semodem.Packets("features")

@@ -20,6 +20,7 @@ from hypothesis import strategies as st
 from live import PATIENCE_SECONDS, free_port, running, semodem_process, wait_until
 from PIL import Image
 
+import semodem
 from semodem.packets import kiss, transports
 
 BUDGET = ["--packets", 20, "--size", 100, "--loss", 0.2, "--effort", "fast"]
@@ -76,6 +77,19 @@ def test_files_are_pooled_and_further_packets_finish_a_picture(cli, photo_file, 
     assert "1 of 1 images arrived. Packets: 16 used, 9 spare, 4 ignored." in outcome.out
     assert np.array_equal(pixels_of(out / "image-000001.png"), whole)
     assert Path(got["file"]).read_bytes() == preview
+
+
+def test_without_a_budget_a_fifth_may_be_lost_and_the_picture_is_that_of_40_packets(
+    cli, photo_file, tmp_path
+):
+    def packed(*flags):
+        out = tmp_path / "sent.kiss"
+        assert cli("pack", photo_file, "--size", 50, "--effort", "fast", *flags, "--out", out).status == 0
+        return next(kiss.read_frames([out.read_bytes()]))
+
+    usual, exact = packed(), packed("--packets", 40)
+    assert (len(usual), usual[:40]) == (50, exact)
+    assert semodem.Packets().decode(usual[10:])[0].complete
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ from semodem.support.text import printable
 if TYPE_CHECKING:
     from semodem.coders import Effort
 
-_PICTURE_PACKETS = 40
+_PICTURE_PACKETS, _SPARE_PACKETS = 40, 10
 _UDP_INTERVAL_SECONDS, _LONGEST_INTERVAL_SECONDS = 0.001, 86_400
 # A TNC queues few frames, so by default it is fed no faster than 1,200 bit/s sends them.
 _TNC_BYTES_PER_SECOND, _TNC_FRAME_BYTES = 150, 20
@@ -32,7 +32,7 @@ def pack(
         int | None,
         typer.Option(
             help="The budget of each image.",
-            show_default="40, or as few as --loss allows for a label or features",
+            show_default="40, plus 10 spare ones without --loss; for a label, as few as --loss allows",
         ),
     ] = None,
     size: Annotated[int, typer.Option(help="The most bytes of a packet, from 24 to 2000.")] = 200,
@@ -41,7 +41,7 @@ def pack(
         int,
         typer.Option(help="The index to start at. With the same other flags, this gives further packets."),
     ] = 0,
-    count: Annotated[int | None, typer.Option(help="How many to send now.", show_default="--packets")] = None,
+    count: Annotated[int | None, typer.Option(help="How many to send now.", show_default="all")] = None,
     effort: Annotated[
         str,
         typer.Option(
@@ -78,6 +78,7 @@ def pack(
 
     from semodem.coders import open_coder
     from semodem.io.pictures import find_images
+    from semodem.io.pictures.file_errors import reading
     from semodem.packets import transports
     from semodem.packets.header import read_packet
     from semodem.packets.packets import Packets
@@ -87,6 +88,9 @@ def pack(
     encoder = Packets(coder, size=size)
     if packets is None and (coder is None or coder.any_size):
         packets = _PICTURE_PACKETS
+        # With no budget to keep, a loss is made good by further packets, which cost the picture nothing.
+        if count is None and not loss:
+            count = packets + _SPARE_PACKETS
     elif packets is None:
         packets = math.ceil(1 / (1 - loss)) if 0 < loss < 1 else 1
     if out:
@@ -103,8 +107,17 @@ def pack(
     with sender as unpaced:
         send = transports.paced(unpaced, usual if interval is None else interval)
         for path in paths:
+            # A camera that saves the same picture again has seen it again. The same file has not.
+            with reading(path):
+                sighting = f"{path.resolve()} {path.stat().st_mtime_ns}"
             coded = encoder.encode(
-                path, packets, loss, first=first, count=count, effort=cast("Effort", effort)
+                path,
+                packets,
+                loss,
+                first=first,
+                count=count,
+                effort=cast("Effort", effort),
+                sighting=sighting,
             )
             for packet in coded:
                 send(packet)

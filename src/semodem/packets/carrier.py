@@ -70,7 +70,7 @@ class Carrier(ABC):
     Attributes:
         key: The `Header.model` of its packets.
         checks_rows: Whether the tag is a hash of the rows alone, which the receiver can check. Otherwise it
-            covers the sender's pixels too, so that two images with one latent stay two.
+            covers the sender's pixels and the occasion too, so that two sightings with one latent stay two.
     """
 
     key: int
