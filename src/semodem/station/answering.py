@@ -3,7 +3,7 @@
 import threading
 import time
 from collections import deque
-from dataclasses import asdict, replace
+from dataclasses import asdict
 
 from semodem.dsp.arrays import Samples
 from semodem.modem.exchange.answerer import Answerer
@@ -35,14 +35,6 @@ def note_call(roster: Roster, call: HeardCall) -> None:
     if call.is_probe:
         text = f"{call.callsign} is calling {call.to}, and is heard at {report_text(call.report)}."
         roster.note(text, **asdict(call.report), waveform=waveform_name(call.waveform))
-
-
-def _with_what_arrived(call: HeardCall, earlier: HeardCall | None) -> HeardCall:
-    """A probe may ask about a picture that the answerer never saw, since it could not be acknowledged."""
-    if earlier is None or not call.is_probe:
-        return call
-    goes_on = (call.callsign, call.call.identifier) == (earlier.callsign, earlier.call.identifier)
-    return replace(call, image=earlier.image, opening=earlier.opening) if goes_on else call
 
 
 class _KeyedDutyCycle(DutyCycle):
@@ -82,7 +74,6 @@ class Answering:
         self._answerer, self._rate, self._callsign = answerer, sample_rate, callsign
         self._listener, self._channel, self._air, self._journal = listener, channel, air, journal
         answerer.duty = _KeyedDutyCycle(air.silent_seconds)
-        self._unanswered: HeardCall | None = None
         # A caller waits only for the answer to its latest frame.
         self._pending: deque[tuple[HeardCall, float]] = deque(maxlen=1)
         self._engaged_since = self._engaged_until = self._noise_power = 0.0
@@ -92,7 +83,6 @@ class Answering:
     def hear(self, call: HeardCall, read_at: float) -> None:
         """Take a frame of an exchange, whose end was read at `read_at` on the clock of `time.monotonic`."""
         if same_station(call.to, self._callsign):
-            self._unanswered = call = _with_what_arrived(call, self._unanswered)
             deadline = read_at + answer_window(call.seconds) - _LOOK_AHEAD_SECONDS
             self._engage()
             self._pending.append((call, deadline))
@@ -140,13 +130,13 @@ class Answering:
                 self._journal.record(f"An automatic transmission failed. {text}", answering="failed")
 
     def _answer(self, call: HeardCall, deadline: float) -> None:
+        self._answerer.note(call)
         self._noise_power = call.power / 10 ** (call.report.snr_db / 10)
         refusal = "The computer decoded it too late."
         while time.monotonic() < deadline and not (self._pending or self._air.is_closed()):
             if not (refusal := self._obstacle()):
                 with self._air.turn() as granted:
                     if granted and (reply := self._answerer.answer(call, time.monotonic())) is not None:
-                        self._unanswered = None if self._unanswered is call else self._unanswered
                         self._engage(len(reply) / self._rate)
                         return self._transmit(reply, f"Answering {call.callsign}")
                     refusal = self._answerer.refusal if granted else "The station was transmitting."

@@ -90,20 +90,14 @@ class Answerer:
         """Like `hear`, for a call from `Receiver.take_calls`. The answer suits the call's waveform."""
         if not same_station(call.to, self._callsign):
             return None
-        progress = self._calls.setdefault(_key(call), _Progress())
-        self._calls.move_to_end(_key(call))
-        if len(self._calls) > _KEPT_CALLS:
-            self._calls.popitem(last=False)
+        progress = self._progress(call)
         if call.call.turn <= progress.turn:
             self.refusal = "It was heard before, and may be a recording."
             return None
+        self.note(call)
         progress.turn = call.call.turn
         if call.is_probe:
             progress.brief = allows_brief_answers(call.report)
-        if call.image and not call.image.lost and progress.state != State.WHOLE:
-            progress.state = State.WHOLE if call.image.complete else State.PART
-        elif (call.opening or 0) >= _LEAST_OF_AN_OPENING:
-            progress.state = max(progress.state, State.PART)
 
         is_whole = progress.state == State.WHOLE
         signs = self._cw_id and is_whole and call.call.allows_morse and not progress.signed
@@ -127,6 +121,14 @@ class Answerer:
             self._unidentified = self._unidentified[0] if self._unidentified else now, now
         return reply
 
+    def note(self, call: HeardCall) -> None:
+        """Take what arrived in a frame that may not get its answer, since its caller will then ask."""
+        progress = self._progress(call)
+        if call.image and not call.image.lost:
+            progress.state = max(progress.state, State.WHOLE if call.image.complete else State.PART)
+        elif (call.opening or 0) >= _LEAST_OF_AN_OPENING:
+            progress.state = max(progress.state, State.PART)
+
     def due(self, now: float) -> Samples | None:
         """The identification in Morse, if one is owed because no answer could end with it."""
         if self._unidentified is None:
@@ -137,6 +139,13 @@ class Answerer:
             return None
         self._unidentified = None
         return morse_burst(self._callsign, self._waveform).samples
+
+    def _progress(self, call: HeardCall) -> _Progress:
+        progress = self._calls.setdefault(_key(call), _Progress())
+        self._calls.move_to_end(_key(call))
+        if len(self._calls) > _KEPT_CALLS:
+            self._calls.popitem(last=False)
+        return progress
 
     def _keep(self, image: ReceivedImage, call: tuple[str, int] | None) -> None:
         if call is None or call != self._latest_call:
