@@ -127,12 +127,9 @@ def test_two_images_with_one_latent_stay_two(clothes):
 
 def test_a_sensor_that_sees_the_same_thing_twice_is_heard_twice(clothes):
     packets, image = semodem.Packets("fashion-mnist-paper", size=24), clothes[0][0]
-    once, twice = packets.encode(image, 2), packets.encode(image, 2)
-    assert len(packets.decode(once + twice + once)) == 2
-    assert packets.encode(image, 2, first=1, count=1) == twice[1:]
-    assert semodem.Packets("fashion-mnist-paper", size=24).encode(image, 2, first=1, count=1) == once[1:]
-    named = [packets.encode(image, 1, sighting=time)[0] for time in ("noon", "dusk", "noon")]
-    assert named[0] == named[2] != named[1]
+    noon, dusk, repeat = (packets.encode(image, 2, sighting=time) for time in ("noon", "dusk", "noon"))
+    assert (len(packets.decode(noon + dusk + repeat)), repeat) == (2, noon)
+    assert packets.encode(image, 2) == packets.encode(image, 2)
 
 
 def test_pack_takes_a_file_that_is_saved_again_for_a_new_sighting(cli, clothes, tmp_path):

@@ -1,9 +1,7 @@
 """The Python interface from an image to packets and back."""
 
-import hashlib
 import math
 import os
-from collections import OrderedDict
 from collections.abc import Iterable
 from numbers import Integral, Real
 from pathlib import Path
@@ -27,7 +25,7 @@ from semodem.packets.header import (
     write_packet,
 )
 from semodem.packets.received import PacketImage
-from semodem.packets.receiver import MAX_REMEMBERED_PICTURES, PacketReceiver
+from semodem.packets.receiver import PacketReceiver
 from semodem.support.errors import SemodemError, unknown_name
 
 
@@ -44,7 +42,6 @@ class Packets:
         self.size = _whole(size, "size of a packet in bytes", SMALLEST, LARGEST)
         self._coder = None if model is None else open_coder(model)
         self._carriers = CarrierChoice(self._coder)
-        self._repeats: OrderedDict[bytes, int] = OrderedDict()
 
     def __repr__(self) -> str:
         return f"<Packets of {self._coder.name if self._coder else 'photographs'} in {self.size} bytes>"
@@ -58,7 +55,7 @@ class Packets:
         first: int = 0,
         count: int | None = None,
         effort: Effort = "normal",
-        sighting: str | None = None,
+        sighting: str = "",
     ) -> list[bytes]:
         """Code one image for a budget of packets.
 
@@ -71,9 +68,8 @@ class Packets:
                 as useful as any that was lost. The image and the other arguments must stay the same.
             count: How many to return. By default, `packets`.
             effort: "fast", "normal" or "best": how long a photograph may take to encode.
-            sighting: Any name for this occasion, such as the time. Labels or features of equal images reach
-                a receiver as one result only if it is equal. By default, each call with `first=0` is a new
-                sighting, and further packets belong to the image's latest. Equal photographs are always one.
+            sighting: Any name for this occasion, such as the time. A receiver takes the label or
+                features of an equal image for a repeat, unless this differs. Equal photographs are one.
 
         Returns:
             Packets of one length, which is below `size` only where the image needs no more.
@@ -97,9 +93,8 @@ class Packets:
         carrier, pixels = self._carriers.sending, self._pixels(image)
         flag, rows = carrier.encode(pixels, needed, width, bool(loss), effort)
         length = self.size if rows.shape[1] == width else rows.shape[1] + OVERHEAD
-        tag = tag_of(
-            rows, length, b"" if carrier.checks_rows else self._salt(pixels, sighting, new=not first)
-        )
+        salt = b"" if carrier.checks_rows else pixels.tobytes() + str(sighting).encode(errors="surrogatepass")
+        tag = tag_of(rows, length, salt)
         header = Header(carrier.key, flag, len(rows), length, tag)
         coded = interpolate(rows, range(len(rows)), range(first, first + count))
         return [write_packet(header, index, row.tobytes()) for index, row in enumerate(coded, first)]
@@ -120,17 +115,6 @@ class Packets:
     def receiver(self) -> PacketReceiver:
         """A new receiver for packets that come one by one."""
         return PacketReceiver(self._carriers)
-
-    def _salt(self, pixels: Pixels, sighting: str | None, new: bool) -> bytes:
-        """What keeps two results with one latent apart. The count of repeats is left out while it is 0."""
-        content = pixels.tobytes()
-        if sighting is not None:
-            return content + ascii(sighting).encode()
-        key = hashlib.sha256(content).digest()
-        repeats = self._repeats[key] = self._repeats.pop(key) + new if key in self._repeats else 0
-        if len(self._repeats) > MAX_REMEMBERED_PICTURES:
-            self._repeats.popitem(last=False)
-        return content + (b"%d" % repeats if repeats else b"")
 
     def _pixels(self, image: Any) -> Pixels:
         """uint8 [H, W, 1 or 3]."""
