@@ -130,7 +130,7 @@ def test_the_preview_keeps_a_smooth_picture_even_with_symbols_lost(lost):
 
 
 @pytest.mark.parametrize(("blocks", "side"), [((25, 34), 21), ((1, 500), 4), ((80, 106), 30), ((7, 5), 1)])
-def test_tiles_cover_each_block_once_and_read_no_more_than_squares_would(blocks, side):
+def test_tiles_cover_each_block_once_and_read_only_their_margins_twice(blocks, side):
     covered, read = np.zeros(blocks, int), 0
     for tile in tiles(blocks, 2, side):
         covered[tile.read][tile.kept] += 1

@@ -1,6 +1,5 @@
 """Pictures as grids [1, C, H, W] of whole blocks, and the overlapping tiles that bound a network's memory."""
 
-import math
 from collections.abc import Iterator
 from itertools import product
 from typing import Any, NamedTuple
@@ -30,19 +29,10 @@ class Tile(NamedTuple):
 def tiles(blocks: Size, reach: int, side: int | None = None) -> Iterator[Tile]:
     """Cover a grid of `blocks`. No seams show if an output depends on `reach` blocks on each side at most.
 
-    A tile keeps up to `side` squared blocks, by default `TILE_BLOCKS`, in the shape that leaves the least
-    margin to compute twice.
+    A tile keeps up to `side` blocks along each axis, by default `TILE_BLOCKS`.
     """
-    (height, width), most = blocks, (side or TILE_BLOCKS) ** 2
-
-    def blocks_read(steps: Size) -> int:
-        return math.prod(
-            count + 2 * reach * ((count - 1) // step) for count, step in zip(blocks, steps, strict=True)
-        )
-
-    heights = sorted({_even_step(height, rows) for rows in range(1, min(height, most) + 1)})
-    steps = min(((rows, _even_step(width, most // rows)) for rows in heights), key=blocks_read)
-    for rows, columns in product(spans(height, steps[0], reach), spans(width, steps[1], reach)):
+    axes = (spans(count, _even_step(count, side or TILE_BLOCKS), reach) for count in blocks)
+    for rows, columns in product(*axes):
         yield Tile(*zip(rows, columns, strict=True))
 
 
