@@ -8,10 +8,10 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import soundfile
+from exchange_path import RATE, SSB, through
 from PIL import Image
 
 from semodem import Modem, SemodemError
-from semodem.channels.impairments import Impairments, impair
 from semodem.modem.exchange.answer import Answer, AnswerCode, State
 from semodem.modem.exchange.duty import DutyCycle
 from semodem.modem.exchange.quality import least_airtime
@@ -21,10 +21,7 @@ from semodem.modem.manifest import Manifest
 from semodem.modem.morse import morse_burst, morse_seconds
 from semodem.modem.report import Report
 from semodem.modem.transmission import Call
-from semodem.waveforms import WAVEFORMS
 
-RATE = 8000
-SSB = WAVEFORMS.get("ssb")(RATE)
 STATIONS = {"callsign": "N0CALL", "to": "N1CALL"}
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "exchange-1"
 DIGIT = np.add.outer(np.arange(28) * 4, np.arange(28) * 5).astype(np.uint8)
@@ -45,12 +42,6 @@ def small():
 def picture():
     path = Path(__file__).parents[2] / "src" / "semodem" / "demo" / "assets" / "coffee.png"
     return np.array(Image.open(path).convert("RGB").resize((144, 96)))
-
-
-def through(samples, snr_db, seed=0, waveform=SSB, **more):
-    impairments = Impairments(snr_db, delay=1234.5, carrier_offset=60 / waveform.bandwidth, **more)
-    heard = impair([samples], impairments, float(samples.var()), waveform, np.random.default_rng(seed))
-    return np.concatenate(list(heard))
 
 
 def run(caller, answerer, channel):
@@ -252,45 +243,6 @@ def test_a_call_that_breaks_off_is_followed_by_one_identification(small):
 def test_the_duty_cycle_counts_a_transmission_until_its_end_has_left_the_window():
     duty = DutyCycle(10, 100)
     assert [duty.take(6, now) for now in (0, 50, 105, 106)] == [True, False, False, True]
-
-
-@pytest.mark.parametrize(
-    ("name", "rate", "snr_db", "multipath"),
-    [("ssb", 8000, -8, None), ("ssb-500", 11_025, -10, "watterson-poor"), ("room", 44_100, 3, "room")],
-)
-def test_an_answer_is_found_by_its_caller_alone(name, rate, snr_db, multipath):
-    waveform, answer = WAVEFORMS.get(name)(rate), Answer(State.PART, True, Report("A", -3.25, 1.2))
-    code = AnswerCode(waveform, "A", Call("B", 7))
-    sent = code.modulate(answer)
-    power, hertz = np.abs(np.fft.rfft(sent)) ** 2, np.fft.rfftfreq(len(sent), 1 / rate)
-    assert (
-        power[abs(hertz - waveform.centre_hz) > 0.525 * waveform.occupied_bandwidth].sum()
-        < 1e-3 * power.sum()
-    )
-    heard = through(sent, snr_db, waveform=waveform, multipath=multipath)
-    assert code.find(np.column_stack([0 * heard, heard])) == answer
-    others = [AnswerCode(waveform, "A", Call("B", 7, turn=1)), AnswerCode(waveform, "A", Call("B", 8))]
-    assert [other.find(sent) for other in others] == [None, None]
-
-
-def test_a_brief_answer_is_found_on_a_far_worse_path_but_not_before_a_full_one_could_end():
-    code, answer = AnswerCode(SSB, "A", Call("B", 7)), Answer(State.PART, False, Report("A", 9))
-    sent = code.modulate(answer, brief=True)
-    assert len(sent) == pytest.approx(len(code.modulate(answer)) / 2, abs=1)
-    assert [code.find(through(sent, -6, seed)) for seed in range(4)] == [answer] * 4
-    assert (code.find(sent), code.find(sent, live=True)) == (answer, None)
-    assert code.find(np.pad(sent, (0, len(sent))), live=True) == answer
-
-
-def test_an_answer_is_found_on_the_other_sideband_and_under_a_carrier():
-    code, answer = AnswerCode(SSB, "A", Call("B", 7)), Answer(State.WHOLE, False, Report("A", 9))
-    sent = np.pad(code.modulate(answer), RATE)
-    instants = np.arange(len(sent)) / RATE
-    spectrum = np.fft.rfft(sent)
-    edge = round(3200 * len(sent) / RATE)
-    spectrum[:edge], spectrum[edge:] = spectrum[:edge][::-1].conj(), 0
-    assert code.find(np.fft.irfft(spectrum, len(sent))) == answer
-    assert code.find(sent + np.sin(2 * np.pi * 1000 * instants)) == answer
 
 
 @pytest.mark.parametrize(("quality", "seconds"), [(30, 8), (20, 2), (40, 50)])
